@@ -1,0 +1,1 @@
+"""Principal components of curves: classical, robust, weighted and dynamic. Private."""

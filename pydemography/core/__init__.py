@@ -1,0 +1,1 @@
+"""The data and forecast types, the protocol of every fit, and errors. Private."""

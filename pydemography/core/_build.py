@@ -1,0 +1,121 @@
+"""Build ``DemogData`` from arrays or DataFrames."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array
+from pydemography.core._data import DemogData
+from pydemography.core._describe import describe_runs
+from pydemography.core._errors import DataError
+
+_LEADING_NUMBER = re.compile(r"\s*(-?\d+(?:\.\d+)?)\s*(?:[+-]\s*\d*)?\s*")
+
+
+def demogdata(
+    data: Any,
+    pop: Any = None,
+    ages: Any = None,
+    years: Any = None,
+    type: str = "mortality",
+    label: str = "",
+    name: str | None = None,
+    lambda_: float | None = None,
+    *,
+    per: float = 1,
+) -> DemogData:
+    """Build demographic data from matrices of ages × years.
+
+    Parameters
+    ----------
+    data : array, DataFrame, or a mapping of them by series
+        Rates. For ``type="population"``, give ``None`` here and the numbers as ``pop``.
+    pop : the same, optional
+        Exposures or populations.
+    ages, years : numbers, optional
+        By default the index and the columns of the DataFrames, which must agree.
+    type : {"mortality", "fertility", "migration", "population"}
+    label : str
+        The country or region.
+    name : str, optional
+        The series of a single matrix: by default ``"female"`` for fertility, else ``"total"``.
+    lambda_ : float, optional
+        The Box–Cox parameter: by default 0 for mortality, 0.4 for fertility, else 1.
+    per : float
+        Rates are per this many people.
+
+    Returns
+    -------
+    DemogData
+
+    Examples
+    --------
+    >>> rates = [[0.010, 0.009], [0.020, 0.019]]
+    >>> dm.demogdata(rates, ages=[60, 61], years=[2000, 2001], name="male").series
+    ('male',)
+    """
+    if type == "population":
+        data, pop = None, data if pop is None else pop
+    if name is None and isinstance(data, Mapping) and len(data) == 1:
+        name = next(iter(data))
+    name = name or ("female" if type == "fertility" else "total")
+    rate, exposure = _by_series(data, name), _by_series(pop, name)
+    if rate and exposure and {key.lower() for key in rate} != {key.lower() for key in exposure}:
+        raise DataError(
+            f"The rates have the series {', '.join(rate)}, but pop has {', '.join(exposure)}. "
+            "Give both for the same series."
+        )
+    frames = [x for x in (*rate.values(), *exposure.values()) if isinstance(x, pd.DataFrame)]
+    return DemogData(
+        type=type,
+        label=label,
+        ages=_axis("ages", ages, [frame.index for frame in frames]),
+        years=_axis("years", years, [frame.columns for frame in frames]),
+        rate={key: _plain(values) for key, values in rate.items()},
+        pop={key: _plain(values) for key, values in exposure.items()},
+        per=per,
+        lambda_=lambda_,
+    )
+
+
+def _by_series(given: Any, name: str) -> dict[str, Any]:
+    if given is None:
+        return {}
+    return {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {name: given}
+
+
+def _plain(values: Any) -> Any:
+    if isinstance(values, pd.DataFrame):
+        return np.where(values.isna(), np.nan, values.to_numpy())
+    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
+
+
+def _axis(name: str, given: Any, indexes: list[pd.Index]) -> Any:
+    """The ages or years: those given, or else those that every DataFrame has."""
+    if given is not None:
+        # A default index carries no meaning; any other must not contradict what is given.
+        indexes = [index for index in indexes if not index.equals(pd.RangeIndex(len(index)))]
+    found = [_label_numbers(index) for index in indexes]
+    if given is None and (not found or any(labels is None for labels in found)):
+        raise DataError(
+            f"The {name} are unknown. Pass {name}=..., or a DataFrame with ages as its index and "
+            "years as its columns."
+        )
+    known = [labels for labels in found if labels is not None]
+    chosen = known[0] if given is None else given
+    for labels in known:
+        if not np.array_equal(labels, chosen):
+            raise DataError(
+                f"The {name} disagree: {describe_runs(chosen)} against {describe_runs(labels)}. "
+                f"Give every table the same {name} in the same order, or pass plain arrays."
+            )
+    return chosen
+
+
+def _label_numbers(index: pd.Index) -> Array | None:
+    """Labels such as ``5``, ``"1-4"`` and ``"110+"`` as their first numbers."""
+    matches = [_LEADING_NUMBER.fullmatch(str(label)) for label in index]
+    return np.array([float(m[1]) for m in matches if m]) if all(matches) else None

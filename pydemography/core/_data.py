@@ -1,0 +1,244 @@
+"""``DemogData``: rates and populations by age and year."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array, tidy_frame
+from pydemography.core._checks import check_choice
+from pydemography.core._describe import describe_cells, describe_fields, describe_runs
+from pydemography.core._errors import DataError, OptionError
+from pydemography.core._labels import checked_labels, locate
+from pydemography.core._plotting import Plottable
+from pydemography.core._quantity import Quantity
+from pydemography.core._tables import Tables
+
+DEFAULT_LAMBDA = {"mortality": 0.0, "fertility": 0.4, "migration": 1.0, "population": 1.0}
+TABLE_FIELDS = ("rate", "pop", "count", "obs_var", "serate")
+_PLAIN_FIELDS = ("type", "label", "per", "lambda_", "_kind")
+Labels = Iterable[float] | float | None
+
+
+class DemogData(Plottable):
+    """Rates and populations by age and year, for one or more series. Immutable.
+
+    Readers and :func:`demogdata` make these. Each table is a mapping from series to a read-only
+    DataFrame of ages × years, and is empty where the data lack it.
+
+    Attributes
+    ----------
+    type : str
+        ``"mortality"``, ``"fertility"``, ``"migration"`` or ``"population"``.
+    label : str
+        The country or region.
+    ages, years : numpy.ndarray
+        As in the source: readers label an age group or a period by its first year.
+    rate, pop : mapping
+        Rates, and the exposures or populations behind them. Missing cells are NaN.
+    count : mapping
+        Deaths or births, where a file gave them.
+    obs_var, serate : mapping
+        The observational variance and the standard errors of smoothed data.
+    per : float
+        Rates are per this many people: 1 in HMD and HFD, 1,000 in R's fertility objects.
+    lambda_ : float
+        The Box–Cox parameter that functional models use.
+
+    Examples
+    --------
+    >>> dm.sample_mortality().select(ages=range(60, 90), series="male").rate["male"].shape
+    (30, 39)
+    """
+
+    type: str
+    label: str
+    ages: Array
+    years: Array
+    rate: Tables
+    pop: Tables
+    count: Tables
+    obs_var: Tables
+    serate: Tables
+    per: float
+    lambda_: float
+    _kind: str  # The row of the tolerance table that the rates fall under.
+
+    def __init__(
+        self,
+        *,
+        type: str,
+        ages: Any,
+        years: Any,
+        label: str = "",
+        rate: Mapping[str, Any] | None = None,
+        pop: Mapping[str, Any] | None = None,
+        count: Mapping[str, Any] | None = None,
+        obs_var: Mapping[str, Any] | None = None,
+        serate: Mapping[str, Any] | None = None,
+        per: float = 1,
+        lambda_: float | None = None,
+        _kind: str = "closed_form",
+    ) -> None:
+        check_choice("type", type, DEFAULT_LAMBDA)
+        if not isinstance(per, int | float | np.number) or not 0 < per < np.inf:
+            raise OptionError(f"per is the people behind a rate, such as 1 or 1000; not {per!r}.")
+        ages, years = checked_labels("ages", ages), checked_labels("years", years)
+        tables = zip(TABLE_FIELDS, (rate, pop, count, obs_var, serate), strict=True)
+        vars(self).update(
+            {field: Tables(field, given or {}, ages, years) for field, given in tables},
+            type=type,
+            label=str(label),
+            ages=ages,
+            years=years,
+            per=per,
+            lambda_=DEFAULT_LAMBDA[type] if lambda_ is None else float(lambda_),
+            _kind=_kind,
+        )
+        if not self.series:
+            raise DataError("The data hold nothing: give rates, populations or counts.")
+        self._refuse_impossible_values()
+
+    def _refuse_impossible_values(self) -> None:
+        for field in ("rate", "pop", "count"):
+            may_be_negative = self.type == "migration"
+            for name, values in getattr(self, field).arrays.items():
+                bad = np.isinf(values) if may_be_negative else np.isinf(values) | (values < 0)
+                if bad.any():
+                    raise DataError(
+                        f"{field}[{name!r}] is negative or infinite in "
+                        f"{describe_cells(bad, self.ages, self.years)}. Give plain values, not "
+                        "logs, and mark missing ones as NaN."
+                    )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            "DemogData is immutable. Use select(), or build anew with demogdata()."
+        )
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names of the series, such as ``("female", "male", "total")``."""
+        return tuple(dict.fromkeys([*self.rate, *self.pop, *self.count]))
+
+    def select(
+        self,
+        *,
+        years: Labels = None,
+        ages: Labels = None,
+        series: str | Iterable[str] | None = None,
+    ) -> "DemogData":
+        """Cut the data to some years, ages or series. Nothing is pooled.
+
+        Parameters
+        ----------
+        years, ages : numbers, optional
+            A ``range`` takes whatever the data have within it, so it suits age groups too.
+            Asking for what the data lack is an error.
+        series : str or list of str, optional
+
+        Returns
+        -------
+        DemogData
+
+        Examples
+        --------
+        >>> dm.sample_mortality().select(years=range(2000, 2003)).years.tolist()
+        [2000, 2001, 2002]
+        """
+        rows, columns = locate("ages", ages, self.ages), locate("years", years, self.years)
+        wanted = self.series if series is None else [series] if isinstance(series, str) else series
+        names = [self._series_name(name) for name in wanted]
+        cut = {
+            field: {name: arrays[name][rows][:, columns] for name in names if name in arrays}
+            for field, arrays in self._arrays().items()
+        }
+        return self._replace(ages=self.ages[rows], years=self.years[columns], **cut)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table: ``series``, ``year``, ``age``, and ``rate``, ``pop`` and the like.
+
+        Examples
+        --------
+        >>> dm.sample_mortality().to_frame().columns.tolist()[:5]
+        ['series', 'year', 'age', 'rate', 'pop']
+        """
+        held = {field: arrays for field, arrays in self._arrays().items() if arrays}
+        absent = np.full((len(self.ages), len(self.years)), np.nan)
+        parts = []
+        for name in self.series:
+            columns = {field: arrays.get(name, absent) for field, arrays in held.items()}
+            parts.append(tidy_frame(self.ages, self.years, **columns))
+            parts[-1].insert(0, "series", name)
+        return pd.concat(parts, ignore_index=True)
+
+    def summary(self) -> pd.DataFrame:
+        """For each series: the cells, how many are missing or zero, and the range of values.
+
+        Examples
+        --------
+        >>> int(dm.sample_mortality().summary().loc["male", "cells"])
+        3900
+        """
+        rows = {}
+        for name, values in (self.rate or self.pop or self.count).arrays.items():
+            cells = pd.Series(values.ravel())
+            rows[name] = (
+                len(cells),
+                cells.isna().sum(),
+                cells.eq(0).sum(),
+                *cells.agg(["min", "max"]),
+            )
+        columns = ["cells", "missing", "zero", "min", "max"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, DemogData)
+            and np.array_equal(self.ages, other.ages)
+            and np.array_equal(self.years, other.years)
+            and all(
+                getattr(self, field) == getattr(other, field)
+                for field in ("type", "label", "per", "lambda_", *TABLE_FIELDS)
+            )
+        )
+
+    def __repr__(self) -> str:
+        held = ", ".join(field for field in TABLE_FIELDS if getattr(self, field))
+        return describe_fields(
+            f"{self.type.capitalize()} data" + (f" for {self.label}" if self.label else ""),
+            series=", ".join(self.series),
+            years=describe_runs(self.years),
+            ages=describe_runs(self.ages),
+            holds=held + (f" (rates per {self.per:,g})" if self.per != 1 else ""),
+        )
+
+    def _arrays(self) -> dict[str, dict[str, Array]]:
+        return {field: getattr(self, field).arrays for field in TABLE_FIELDS}
+
+    def _replace(self, **changes: Any) -> "DemogData":
+        """A copy with some fields changed."""
+        fields = (*_PLAIN_FIELDS, "ages", "years", *TABLE_FIELDS)
+        return DemogData(**{field: getattr(self, field) for field in fields} | changes)
+
+    def _series_name(self, series: str | None) -> str:
+        """The series as the data spell it. ``None`` is the first, as in R."""
+        if series is None:
+            return self.series[0]
+        if not isinstance(series, str) or series.lower() not in self.series:
+            raise DataError(
+                f"The data have no series {series!r}; they have {', '.join(self.series)}."
+            )
+        return series.lower()
+
+    def _quantities(self) -> dict[str, Quantity]:
+        quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
+        for field in ("rate", "pop", "obs_var", "serate"):
+            kind = "closed_form" if field == "pop" else self._kind
+            for name, values in getattr(self, field).arrays.items():
+                quantities[f"{field}[{name}]"] = Quantity(values, kind)
+        return quantities

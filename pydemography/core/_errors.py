@@ -1,0 +1,67 @@
+"""The exceptions and warnings of the package."""
+
+import os
+import sys
+import warnings
+
+_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class DemographyError(Exception):
+    """The base of every error that pydemography raises on purpose."""
+
+
+class OptionError(DemographyError, ValueError):
+    """An argument has a value that the function does not take."""
+
+
+class DataError(DemographyError, ValueError):
+    """The data lack something that the call needs, or cannot be right."""
+
+
+class ReadError(DataError):
+    """A file cannot be read as the data that were asked for."""
+
+
+class FitError(DemographyError, ValueError):
+    """A model cannot be fitted to these data."""
+
+
+class DownloadError(DemographyError, OSError):
+    """A database did not give the file that was asked for."""
+
+
+class LoginError(DownloadError):
+    """A database refused the credentials, or none were given."""
+
+
+class BridgeError(DemographyError, RuntimeError):
+    """R cannot be used: rpy2, R or one of R's packages is missing."""
+
+
+class RError(BridgeError):
+    """R raised an error. The message is R's."""
+
+
+class DemographyWarning(UserWarning):
+    """The base of every warning of pydemography."""
+
+
+class DataWarning(DemographyWarning):
+    """The data were changed or partly left out, or look wrong."""
+
+
+class FitWarning(DemographyWarning):
+    """A fit finished, but may not be what was wanted."""
+
+
+class RWarning(DemographyWarning):
+    """R gave a warning. The message is R's."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn, blaming the first line outside this package."""
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,51 @@
+"""Simulated paths: an array that knows its ages and years."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pydemography.core._arrays import Array, as_labels, tidy_frame
+
+
+class Paths(np.ndarray):
+    """Simulated values, paths × ages × years: a NumPy array with ``ages`` and ``years``.
+
+    Slices and arithmetic give plain arrays, so labels never outlive their meaning.
+
+    Examples
+    --------
+    >>> paths = dm.random_walk(dm.sample_mortality().select(ages=range(60, 90))).simulate(5, 20, 1)
+    >>> paths.shape, paths.years.tolist()
+    ((20, 30, 5), [2013, 2014, 2015, 2016, 2017])
+    """
+
+    ages: Array
+    years: Array
+
+    def __new__(cls, values: ArrayLike, ages: ArrayLike, years: ArrayLike) -> "Paths":
+        paths = np.asarray(values).view(cls)
+        paths.ages, paths.years = as_labels(ages), as_labels(years)
+        if paths.shape[1:] != (len(paths.ages), len(paths.years)):
+            raise ValueError(f"Paths of shape {paths.shape} do not match their ages and years.")
+        return paths
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[key]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        plain = np.asarray(array)
+        return plain[()] if plain.ndim == 0 else plain
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if not hasattr(self, "ages"):  # A reshaped view or a copy.
+            return np.asarray(self).__reduce_ex__(protocol)
+        return Paths, (np.asarray(self), self.ages, self.years)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table with the columns ``path``, ``year``, ``age`` and ``value``."""
+        values = np.asarray(self).transpose(1, 0, 2).reshape(len(self.ages), -1)
+        frame = tidy_frame(self.ages, np.tile(self.years, len(self)), value=values)
+        frame.insert(0, "path", np.repeat(np.arange(len(self)), self[0].size))
+        return frame

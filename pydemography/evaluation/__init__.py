@@ -1,0 +1,1 @@
+"""Backtests, scores and the comparison with R. Private."""

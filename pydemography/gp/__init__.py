@@ -1,0 +1,1 @@
+"""Gaussian processes: kernels, trends, solvers and fitting. Private."""

@@ -1,0 +1,1 @@
+"""Life tables, life expectancy, total fertility and population projection. Private."""

@@ -1,0 +1,5 @@
+"""The bridge: each function here is the twin of a native one, computed by R through rpy2."""
+
+import lazy_loader as _lazy_loader
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""Constrained splines and local regression. Private."""
