@@ -1,0 +1,33 @@
+"""Refuse a dense problem that cannot fit in memory, before it starts."""
+
+from pathlib import Path
+
+import psutil
+
+from pydemography.core._errors import FitError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ALWAYS_FITS = 2**27
+
+
+def available_memory() -> int:
+    """The bytes that this process may still take, within its container's limit if it has one."""
+    available = int(psutil.virtual_memory().available)
+    for path in _CONTAINER_LIMITS:
+        try:
+            limit = int(Path(path).read_text())
+        except (OSError, ValueError):  # No such file, or the word "max".
+            continue
+        available = min(available, max(limit - psutil.Process().memory_info().rss, 0))
+    return available
+
+
+def check_memory(points: int, cure: str, matrices: float = 4) -> None:
+    """Refuse work that holds this many ``matrices`` of points × points. ``cure`` is a sentence."""
+    needed = 8 * matrices * int(points) ** 2
+    if needed > _ALWAYS_FITS and needed > (available := available_memory()):
+        raise FitError(
+            f"{points:,} points need about {needed / 1e9:,.1f} GB for their dense covariance "
+            f"matrices, but {available / 1e9:,.1f} GB of memory is free, enough for about "
+            f"{int((available / (8 * matrices)) ** 0.5):,} points. {cure}"
+        )
