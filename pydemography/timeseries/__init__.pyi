@@ -1,0 +1,4 @@
+from ._protocol import SeriesFit as SeriesFit
+from ._protocol import SeriesForecast as SeriesForecast
+from ._random_walk import rw as rw
+from ._random_walk import rwdrift as rwdrift
