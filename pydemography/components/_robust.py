@@ -1,0 +1,98 @@
+"""Robust location and directions: the L1 median, and projection pursuit with the Qn scale."""
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+
+_MOST_STEPS = 1000
+_NEGLIGIBLE = 1e-12
+
+
+def l1_median(points: Array) -> Array:
+    """The point with the least sum of distances to the rows of ``points``."""
+    origin = points.mean(axis=0)
+    centred = points - origin
+    size = np.abs(centred).max()
+    centre = np.zeros_like(origin)
+    for _ in range(_MOST_STEPS if size > 0 else 0):
+        step = _step_to_median(centred - centre, _NEGLIGIBLE * size)
+        centre += step
+        if np.abs(step).max() <= _NEGLIGIBLE * size:
+            break
+    return origin + centre
+
+
+def _step_to_median(offsets: Array, zero: float) -> Array:
+    """Newton's step where it does at least as well as Weiszfeld's, which always descends."""
+    distances = _lengths(offsets)
+    away = distances > zero
+    if not away.any():
+        return np.zeros(offsets.shape[1])
+    weights = 1 / distances[away]
+    units = offsets[away] * weights[:, None]
+    pull = units.sum(axis=0)
+    if not away.all():  # On a data point, which holds the centre unless the others pull harder.
+        strength = max(float(np.linalg.norm(pull)), _NEGLIGIBLE)
+        return pull / weights.sum() * max(0, 1 - (~away).sum() / strength)
+    steps = [pull / weights.sum(), offsets[distances.argmin()]]
+    # The Hessian is a multiple of the identity less one term for each point: Woodbury's identity.
+    inner = np.diag(weights.sum() * distances * (1 + _NEGLIGIBLE)) - units @ units.T
+    newton = (pull + np.linalg.solve(inner, units @ pull) @ units) / weights.sum()
+    costs = [_lengths(offsets - step).sum() for step in (*steps, newton)]
+    return newton if costs[-1] <= min(costs) * (1 + 1e-14) else steps[int(np.argmin(costs[:-1]))]
+
+
+def pursuit_directions(points: Array, count: int) -> Array:
+    """Orthonormal rows, each the direction of a centred point in which the Qn scale is largest.
+
+    This is the algorithm of Hubert, Rousseeuw and Verboven (2002). Rows of zeros stand for the
+    directions that the points do not have.
+    """
+    rest = points.copy()
+    zero = _NEGLIGIBLE * max(_lengths(points).max(), 1)
+    directions = np.zeros((count, points.shape[1]))
+    for index in range(count):
+        lengths = _lengths(rest)
+        if lengths.max() <= zero:
+            break
+        candidates = rest[lengths > zero] / lengths[lengths > zero, None]
+        projections = candidates @ rest.T
+        best = _widest_row(projections)
+        directions[index] = candidates[best]
+        rest -= np.outer(projections[best], candidates[best])
+    return directions
+
+
+def _widest_row(samples: Array) -> int:
+    """The row with the largest lower quartile of distances between pairs, which is Qn unscaled.
+
+    Counting a row's close pairs is far cheaper than its quartile, and rules most rows out.
+    """
+    ordered = np.sort(samples, axis=1)
+    size = ordered.shape[1]
+    first, second = np.triu_indices(size, 1)
+    below, share = divmod((len(first) - 1) / 4, 1)
+    ranks = [int(below), min(int(below) + 1, len(first) - 1)]
+    rows = np.argsort(ordered[:, size // 4] - ordered[:, 3 * size // 4], kind="stable")
+    best, widest = 0, -1.0
+    while len(rows):
+        low, high = np.partition(ordered[rows[0], second] - ordered[rows[0], first], ranks)[ranks]
+        quartile = low + share * (high - low)
+        if quartile > widest:
+            best, widest = int(rows[0]), quartile
+        close = _close_pairs(ordered[rows[1:]], widest)
+        ranking = np.argsort(close, kind="stable")
+        rows = rows[1:][ranking[close[ranking] <= ranks[1]]]
+    return best
+
+
+def _close_pairs(ordered: Array, distance: float) -> Array:
+    """For each sorted row, the pairs of values that are at most ``distance`` apart."""
+    size = ordered.shape[1]
+    merged = np.argsort(np.hstack([ordered, ordered + distance]), axis=1, kind="stable")
+    # The place of a shifted value counts the values up to it, itself and its predecessors twice.
+    return (merged >= size) @ np.arange(2 * size) - size**2
+
+
+def _lengths(rows: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
