@@ -1,0 +1,172 @@
+"""Join the files of one country into ``DemogData``, and notice those that do not belong."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+from pydemography.core._data import DemogData
+from pydemography.core._describe import describe_runs
+from pydemography.core._errors import ReadError, warn
+from pydemography.io import _cells
+from pydemography.io._dbfile import FERTILITY_KINDS, SEXES, Block, Profile, read_block
+from pydemography.io._dbsearch import code_of
+from pydemography.io._pivot import ratio
+
+_RATE_KINDS = ("death rates", "life table", "fertility rates")
+_FIELDS = dict.fromkeys(_RATE_KINDS, "rate") | {"deaths": "count", "births": "count"}
+
+
+def join_files(files: list[Profile], country: str | None, type: str | None) -> DemogData:
+    """Read recognised files as one data set. ``type`` is what the caller expects, if anything."""
+    found_type = _check_type(files, type)
+    _check_countries(files)
+    blocks = [read_block(found, country) for found in _needed(files)]
+    _check_origins(blocks)
+    if len(blocks) > 1:
+        blocks = [_mid_year(b) if b.profile.kind == "population" else b for b in blocks]
+    blocks = _aligned(blocks)
+    fields: dict[str, dict[str, Array]] = {"rate": {}, "count": {}, "pop": {}}
+    for block in blocks:
+        fields[_FIELDS.get(block.profile.kind, "pop")].update(block.tables)
+    rate, count, pop = _completed(blocks, found_type, **fields)
+    return DemogData(
+        type=found_type if rate or count else "population",
+        label=_label(blocks, country),
+        ages=blocks[0].ages,
+        years=blocks[0].years,
+        rate=rate,
+        pop=pop,
+        count=count,
+    )
+
+
+def _check_type(files: list[Profile], wanted: str | None) -> str:
+    types = ["fertility" if found.kind in FERTILITY_KINDS else "mortality" for found in files]
+    for found, type in zip(files, types, strict=True):
+        if type != (wanted or types[0]):
+            raise ReadError(
+                f"{found.source.name} holds {found.kind}, which are not {wanted or types[0]} data. "
+                f"Read it with {'read_hfd' if type == 'fertility' else 'read_hmd'}."
+            )
+    return types[0]
+
+
+def _check_countries(files: list[Profile]) -> None:
+    titled = {_cells.key(found.country): found for found in files if found.country}
+    if len(titled) > 1:
+        listed = "; ".join(f"{p.source.name} is for {p.country}" for p in titled.values())
+        raise ReadError(
+            f"The files are of different countries: {listed}. "
+            "Give the files of one country, or choose one with country=..."
+        )
+
+
+def _needed(files: list[Profile]) -> list[Profile]:
+    """Rates beat a life table's, and exposures, given or implied, beat populations."""
+    kinds = {found.kind for found in files}
+    spare = {"life table"} if "death rates" in kinds or {"deaths", "exposures"} <= kinds else set()
+    if "exposures" in kinds or {"death rates", "deaths"} <= kinds:
+        spare.add("population")
+    needed: dict[tuple[str, str], Profile] = {}
+    for found in files:
+        if found.kind in spare:
+            continue
+        other = needed.setdefault((found.kind, found.series), found)
+        if other is not found and other.source.read() != found.source.read():
+            raise ReadError(
+                f"Both {other.source.name} and {found.source.name} hold {found.kind}. "
+                "Name only the files that you want."
+            )
+    return sorted(needed.values(), key=lambda found: found.kind not in _RATE_KINDS)
+
+
+def _folder_code(block: Block) -> str:
+    folder = block.profile.source.folder
+    return folder if folder.isupper() and folder != "STATS" else ""
+
+
+def _check_origins(blocks: list[Block]) -> None:
+    codes = {block.code or code_of(block.profile.source) or _folder_code(block) for block in blocks}
+    if len(codes - {""}) > 1 and not all(block.profile.country for block in blocks):
+        warn(
+            f"The files seem to be of different countries, {' and '.join(sorted(codes - {''}))}: "
+            f"{', '.join(block.name for block in blocks)}."
+        )
+    releases = {_cells.key(b.profile.release): b for b in blocks if b.profile.release}
+    if len(releases) > 1:
+        listed = "; ".join(f"{b.name} is of {b.profile.release}" for b in releases.values())
+        warn(f"The files are of different releases: {listed}. Download them together.")
+
+
+def _mid_year(block: Block) -> Block:
+    """Exposures as the mean of the populations on 1 January of a year and of the next."""
+    has_next = np.flatnonzero(np.diff(block.years) == 1)
+    if has_next.size == 0:
+        raise ReadError(
+            f"{block.name} has no two years in a row, so its populations give no exposures. "
+            "Read the file of exposures instead."
+        )
+    ends = block.before_change or block.tables
+    tables = {s: (v[:, has_next] + ends[s][:, has_next + 1]) / 2 for s, v in block.tables.items()}
+    return replace(block, years=block.years[has_next], tables=tables)
+
+
+def _aligned(blocks: list[Block]) -> list[Block]:
+    first = blocks[0]
+    for block in blocks[1:]:
+        if not np.array_equal(block.ages, first.ages):
+            raise ReadError(
+                f"The ages differ: {first.name} has {describe_runs(first.ages)}, but {block.name} "
+                f"has {describe_runs(block.ages)}. Give files of one grouping, such as 1x1."
+            )
+    listed = "; ".join(f"{block.name} has {describe_runs(block.years)}" for block in blocks)
+    if len({block.profile.coarseness[0] for block in blocks}) > 1:
+        raise ReadError(
+            f"Single years are paired with periods: {listed}. Give files of one grouping."
+        )
+    years = reduce(np.intersect1d, (block.years for block in blocks))
+    if years.size == 0:
+        raise ReadError(f"The files have no year in common: {listed}. Download them together.")
+    if any(len(block.years) > len(years) for block in blocks):
+        warn(f"The years differ: {listed}. Only those in common are kept.")
+    return [block.cut(years) for block in blocks]
+
+
+def _completed(
+    blocks: list[Block],
+    type: str,
+    rate: dict[str, Array],
+    count: dict[str, Array],
+    pop: dict[str, Array],
+) -> list[dict[str, Array]]:
+    """Rates, counts and exposures of the series that all have; any two give the third."""
+    given = [field for field in (rate, count, pop) if field]
+    series = [name for name in SEXES if all(name in field for field in given)]
+    names = ", ".join(block.name for block in blocks)
+    if not series:
+        raise ReadError(f"The files have no series in common: {names}.")
+    if len(given) == 3:
+        _check_consistent(names, rate[series[0]], count[series[0]], pop[series[0]])
+    elif count and pop:
+        rate = {name: ratio(count[name], pop[name]) for name in series}
+    elif count and rate and type == "mortality":
+        pop = {name: ratio(count[name], rate[name]) for name in series}
+    return [{name: field[name] for name in series if field} for field in (rate, count, pop)]
+
+
+def _check_consistent(names: str, rate: Array, count: Array, pop: Array) -> None:
+    is_precise = (count >= 100) & (rate > 0) & (pop > 0)
+    gaps = np.abs(rate[is_precise] * pop[is_precise] / count[is_precise] - 1)
+    if gaps.size and np.median(gaps) > 0.02:
+        warn(
+            f"The rates differ from counts over exposures, typically by {np.median(gaps):.0%}. "
+            f"Are these files of one country and release? {names}."
+        )
+
+
+def _label(blocks: list[Block], country: str | None) -> str:
+    sources = [block.profile.source for block in blocks]
+    names = [block.code for block in blocks] + [block.profile.country for block in blocks]
+    return next(filter(None, [*names, *map(code_of, sources), country, sources[0].folder]), "")

@@ -1,0 +1,241 @@
+"""Turn a text file or a workbook into rows of text cells, however it was saved."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from pydemography.core._errors import OptionError, ReadError
+from pydemography.io._source import Source, check_size, open_zip
+
+MAX_ROWS = 3_000_000
+MAX_CELLS = 30_000_000
+TYPED = "typed"  # In place of a delimiter: the cells came from a workbook or a DataFrame.
+SPACES = " "
+_HEAD_BYTES = 2**15
+_MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
+    b"%PDF": "a PDF document. Save its table as CSV",
+    b"version https://git-lfs": "a Git LFS pointer, not the data. Run git lfs pull",
+}
+R_MAGIC = (b"X\n\0", b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"A\n2\n", b"A\n3\n", b"A\r\n")
+_WEB_PAGE = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype|!--|html|head|body|form|div|script)")
+_LOGIN = re.compile(r"password|log ?in|sign ?in|__requestverificationtoken")
+_NUMBER_LIKE = re.compile(r'"?[-+]?[\d.][\d.,+eE-]*(?<!,)"?')
+
+
+class WebPageError(ReadError):
+    """A web page was saved in place of the data."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells. Row ``i`` is line ``i + 1`` of the file."""
+
+    name: str
+    rows: list[list[str]]
+    delimiter: str
+    ends_mid_line: bool = False
+
+
+def read_grid(
+    source: Source,
+    *,
+    head: bool = False,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Grid:
+    """The cells of a file; with ``head``, those of its first few hundred lines."""
+    content = source.read(_HEAD_BYTES if head else None)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_grid(source.name, source.read() if head else content, sheet)
+    if sheet is not None:
+        raise OptionError(f"sheet is for Excel workbooks, but {source.name} is not one.")
+    text = decode(source.name, content, encoding)
+    if head and len(content) == _HEAD_BYTES:
+        text = text[: text.rfind("\n") + 1] or text
+    return text_grid(source.name, text)
+
+
+def decode(name: str, content: bytes, encoding: str | None = None) -> str:
+    """Text with ``\\n`` for line ends. Whatever is not a text table is refused by name."""
+    for magic, what in _OTHER_FORMATS.items():
+        if content.startswith(magic):
+            raise ReadError(f"{name} is {what}.")
+    if content.startswith(R_MAGIC):
+        raise ReadError(f"{name} is an object saved by R. Read it with read_rds.")
+    text = _decoded(name, content, encoding).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise ReadError(f"{name} is binary or damaged, not a table. Save it as CSV or .xlsx.")
+    if not text or text.isspace():
+        raise ReadError(f"{name} is empty. Download or save it again.")
+    if _WEB_PAGE.match(text[:2000].lower()):
+        page = "a login page" if _LOGIN.search(text[:100_000].lower()) else "a web page"
+        raise WebPageError(
+            f"{name} is {page} (HTML), saved in place of the data. "
+            "Log in to the site, then download the file again."
+        )
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(name: str, content: bytes, encoding: str | None) -> str:
+    if encoding is not None:
+        try:
+            return content.decode(encoding)
+        except (LookupError, UnicodeError, TypeError) as error:
+            raise ReadError(f"{name} cannot be read with encoding={encoding!r}: {error}.") from None
+    for mark, codec in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(codec, errors="replace")
+    for codec, high_bytes in (("utf-16-le", content[1:200:2]), ("utf-16-be", content[:200:2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return content.decode(codec, errors="replace")
+    try:  # Incremental, since the head of a file may end within a character.
+        return codecs.getincrementaldecoder("utf-8")().decode(content)
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def text_grid(name: str, text: str) -> Grid:
+    _check_shape(name, text.count("\n"), 0)
+    lines = text.split("\n")
+    ends_mid_line = bool(lines[-1].strip())
+    if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):  # Excel's hint.
+        delimiter, lines[0] = stated[1], ""
+    else:
+        delimiter = _delimiter(lines)
+    if delimiter == SPACES and '"' not in text:
+        return Grid(name, _split_on_spaces(name, lines), SPACES, ends_mid_line)
+    if delimiter == SPACES:
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    else:
+        _check_shape(name, 0, text.count(delimiter))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = []
+    try:
+        for row in reader:
+            rows.append([cell.strip() for cell in row])
+            rows.extend([] for _ in range(reader.line_num - len(rows)))
+    except csv.Error as error:
+        raise ReadError(
+            f"{name}, line {len(rows) + 1}: {error}. Look for a quotation mark that is not closed."
+        ) from None
+    return _split_single_column(Grid(name, rows, delimiter, ends_mid_line))
+
+
+def _split_on_spaces(name: str, lines: list[str]) -> list[list[str]]:
+    rows, cells = [], 0
+    for line in lines:
+        rows.append(line.split(None, MAX_CELLS))
+        cells += len(rows[-1])
+        if cells > MAX_CELLS:
+            _check_shape(name, 0, cells)
+    return rows
+
+
+def _check_shape(name: str, rows: int, cells: int) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise ReadError(
+            f"{name} is too large: it has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
+            "Keep only the country and the columns that you need."
+        )
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Judged on the lines that are mostly digits: titles hold commas, tabs and semicolons."""
+    first = [line[:2000].strip(" ") for line in lines[:300]]
+    data = [line for line in first if len(re.findall(r"\d", line)) * 4 > len(line.replace(" ", ""))]
+    sample = data[-40:] or [line for line in first if line][-40:]
+    for mark in ";\t|":
+        if sum(mark in line.rstrip("\t") for line in sample) > len(sample) / 2:
+            return mark
+
+    def numbers(mark: str | None) -> int:
+        cells = (cell.strip() for line in sample for cell in line.split(mark))
+        return sum(_NUMBER_LIKE.fullmatch(cell) is not None for cell in cells)
+
+    has_commas = sum("," in line for line in sample) > len(sample) / 2
+    return "," if has_commas and numbers(",") >= numbers(None) else SPACES
+
+
+def _split_single_column(grid: Grid) -> Grid:
+    """A spreadsheet that opens a text file without splitting it keeps each line in one cell."""
+    filled = [row for row in grid.rows[:300] if any(row)]
+    is_whole_line = [not any(row[1:]) and re.search(r"\S[\s,;]+\S", row[0]) for row in filled]
+    if not filled or sum(map(bool, is_whole_line)) < 0.9 * len(filled):
+        return grid
+    lines = [" ".join(row).replace('"', "").strip() for row in grid.rows]
+    delimiter = _delimiter(lines)
+    mark = None if delimiter == SPACES else delimiter
+    rows = [[cell.strip() for cell in line.split(mark)] for line in lines]
+    return Grid(grid.name, rows, delimiter)
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that converts back to the same number."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return value.isoformat()[:10] if isinstance(value, date) else str(value).strip()
+
+
+def _workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
+    with open_zip(name, io.BytesIO(content)) as archive:
+        check_size(name, sum(entry.file_size for entry in archive.filelist))
+        if "xl/workbook.xml" not in archive.namelist():
+            raise ReadError(
+                f"{name} is a zip archive, but not an .xlsx workbook. Save the table as .xlsx or "
+                "CSV; read a zip of database files with read_hmd or read_hfd."
+            )
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles, which are not read.
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            chosen = _chosen_sheet(name, book.worksheets, sheet)
+            chosen.reset_dimensions()  # Some writers state a wrong size.
+            rows = _sheet_rows(name, chosen.iter_rows(values_only=True))
+    except ReadError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise.
+        raise ReadError(f"{name} is a damaged workbook ({error}). Save it again.") from None
+    return _split_single_column(Grid(name, rows, TYPED))
+
+
+def _chosen_sheet(name: str, sheets: list[Any], wanted: str | int | None) -> Any:
+    if wanted is None:
+        found = [
+            s for s in sheets if any(any(r) for r in s.iter_rows(max_row=100, values_only=True))
+        ]
+    else:
+        key = str(wanted).casefold()
+        found = [s for s in sheets if s.title.casefold() == key]
+        found = found or [s for place, s in enumerate(sheets) if place == wanted]
+    if len(found) == 1:
+        return found[0]
+    if wanted is None and not found:
+        raise ReadError(f"{name} is empty. Download or save it again.")
+    titles = ", ".join(repr(sheet.title) for sheet in sheets)
+    raise ReadError(f"{name} has the sheets {titles}. Choose one with read_table(sheet=...).")
+
+
+def _sheet_rows(name: str, values: Iterable[tuple[object, ...]]) -> list[list[str]]:
+    rows, cells = [], 0
+    for row in values:
+        rows.append([cell_text(value) for value in row])
+        cells += len(row)
+        _check_shape(name, len(rows), cells)
+    return rows
