@@ -1,0 +1,187 @@
+"""Quadratic B-splines fitted by least absolute deviations under a shape (He and Ng, 1999)."""
+
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.special import chdtri, ndtri
+
+from pydemography.core._arrays import Array
+from pydemography.smoothing._interior_point import least_absolute_deviations
+
+Shape = Literal["any", "concave", "rising"]
+_MARGIN = 1e-6  # The outer knots lie this share of their range beyond the data.
+_TRACED_POINTS = 200
+_GAP, _ZERO_RESIDUAL = 1e-8, 1e-6  # Both in units of the mean deviation of the data.
+
+
+class SplineSpace:
+    """The quadratic splines on some knots, at the points ``x``, with the rows of a shape.
+
+    With ``penalised`` there is one more coefficient, last: a bound on the second derivative.
+    """
+
+    def __init__(self, x: Array, knots: Array, shape: Shape, *, penalised: bool) -> None:
+        self.x, self.knots, self.shape, self.penalised = x, knots, shape, penalised
+        margin = _MARGIN * (knots[-1] - knots[0])
+        self._ends = knots[0] - margin, knots[-1] + margin
+        breaks = np.concatenate([[self._ends[0]] * 3, knots[1:-1], [self._ends[1]] * 3])
+        size = len(knots) + 1
+        self._basis = BSpline.construct_fast(breaks, np.eye(size, size + penalised), 2)
+        self.design = self._basis(x)
+        bends = self._basis(breaks[2:-3], 2)
+        shapes = {"any": bends[:0], "concave": -bends, "rising": self._basis(breaks[2:-2], 1)}
+        self.cone = self.shape_rows = shapes[shape]
+        if penalised:
+            self.cone = np.vstack([bends, -bends, self.shape_rows])
+            self.cone[: 2 * len(bends), -1] = 1
+
+    @cached_property
+    def trace(self) -> tuple[Array, Array]:
+        """The points at which R traces a fit, to interpolate it linearly, and the basis there."""
+        inset = np.finfo(np.float32).eps.item()
+        inset = min(inset, (self.x[0] - self._ends[0]) / 2)
+        points = np.linspace(self._ends[0] + inset, self._ends[1] - inset, _TRACED_POINTS)
+        return points, self._basis(points)
+
+
+class MedianFit(NamedTuple):
+    """A fit: ``loss`` sums its weighted absolute residuals, ``dimension`` counts what binds it."""
+
+    space: SplineSpace
+    design: Array
+    coefficients: Array
+    loss: float
+    dimension: int
+
+
+def median_splines(
+    x: Array, y: Array, weights: Array, grid: Array, *, shape: Shape, knots: int, lambda_: float
+) -> tuple[Array, Array]:
+    """Fits and standard errors on the grid, for curves (rows of ``y``) that share their ``x``.
+
+    Both are NaN outside ``x``. A ``lambda_`` of zero chooses knots, and a negative one a penalty.
+    """
+    space = SplineSpace(x, _spread(x, min(knots, len(x) - 1)), shape, penalised=lambda_ != 0)
+    fits, errors = np.empty((2, len(y), len(grid)))
+    for curve, (values, weight) in enumerate(zip(y, weights, strict=True)):
+        if lambda_ > 0:
+            fit = fit_median_spline(space, values, weight, lambda_)
+        else:
+            fit = (_choose_penalty if lambda_ < 0 else _choose_knots)(space, values, weight)
+        points, basis = fit.space.trace
+        fits[curve] = np.interp(grid, points, basis @ fit.coefficients, np.nan, np.nan)
+        errors[curve] = np.interp(grid, points, _standard_errors(fit, values), np.nan, np.nan)
+    return fits, errors
+
+
+def fit_median_spline(space: SplineSpace, y: Array, weights: Array, lambda_: float) -> MedianFit:
+    """Minimise the absolute residuals plus ``lambda_`` times the largest second derivative."""
+    design, target = space.design * weights[:, None], y * weights
+    if space.penalised:
+        penalty = np.zeros(design.shape[1])
+        penalty[-1] = lambda_
+        design, target = np.vstack([design, penalty]), np.append(target, 0)
+    spread = _mean_deviation(y)
+    coefficients = least_absolute_deviations(design, target, space.cone, _GAP * spread)
+    residuals = np.abs(target - design @ coefficients)[: len(y)]
+    slacks = np.concatenate([residuals, np.abs(space.shape_rows @ coefficients)])
+    binding = max(3, int(np.count_nonzero(slacks < _ZERO_RESIDUAL * spread)))
+    dimension = binding if space.penalised else len(coefficients)
+    return MedianFit(space, design, coefficients, residuals.sum(), dimension)
+
+
+def _mean_deviation(y: Array) -> float:
+    return max(np.abs(y - y.mean()).mean(), 1e-6 * np.abs(y).max()) or 1.0
+
+
+def _spread(points: Array, count: int) -> Array:
+    """Some of the points, evenly spread by rank, with both ends."""
+    return points[np.linspace(1, len(points), count).astype(int) - 1]
+
+
+def _choose_knots(space: SplineSpace, y: Array, weights: Array) -> MedianFit:
+    """The unpenalised fit of least AIC: over the number of knots, then deleting one at a time."""
+
+    def fit_on(knots: Array) -> MedianFit:
+        return fit_median_spline(
+            SplineSpace(space.x, knots, space.shape, penalised=False), y, weights, 0
+        )
+
+    def aic(fit: MedianFit) -> float:
+        return fit.loss * np.exp(2 * fit.dimension / len(y))
+
+    counts = range(2, len(space.knots) + 1)
+    best = min((fit_on(_spread(space.knots, count)) for count in counts), key=aic)
+    while len(knots := best.space.knots) > 2:
+        fewer = min((fit_on(np.delete(knots, i)) for i in range(1, len(knots) - 1)), key=aic)
+        if aic(fewer) > aic(best):
+            break
+        best = fewer
+    return best
+
+
+def _choose_penalty(space: SplineSpace, y: Array, weights: Array) -> MedianFit:
+    """The fit of least Schwarz criterion over a ladder of penalties, by the rules of cobs."""
+    n = len(y)
+    ladder = space.x.var(ddof=1) * np.geomspace(1e-4, 1e3, 25)
+    every = [fit_median_spline(space, y, weights, penalty) for penalty in ladder]
+    fits = [fit for fit in every if fit.loss / 2 > _ZERO_RESIDUAL * _mean_deviation(y)] or every
+    # The criterion favours near-interpolation, so the rough end of the ladder is left out.
+    simple = [i for i, fit in enumerate(fits) if fit.dimension <= np.sqrt(n)]
+    if simple and fits[simple[0]].dimension != every[-1].dimension:
+        fits = fits[simple[0] :]
+    scores = [float(f"{fit.loss / 2 / n * n ** (fit.dimension / (2 * n)):.5e}") for fit in fits]
+    tied = np.flatnonzero(np.equal(scores, min(scores)))
+    at_start, at_end = tied[0] == 0, tied[-1] == len(fits) - 1
+    if at_start != at_end:
+        return fits[0 if at_start else -1]
+    return fits[int(np.ceil(np.median(tied)))]
+
+
+def _standard_errors(fit: MedianFit, y: Array) -> Array:
+    """The half-width of a simultaneous 95% band along the trace, over 1.96."""
+    basis = fit.space.trace[1]
+    rows = np.vstack([fit.design, fit.space.cone])
+    leverage = np.einsum("ij,ij->i", basis @ np.linalg.inv(rows.T @ rows), basis)
+    sparsity = _sparsity(y - fit.space.design @ fit.coefficients)
+    return np.sqrt(chdtri(fit.dimension, 0.05) * leverage) * sparsity / 2 / 1.96
+
+
+def _sparsity(residuals: Array) -> float:
+    """The inverse density of the residuals at their median, with Hall and Sheather's bandwidth."""
+    n = len(residuals)
+    width = (1.5 * ndtri(0.975) ** 2 / (2 * np.pi * n)) ** (1 / 3)
+    low, high = np.interp([0.5 - width, 0.5 + width], (np.arange(n) + 0.5) / n, np.sort(residuals))
+    return (high - low) / (2 * width)
+
+
+def rising_median_splines(
+    x: Array,
+    y: Array,
+    weights: Array,
+    grid: Array,
+    *,
+    rising_from: float,
+    knots: int,
+    lambda_: float,
+) -> tuple[Array, Array]:
+    """Free fits, blended into rising ones over the tenth of the range below ``rising_from``."""
+    weights = weights / weights.mean(axis=1, keepdims=True)
+    free = median_splines(x, y, weights, grid, shape="any", knots=knots, lambda_=lambda_)
+    start = rising_from - (x[-1] - x[0]) / 10
+    old = x > start
+    if x[-1] <= rising_from or old.sum() < 3:
+        return free
+    rising = median_splines(
+        x[old], y[:, old], weights[:, old], grid, shape="rising", knots=knots, lambda_=lambda_
+    )
+    share = (grid > rising_from).astype(float)
+    blended = (grid > start) & (grid <= rising_from)
+    share[blended] = np.linspace(0, 1, blended.sum())
+    fits, errors = (
+        np.where(np.isnan(late), early, early + share * (late - early))
+        for early, late in zip(free, rising, strict=True)
+    )
+    return fits, errors
