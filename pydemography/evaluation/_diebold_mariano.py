@@ -1,0 +1,167 @@
+"""The Diebold–Mariano test of equal forecast accuracy."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pydemography.core._arrays import Array
+from pydemography.core._checks import check_choice, check_count
+from pydemography.core._describe import describe_fields
+from pydemography.core._errors import DataError, FitWarning, OptionError, warn
+from pydemography.core._quantity import Quantity
+
+_ALTERNATIVES = {
+    "two.sided": "the two differ in accuracy",
+    "less": "the first is more accurate",
+    "greater": "the second is more accurate",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class DieboldMariano:
+    """What :func:`dm_test` returns.
+
+    Attributes
+    ----------
+    statistic : float
+        Negative where the first forecast has the smaller loss.
+    p_value : float
+    alternative, varestimator : str
+    h, power
+        The horizon and the power that were used: R's ``parameter``.
+    """
+
+    statistic: float
+    p_value: float
+    alternative: str
+    varestimator: str
+    h: int
+    power: float
+
+    def __repr__(self) -> str:
+        return describe_fields(
+            "Diebold-Mariano test",
+            statistic=f"{self.statistic:.4g}",
+            p_value=f"{self.p_value:.4g}",
+            alternative=_ALTERNATIVES[self.alternative],
+            horizon=self.h,
+            power=f"{self.power:g}",
+        )
+
+    def _quantities(self) -> dict[str, Quantity]:
+        return {
+            "statistic": Quantity(self.statistic),
+            "p_value": Quantity(self.p_value),
+            "h": Quantity(self.h, "exact"),
+        }
+
+
+def dm_test(
+    e1: ArrayLike,
+    e2: ArrayLike,
+    *,
+    alternative: str = "two.sided",
+    h: int = 1,
+    power: float = 2,
+    varestimator: str = "acf",
+) -> DieboldMariano:
+    """Test whether two series of forecast errors are equally large, as ``forecast::dm.test`` does.
+
+    The statistic has the small-sample correction of Harvey, Leybourne and Newbold, and is
+    referred to Student's t.
+
+    Parameters
+    ----------
+    e1, e2 : array-like
+        The errors of two methods, in time order.
+    alternative : {"two.sided", "less", "greater"}
+        ``"less"`` is that the first method is the more accurate.
+    h : int
+        The horizon of the forecasts: autocovariances below this lag enter the variance.
+    power : float
+        The loss is ``abs(error) ** power``.
+    varestimator : {"acf", "bartlett"}
+        Bartlett's weights keep the variance positive. If that of ``"acf"`` is not, the test falls
+        back to ``h=1`` with a warning.
+
+    Returns
+    -------
+    DieboldMariano
+        ``statistic`` and ``p_value``.
+
+    Examples
+    --------
+    >>> test = dm.dm_test([0.1, -0.2, 0.1, 0.3, -0.1], [0.5, -0.4, 0.6, 0.2, -0.7])
+    >>> test.statistic < 0, test.p_value < 0.1
+    (True, True)
+    """
+    from scipy.special import stdtr
+
+    first, second, alternative = checked_test(e1, e2, alternative, h, power, varestimator)
+    difference = np.abs(first) ** power - np.abs(second) ** power
+    n, h = len(difference), int(h)
+    variance = _variance_of_mean(difference, h, varestimator)
+    if variance <= 0:
+        warn(
+            f"The variance at h={h} is not positive, so the test uses h=1. "
+            'Try varestimator="bartlett".',
+            FitWarning,
+        )
+        h, variance = 1, _variance_of_mean(difference, 1, varestimator)
+    correction = np.sqrt((n - h) * (n - h + 1)) / n
+    statistic = float(correction * difference.mean() / np.sqrt(variance))
+    below, above = stdtr(n - 1, [statistic, -statistic])
+    p_value = {"two.sided": 2 * min(below, above), "less": below, "greater": above}[alternative]
+    return DieboldMariano(statistic, float(p_value), alternative, varestimator, h, power)
+
+
+def checked_test(
+    e1: ArrayLike, e2: ArrayLike, alternative: str, h: int, power: float, varestimator: str
+) -> tuple[Array, Array, str]:
+    """The errors as vectors and the alternative as R spells it, if a test can be made."""
+    alternative = "two.sided" if alternative in ("two_sided", "two-sided") else alternative
+    check_choice("alternative", alternative, _ALTERNATIVES)
+    check_choice("varestimator", varestimator, ("acf", "bartlett"))
+    check_power(power)
+    first, second = (finite_numbers(name, e).ravel("F") for name, e in (("e1", e1), ("e2", e2)))
+    if len(first) != len(second):
+        raise DataError(f"e1 has {len(first)} errors and e2 has {len(second)}; they must pair up.")
+    if check_count("h", h) >= len(first):
+        raise DataError(f"The test needs more than h={h} errors, but has {len(first)}.")
+    if np.ptp(np.abs(first) ** power - np.abs(second) ** power) == 0:
+        raise DataError(
+            "The two losses differ by the same amount throughout, so the test has no variance. "
+            "Are these the errors of two different methods?"
+        )
+    return first, second, alternative
+
+
+def check_power(power: object) -> None:
+    """Refuse a power that gives no loss function."""
+    if not isinstance(power, Real) or not 0 < float(power) < np.inf:
+        raise OptionError(f"power must be a positive number, such as 1 or 2; not {power!r}.")
+
+
+def finite_numbers(name: str, values: ArrayLike) -> Array:
+    """Values as an array of floats, none missing."""
+    try:
+        numbers = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must be numbers, not {values!r:.80}.") from None
+    if not numbers.size:
+        raise DataError(f"{name} is empty.")
+    if not np.isfinite(numbers).all():
+        raise DataError(
+            f"{name} has {np.sum(~np.isfinite(numbers))} missing or infinite values. "
+            "Leave those places out of every argument."
+        )
+    return numbers
+
+
+def _variance_of_mean(values: Array, h: int, varestimator: str) -> float:
+    n, centred, lags = len(values), values - values.mean(), np.arange(1, h)
+    products = np.array([centred[lag:] @ centred[:-lag] for lag in lags])
+    weights = 1 - lags / h if varestimator == "bartlett" else 1
+    return float(centred @ centred + 2 * np.sum(weights * products)) / n**2

@@ -1,0 +1,216 @@
+"""One fit of a backtest: fit, forecast, and check what the model gave."""
+
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array
+from pydemography.core._data import DemogData
+from pydemography.core._describe import describe_cells, describe_runs
+from pydemography.core._errors import FitError, FitWarning, warn
+from pydemography.core._threads import one_thread
+from pydemography.evaluation._plan import Model
+
+_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """All that a fit is given. The data end at the origin, so the future cannot reach it."""
+
+    model: Model
+    training: dict[str, DemogData]
+    series: str
+    h: int
+    level: float
+    wanted: dict[str, tuple[Array, Array]]  # The ages and years to return, by data set.
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """One population's forecast, without the fit that made it."""
+
+    ages: Array
+    values: Array  # Rate, lower and upper × years × ages.
+    pooled: bool  # The model pooled the older ages into the last of these.
+
+
+@dataclass(eq=False)
+class Outcome:
+    """For each data set, curves or the reason why there are none."""
+
+    curves: dict[str, Curves] = field(default_factory=dict)
+    errors: dict[str, tuple[str, str]] = field(default_factory=dict)
+    warnings: list[tuple[str, str]] = field(default_factory=list)
+    seconds: float = 0.0
+
+
+class _Listener:
+    """Gathers warnings by thread. Filters belong to the process, so its threads share one set."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._heard: dict[int, list[list[tuple[str, str]]]] = {}
+        self._settings = ExitStack()
+
+    @contextmanager
+    def gathering(self, heard: list[tuple[str, str]]) -> Iterator[None]:
+        thread = threading.get_ident()
+        with self._lock:
+            if not self._heard:
+                self._start()
+            self._heard.setdefault(thread, []).append(heard)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._heard[thread].pop()
+                if not self._heard[thread]:
+                    del self._heard[thread]
+                if not self._heard:
+                    self._settings.close()
+
+    def _start(self) -> None:
+        self._settings.enter_context(one_thread())
+        self._settings.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always")
+        for category in _FOR_DEVELOPERS:
+            warnings.simplefilter("ignore", category)
+        show = warnings.showwarning
+
+        def hear(message: Any, category: type[Warning], *where: Any) -> None:
+            listeners = self._heard.get(threading.get_ident())
+            if not listeners:
+                show(message, category, *where)
+            elif (note := (category.__name__, str(message))) not in listeners[-1]:
+                listeners[-1].append(note)
+
+        warnings.showwarning = hear  # type: ignore[assignment]
+
+
+_LISTENER = _Listener()
+
+
+def run_trial(trial: Trial) -> Outcome:
+    """Fit and forecast. Whatever goes wrong is returned, not raised."""
+    outcome, start, model = Outcome(), time.perf_counter(), trial.model
+    with _LISTENER.gathering(outcome.warnings):
+        try:
+            data = dict(trial.training) if model.joint else next(iter(trial.training.values()))
+            fit = model.fit(data, trial.series)
+            if not hasattr(fit, "forecast"):
+                raise FitError(
+                    f"The model returned a {type(fit).__name__}, not a fit with a forecast method."
+                )
+            forecast = fit.forecast(h=trial.h, level=trial.level, **model.forecast_options)
+        except Exception as error:
+            outcome.errors = dict.fromkeys(trial.wanted, (type(error).__name__, str(error)))
+        else:
+            for source in trial.wanted:
+                try:
+                    outcome.curves[source] = _curves(_pick(forecast, source, trial), source, trial)
+                except Exception as error:
+                    outcome.errors[source] = type(error).__name__, str(error)
+    outcome.seconds = time.perf_counter() - start
+    return outcome
+
+
+def _pick(forecast: Any, source: str, trial: Trial) -> Any:
+    """One population's forecast, from a model that may have forecast several."""
+    several = len(trial.training) > 1
+    if not isinstance(forecast, Mapping):
+        if several:
+            raise FitError("A joint model must forecast a mapping from population to Forecast.")
+        return forecast
+    keys = [source] if several else [trial.series, source, trial.training[source].label]
+    for key in keys:
+        if key in forecast:
+            return forecast[key]
+    raise FitError(f"The model forecast {', '.join(map(repr, forecast))}, but not {keys[0]!r}.")
+
+
+def _curves(forecast: Any, source: str, trial: Trial) -> Curves:
+    training, (target_ages, years) = trial.training[source], trial.wanted[source]
+    tables: list[Any] = [getattr(forecast, name, None) for name in ("rate", "lower", "upper")]
+    if not all(
+        isinstance(table, pd.DataFrame)
+        and table.index.equals(tables[0].index)
+        and table.columns.equals(tables[0].columns)
+        for table in tables
+    ):
+        raise FitError(
+            f"forecast() returned a {type(forecast).__name__}, not a Forecast whose rate, lower "
+            "and upper are DataFrames of ages × years. See Forecast.from_arrays."
+        )
+    _check_meaning(forecast, training, trial)
+    own_ages, own_years = (labels.to_numpy(dtype=float) for labels in tables[0].axes)
+    _check_labels(own_ages, own_years, years, training)
+    rows = np.flatnonzero(np.isin(own_ages, target_ages))
+    if not rows.size:
+        raise FitError(f"The forecast has none of the target ages {describe_runs(target_ages)}.")
+    columns = np.searchsorted(own_years, years)
+    values = np.stack([table.to_numpy(dtype=float).T[np.ix_(columns, rows)] for table in tables])
+    places = np.searchsorted(training.ages, own_ages[rows])
+    latest = training.rate.arrays[trial.series][places, -1]
+    _check_values(values, training.ages[places], years, latest)
+    pooled = rows[-1] == len(own_ages) - 1 and _is_pooled(
+        getattr(forecast, "history", None), training, trial.series, places[-1]
+    )
+    return Curves(training.ages[places], values, bool(pooled))
+
+
+def _check_meaning(forecast: Any, training: DemogData, trial: Trial) -> None:
+    expected: dict[str, Any] = {"level": trial.level}
+    # Without a history, the other labels of a Forecast may be only its defaults.
+    if getattr(forecast, "history", None) is not None:
+        expected |= {"series": trial.series, "type": training.type, "per": training.per}
+    for name, value in expected.items():
+        if getattr(forecast, name, value) != value:
+            raise FitError(f"The forecast has {name} {getattr(forecast, name)!r}, not {value!r}.")
+
+
+def _check_labels(own_ages: Array, own_years: Array, years: Array, training: DemogData) -> None:
+    if (np.diff(own_ages) <= 0).any() or not np.isin(own_ages, training.ages).all():
+        raise FitError(
+            f"The forecast has the ages {describe_runs(own_ages)}, but the data have "
+            f"{describe_runs(training.ages)}."
+        )
+    rising = (np.diff(own_years, prepend=training.years[-1]) > 0).all()
+    if not rising or not np.isin(years, own_years).all():
+        raise FitError(
+            f"The forecast has the years {describe_runs(own_years)}, but should follow the origin "
+            f"{training.years[-1]:g} and hold {describe_runs(years)}."
+        )
+
+
+def _check_values(values: Array, ages: Array, years: Array, latest: Array) -> None:
+    has_interval = not np.isnan(values[1:]).all()
+    checked = values if has_interval else values[:1]
+    # A model may have nothing to say about an age whose last rate was zero or missing.
+    lacking = (np.isinf(checked) | (np.isnan(checked) & (latest > 0))).any(axis=0)
+    for wrong, fault in (
+        (lacking, "is missing or infinite"),
+        (values[1] > values[2], "has its lower bound above the upper"),
+    ):
+        if wrong.any():
+            raise FitError(f"The forecast {fault} in {describe_cells(wrong.T, ages, years)}.")
+    if not (values[0] > 0).any():
+        raise FitError("The forecast has no positive rate. Give plain rates, not logs.")
+    if not has_interval:
+        warn("The forecast has no interval, so its interval scores are missing.", FitWarning)
+
+
+def _is_pooled(history: Any, training: DemogData, series: str, place: int) -> bool:
+    """Whether the model's last age holds the exposure of all older ages, as after ``max_age``."""
+    if not isinstance(history, DemogData) or not (series in history.pop and series in training.pop):
+        return False
+    exposures = training.pop.arrays[series][place:, np.isin(training.years, history.years)]
+    held = np.nansum(history.pop.arrays[series][-1])
+    return bool(abs(held - np.nansum(exposures)) < abs(held - np.nansum(exposures[0])))
