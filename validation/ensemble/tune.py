@@ -1,0 +1,220 @@
+"""Choose the ensemble's constants on target years up to 2006. No later year is loaded."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import least_squares, minimize
+
+import pydemography as dm
+from pydemography.core._arrays import Array
+from pydemography.core._checks import normal_quantile
+from pydemography.core._inputs import log_rates_of
+from pydemography.core._threads import one_thread
+from pydemography.evaluation._scores import interval_score
+from pydemography.models._ensemble_constants import CONSTANTS_FILE, Constants
+from pydemography.models._ensemble_record import Record, build_record, combine, rule_weights
+from pydemography.models._ensemble_rules import Rules, fit_rules, pool
+from pydemography.models._ensemble_smoothing import matern
+from pydemography.models._ensemble_spread import (
+    observed_log_ratio,
+    sampling_noise,
+    typical_variance,
+    variance_ratios,
+)
+from pydemography.models._ensemble_surface import Surface
+from pydemography.models._ensemble_training import prepare
+from validation.ensemble.populations import load, parser_with_data
+from validation.ensemble.search_space import CORRELATION, POINT, POOLING, SPREAD, Space
+
+# Twenty years of targets. Origins begin after the baby bust, which low fertility cannot repeat.
+FIRST_ORIGIN, FIRST_TARGET, LAST_TARGET = 1975, 1987, 2006
+HORIZONS = (1, 5, 10, 15, 20)
+# With fewer deaths or births, the log of the rate is too often missing to be a fair target.
+FEWEST_EXPECTED = 5
+STEPS = 8
+
+
+@dataclass(frozen=True)
+class Case:
+    """One series. ``observed`` and ``scored`` are horizons × ages × origins."""
+
+    series: str
+    surface: Surface
+    origins: Array
+    record: Record
+    observed: Array
+    scored: Array
+
+
+def build_case(data: dm.DemogData, series: str) -> Case:
+    training = prepare(data.select(series=series), np.empty(0), detect_shocks=True)
+    surface, origins = training.surface, training.origins
+    record = build_record(surface, surface.years[origins])
+    targets = surface.years[origins] + record.horizons[:, None]
+    # Shock years are targets too, since the user's future has them.
+    columns = np.minimum(np.searchsorted(data.years, targets), len(data.years) - 1)
+    observed = log_rates_of(data, series, "tune")[:, columns].transpose(1, 0, 2)
+    wanted = (targets >= FIRST_TARGET) & (targets <= data.years[-1])
+    wanted &= (surface.years[origins] >= FIRST_ORIGIN) & np.isin(record.horizons, HORIZONS)[:, None]
+    scored = (
+        wanted[:, None] & np.isfinite(observed) & (surface.expected[:, origins] >= FEWEST_EXPECTED)
+    )
+    return Case(series, surface, origins, record, observed, scored)
+
+
+def forecast(case: Case, rules: Rules, constants: Constants) -> Array:
+    """The ensemble's log rates from every origin, each with the weights known then."""
+    members = rules.log_rates(case.record.horizons)
+    return combine(members, rule_weights(case.record, members, rules.years, constants)[0])
+
+
+def forecasts(cases: list[Case], constants: Constants, pooled: bool = False) -> list[Array]:
+    group = [fit_rules(case.surface, case.origins, constants) for case in cases]
+    for series in {case.series for case in cases} if pooled else ():
+        places = [place for place, case in enumerate(cases) if case.series == series]
+        for place, rules in zip(places, pool([group[place] for place in places]), strict=True):
+            group[place] = rules
+    return [forecast(case, rules, constants) for case, rules in zip(cases, group, strict=True)]
+
+
+def errors_by_horizon(case: Case, log_rates: Array) -> Iterable[tuple[float, Array]]:
+    errors = case.observed - log_rates
+    for horizon, error, scored in zip(case.record.horizons, errors, case.scored, strict=True):
+        if scored.any():
+            yield horizon, error[scored]
+
+
+def point_residuals(cases: list[Case], all_log_rates: list[Array]) -> Array:
+    """Residuals whose squares add up to the RMSEs of all series and horizons."""
+    return np.concatenate(
+        [
+            errors / np.sqrt(len(errors) * np.sqrt(np.mean(errors**2)))
+            for case, log_rates in zip(cases, all_log_rates, strict=True)
+            for _, errors in errors_by_horizon(case, log_rates)
+        ]
+    )
+
+
+def search(space: Space, loss: Callable[[Constants], Array | float], squares: bool) -> Constants:
+    """Minimise a loss, or its sum of squares, and round the constants to three digits."""
+    start, lowest, highest = bounds = np.array(list(space.values())).T
+    logged = lowest > 0
+    start, lowest, highest = np.where(logged, np.log(np.where(logged, bounds, 1)), bounds)
+
+    def constants(unit: Array) -> Constants:
+        values = lowest + (unit - 1) * (highest - lowest)
+        return dict(zip(space, np.where(logged, np.exp(values), values), strict=True))
+
+    # Each constant runs from 1 to 2, so that relative steps are alike for all.
+    unit = 1 + (start - lowest) / (highest - lowest)
+    if squares:
+        options = {"max_nfev": STEPS, "diff_step": 1e-3, "method": "dogbox"}
+        found = least_squares(lambda u: loss(constants(u)), unit, bounds=(1, 2), **options)
+    else:
+        limits = {"bounds": [(1, 2)] * len(unit), "options": {"maxiter": 3 * STEPS, "eps": 1e-4}}
+        found = minimize(lambda u: loss(constants(u)), unit, method="L-BFGS-B", **limits)
+    return {name: float(f"{value:.3g}") for name, value in constants(found.x).items()}
+
+
+def variances(case: Case, log_rates: Array, constants: Constants) -> tuple[Array, Array]:
+    """The variances of the trend's error and of the noise, as they were known at each origin."""
+    surface, record = case.surface, case.record
+    noise = sampling_noise(log_rates, surface.latest_exposure(case.origins))
+    years = surface.years[case.origins]
+    ratios = variance_ratios(surface, record, record.outcome - log_rates, years, constants)
+    typical = typical_variance(constants, surface.ages, record.horizons, noise)
+    return np.maximum.accumulate(typical * ratios, axis=0), noise
+
+
+def interval_loss(cases: list[Case], all_log_rates: list[Array], constants: Constants) -> float:
+    """The mean interval score at 80% and 95%, over series and horizons."""
+    losses = []
+    for case, log_rates in zip(cases, all_log_rates, strict=True):
+        variance, noise = (v[case.scored] for v in variances(case, log_rates, constants))
+        errors, horizon = (case.observed - log_rates)[case.scored], np.nonzero(case.scored)[0]
+        cells = np.bincount(horizon)
+        for level in (80, 95):
+            normal = normal_quantile(level) * np.array([[-1], [1]])
+            lower, upper = observed_log_ratio(normal, variance, noise, constants["tail"])
+            scores = np.bincount(horizon, interval_score(errors, lower, upper, level))
+            losses.append(scores[cells > 0] / cells[cells > 0])
+    return float(np.mean(np.concatenate(losses)))
+
+
+def correlation_residuals(
+    cases: list[Case], all_log_rates: list[Array], constants: Constants
+) -> Callable[[Constants], Array]:
+    """How far a prior correlation is from that of the errors of all series."""
+    products, weights = np.zeros((2, *2 * [len(cases[0].surface.ages)]))
+    for case, log_rates in zip(cases, all_log_rates, strict=True):
+        variance, noise = variances(case, log_rates, constants)
+        trust = case.scored * variance / (variance + noise)
+        errors = trust * np.nan_to_num(case.observed - log_rates) / np.sqrt(variance)
+        products += np.tensordot(errors, errors, [(0, 2), (0, 2)])
+        weights += np.tensordot(trust, trust, [(0, 2), (0, 2)])
+    # An age's own product holds its sampling noise, so the next age's stands in for it.
+    found = products / weights
+    own = np.pad(np.diag(found, 1), (0, 1), "edge")
+    found, pairs = found / np.sqrt(np.outer(own, own)), np.triu_indices(len(own), 1)
+
+    def residuals(c: Constants) -> Array:
+        near = matern(cases[0].surface.positions, c["error_length"])
+        return (c["shared_error"] + (1 - c["shared_error"]) * near - found)[pairs]
+
+    return residuals
+
+
+def report(title: str, cases: list[Case], all_log_rates: list[Array]) -> None:
+    rmse: dict[float, list[float]] = {}
+    for case, log_rates in zip(cases, all_log_rates, strict=True):
+        for horizon, errors in errors_by_horizon(case, log_rates):
+            rmse.setdefault(horizon, []).append(np.sqrt(np.mean(errors**2)))
+    means = ", ".join(f"{np.mean(values):.4f} at {h:g}" for h, values in rmse.items())
+    print(f"{title}: RMSE {means}", flush=True)
+
+
+def load_cases(folder: Path, type: str) -> list[Case]:
+    countries = load(folder, type, LAST_TARGET).values()
+    return [build_case(data, series) for data in countries for series in data.series]
+
+
+def tune(cases: list[Case], type: str) -> Constants:
+    """The point forecast first; then pooling, the widths and the correlations, given it."""
+    point = search(POINT[type], lambda c: point_residuals(cases, forecasts(cases, c)), True)
+    log_rates = forecasts(cases, point)
+    report(type, cases, log_rates)
+    pooling = search(
+        POOLING, lambda c: point_residuals(cases, forecasts(cases, {**point, **c}, True)), True
+    )
+    report(f"{type}, pooled", cases, forecasts(cases, {**point, **pooling}, True))
+    spread = search(SPREAD[type], lambda c: interval_loss(cases, log_rates, c), False)
+    correlation = search(CORRELATION, correlation_residuals(cases, log_rates, spread), True)
+    return {**point, **pooling, **spread, **correlation}
+
+
+def main() -> int:
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--write", action="store_true", help="replace the package's constants")
+    arguments = parser.parse_args()
+    with one_thread():
+        chosen = {type: tune(load_cases(arguments.data, type), type) for type in arguments.type}
+    shipped = json.loads(CONSTANTS_FILE.read_text(encoding="utf-8"))
+    if arguments.write:
+        CONSTANTS_FILE.write_text(json.dumps(shipped | chosen, indent=2) + "\n", encoding="utf-8")
+        return 0
+    changed = [
+        f"{type} {name}: found {value:g}, the package has {shipped[type].get(name)}"
+        for type, constants in chosen.items()
+        for name, value in constants.items()
+        if not np.isclose(value, shipped[type].get(name, np.nan), rtol=0.02)
+    ]
+    print("\n".join(changed) or "The package has these constants.")
+    return int(bool(changed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
