@@ -1,5 +1,6 @@
 """What the package's own fits of one series share."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -129,5 +130,5 @@ def information_criteria(loglik: float, parameters: int, count: int) -> dict[str
     return {
         "aic": aic,
         "aicc": aic + 2 * parameters * (parameters + 1) / spare if spare else np.inf,
-        "bic": aic + parameters * (float(np.log(count)) - 2),
+        "bic": aic + parameters * (math.log(count) - 2),
     }

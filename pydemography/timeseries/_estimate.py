@@ -1,0 +1,174 @@
+"""Estimate one ARIMA model, from the starting values of R's ``arima``."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+from pydemography.core._errors import FitError
+from pydemography.timeseries import _kalman
+from pydemography.timeseries._polynomials import (
+    from_partials,
+    make_invertible,
+    partial_autocorrelations,
+)
+from pydemography.timeseries._variable_metric import DIFFERENCE_STEP, gradient, minimise
+
+Order = tuple[int, int, int]
+
+
+class Regression:
+    """A series to be differenced ``d`` times, with its mean and drift terms, by least squares."""
+
+    def __init__(self, values: Array, d: int, mean: bool = False, drift: bool = False) -> None:
+        self.d = d
+        self.names = ["intercept"] * mean + ["drift"] * drift
+        self.data = np.vstack([values, self.regressors(0, len(values))])
+        self.count = int(np.count_nonzero(values == values)) - d
+        self.complete = self.count + d == len(values)
+
+    def regressors(self, start: int, stop: int) -> Array:
+        powers = np.array([name == "drift" for name in self.names], dtype=float)
+        return np.arange(start + 1.0, stop + 1) ** powers[:, None]
+
+    @cached_property
+    def start(self) -> tuple[list[float], list[float]]:
+        """The coefficients, and the units in which to search: ten standard errors."""
+        if not self.names:
+            return [], []
+        rows = np.diff(self.data, self.d)
+        if np.count_nonzero(rows[0] == rows[0]) <= len(self.names):
+            rows = self.data
+        rows = rows[:, rows[0] == rows[0]]
+        y, x = rows[0], rows[1:]
+        inverse = np.linalg.inv(x @ x.T)
+        coef = inverse @ (x @ y)
+        errors = y - coef @ x
+        variances = inverse.diagonal() * (errors @ errors) / max(len(y) - len(x), 1)
+        return coef.tolist(), [10 * math.sqrt(variance) or 1.0 for variance in variances]
+
+
+@dataclass(eq=False)
+class Estimate:
+    """A model's parameters as the optimiser sees them, and the criterion there."""
+
+    regression: Regression
+    order: Order
+    par: Array
+    free: Array
+    scale: Array
+    room: tuple[Array, Array]
+    kind: int = _kalman.EXACT
+    value: float = math.nan
+    converged: bool = True
+
+    @property
+    def problem(self) -> tuple[Any, ...]:
+        return (self.regression.data, self.order, self.kind, *self.room)
+
+    @property
+    def loglik(self) -> float:
+        return -self.regression.count * (self.value + 0.5 * (1 + math.log(2 * math.pi)))
+
+    @property
+    def coef(self) -> list[float]:
+        coef, p = self.par.tolist(), self.order[0]
+        if self.kind == _kalman.EXACT_TRANSFORMED:
+            coef[:p] = from_partials(map(math.tanh, coef[:p]))
+        return coef
+
+    def evaluate(self) -> None:
+        self.value = _kalman.criterion(self.par, *self.problem)
+
+    def optimise(self, kind: int) -> None:
+        self.kind, n = kind, len(self.free)
+        if n == 0:
+            self.evaluate()
+            return
+        self.value, self.converged = minimise(
+            self.par, self.free, self.scale, self.problem, np.empty((n + 5, n))
+        )
+        if math.isnan(self.value):
+            raise FitError(
+                f"The likelihood of ARIMA{self.order} is not finite on this series: it may fit "
+                "exactly, or not be stationary. Try a lower order, or another d."
+            )
+
+    @cached_property
+    def covariance(self) -> Array | None:
+        """The covariance of the free coefficients; None where the Hessian is singular."""
+        n = len(self.free)
+        if n == 0:
+            return np.empty((0, 0))
+        slopes, problem = np.empty((2, n, n)), self.problem
+        for i, position in enumerate(self.free.tolist()):
+            for side, step in enumerate((DIFFERENCE_STEP, -DIFFERENCE_STEP)):
+                par = self.par.copy()
+                par[position] += step
+                if not gradient(par, self.free, self.scale, problem, slopes[side, i]):
+                    return None
+        hessian = (slopes[0] - slopes[1]) / self.scale
+        hessian = (hessian + hessian.T) * (self.regression.count / (4 * DIFFERENCE_STEP))
+        try:
+            inverse = np.linalg.inv(hessian)
+        except np.linalg.LinAlgError:
+            return None
+        if not abs(hessian).sum(0).max() * abs(inverse).sum(0).max() < 2.0**52:
+            return None
+        jacobian = self._jacobian()
+        return jacobian.T @ inverse @ jacobian
+
+    def _jacobian(self) -> Array:
+        jacobian, p = np.eye(len(self.free)), self.order[0]
+        if self.kind == _kalman.EXACT_TRANSFORMED and p:
+            points = np.tanh(self.par[:p] + DIFFERENCE_STEP * np.eye(p + 1, p))
+            ar = np.array([from_partials(point) for point in points.tolist()])
+            jacobian[:p, :p] = (ar[:p] - ar[p]) / DIFFERENCE_STEP
+        return jacobian
+
+
+def estimate(
+    regression: Regression, p: int, q: int, method: str = "CSS-ML", fixed: Array | None = None
+) -> Estimate:
+    """Minimise the sum of squares, maximise the likelihood, or start the one from the other."""
+    order = (p, regression.d, q)
+    par = np.array([0.0] * (p + q) + regression.start[0])
+    scale = np.array([1.0] * (p + q) + regression.start[1])
+    free = np.arange(len(par))
+    if fixed is not None:
+        free = np.flatnonzero(np.isnan(fixed))
+        par, scale = np.where(np.isnan(fixed), par, fixed), scale[free]
+    room = _kalman.scratch(regression.data.shape[1], *order)
+    fit = Estimate(regression, order, par, free, scale, room)
+    if method == "CSS":
+        fit.optimise(_kalman.SUM_OF_SQUARES)
+        return fit
+    if method == "CSS-ML" and regression.complete:
+        start = par.copy()
+        fit.optimise(_kalman.SUM_OF_SQUARES)
+        if not fit.converged:
+            par[:] = start
+    _maximise_likelihood(fit)
+    return fit
+
+
+def _maximise_likelihood(fit: Estimate) -> None:
+    (p, _, q), par, free = fit.order, fit.par, set(fit.free.tolist())
+    partials = partial_autocorrelations(par[:p].tolist())
+    if partials is None:
+        raise FitError(
+            f"The AR part of ARIMA{fit.order} is not stationary at its fixed or starting values. "
+            "Try a larger d, or method='ML'."
+        )
+    if not free.issuperset(range(p)):
+        fit.optimise(_kalman.EXACT)
+        return
+    par[:p] = [math.atanh(value) for value in partials]
+    ma = par[p : p + q] if free.issuperset(range(p, p + q)) else par[:0]
+    make_invertible(ma)
+    fit.optimise(_kalman.EXACT_TRANSFORMED)
+    if make_invertible(ma):
+        fit.evaluate()
