@@ -38,18 +38,18 @@ def with_ends(curves: Array) -> Array:
     return filled
 
 
-def spline_curves(x: Array, curves: Array, points: Array, *, natural: bool = False) -> Array:
+def spline_curves(x: Array, curves: Array, points: Array) -> Array:
     """Evaluate, at ``points``, a cubic spline through the known cells of each column."""
     known = np.isfinite(curves)
     if known.all():
-        return _spline(x, curves, points, natural)
+        return _spline(x, curves, points)
     by_pattern: dict[bytes, list[int]] = {}
     for column, pattern in enumerate(known.T):
         by_pattern.setdefault(pattern.tobytes(), []).append(column)
     values = np.empty((len(points), curves.shape[1]))
     for columns in by_pattern.values():
         rows = known[:, columns[0]]
-        values[:, columns] = _spline(x[rows], curves[rows][:, columns], points, natural)
+        values[:, columns] = _spline(x[rows], curves[rows][:, columns], points)
     return values
 
 
@@ -65,8 +65,8 @@ def _bracket(x: Array, points: Array) -> tuple[Array, Array]:
     return left, ((points - x[left]) / (x[left + 1] - x[left]))[:, None]
 
 
-def _spline(x: Array, curves: Array, points: Array, natural: bool) -> Array:
-    bends = _second_derivatives(x, curves, natural)
+def _spline(x: Array, curves: Array, points: Array) -> Array:
+    bends = _second_derivatives(x, curves)
     left, share = _bracket(x, points)
     rest, scale = 1 - share, np.diff(x)[left, None] ** 2 / 6
     values = rest * curves[left]
@@ -76,8 +76,8 @@ def _spline(x: Array, curves: Array, points: Array, natural: bool) -> Array:
     return values
 
 
-def _second_derivatives(x: Array, curves: Array, natural: bool) -> Array:
-    """Unless natural, each end has the third derivative of the cubic through its four points.
+def _second_derivatives(x: Array, curves: Array) -> Array:
+    """Each end has the third derivative of the cubic through its four points.
 
     That is the rule of Forsythe, Malcolm and Moler, and the default of R's ``spline``.
     """
@@ -89,10 +89,9 @@ def _second_derivatives(x: Array, curves: Array, natural: bool) -> Array:
     bands = np.zeros((3, len(x)))
     bands[0, 2:], bands[2, :-2] = widths[1:], widths[:-1]
     bands[1] = np.concatenate([[1], 2 * (widths[1:] + widths[:-1]), [1]])
-    if not natural:
-        bands[0, 1] = bands[2, -2] = -1
-        if len(x) > 3:
-            second = right[1:-1] / (x[2:] - x[:-2])[:, None]
-            right[0] = -widths[0] * (second[1] - second[0]) / (x[3] - x[0])
-            right[-1] = widths[-1] * (second[-1] - second[-2]) / (x[-1] - x[-4])
+    bands[0, 1] = bands[2, -2] = -1
+    if len(x) > 3:
+        second = right[1:-1] / (x[2:] - x[:-2])[:, None]
+        right[0] = -widths[0] * (second[1] - second[0]) / (x[3] - x[0])
+        right[-1] = widths[-1] * (second[-1] - second[-2]) / (x[-1] - x[-4])
     return solve_banded((1, 1), bands, right, check_finite=False)

@@ -1,0 +1,384 @@
+"""Forecasts of a functional model: their variance, their paths, and their update."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array, Seed, age_index, age_year_frame, year_index
+from pydemography.core._checks import check_count, future_years, normal_quantile
+from pydemography.core._errors import OptionError
+from pydemography.core._forecast import Forecast
+from pydemography.core._paths import Paths
+from pydemography.core._quantity import Quantity
+from pydemography.timeseries._protocol import SeriesFit, SeriesForecast
+
+if TYPE_CHECKING:
+    from pydemography.models._ftsm import FunctionalFit
+
+
+@dataclass(frozen=True, eq=False)
+class Variance:
+    """The forecast variance, on the model's scale.
+
+    ``total`` is ``adj_factor * (mean + model + error) + observ``.
+
+    Attributes
+    ----------
+    mean, error, observ : pandas.Series
+        By age: the variance of the mean curve, of the residuals, and of an observation.
+    model, total : pandas.DataFrame
+        Ages × years: the variance that comes from the scores, and the whole.
+    coeff : pandas.DataFrame
+        Years × scores: the variance of each score's forecast.
+    adj_factor : pandas.Series
+        By age: what makes the one-step variance equal the mean squared one-step error.
+    """
+
+    mean: pd.Series
+    model: pd.DataFrame
+    error: pd.Series
+    observ: pd.Series
+    total: pd.DataFrame
+    coeff: pd.DataFrame
+    adj_factor: pd.Series
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What a forecast builds on: a fit's terms, moved to the jump-off, and the options."""
+
+    fit: "FunctionalFit"
+    jumpchoice: str
+    adjust: bool
+    observ: Array
+
+    @cached_property
+    def terms(self) -> tuple[Array, Array, Array]:
+        """The curve at scores of zero, the basis that the scores multiply, and the scores."""
+        parts = self.fit._parts
+        skip = int("mean" in parts.effects)
+        basis, scores = parts.basis[:, skip:], parts.coeff[:, skip:]
+        if self.jumpchoice == "fit":
+            return parts.basis[:, :skip].sum(axis=1), basis, scores
+        last = np.flatnonzero(~np.isnan(parts.coeff[:, 0]))[-1]
+        actual = self.fit._curves.values[:, last]
+        origin = np.where(np.isnan(actual), parts.basis @ parts.coeff[last], actual)
+        return origin, basis, scores - scores[last]
+
+    def series(self, index: int, skip_outliers: bool = False) -> pd.Series:
+        """One score by year."""
+        values = self.terms[2][:, index]
+        if skip_outliers:
+            values = np.where(self.fit._skipped_years(), np.nan, values)
+        return pd.Series(values, index=self.fit._year_index, name=self.fit._score_names[index])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FunctionalForecast(Forecast):
+    """The forecast of ``fdm`` or ``ftsm``: a ``Forecast`` with R's further fields.
+
+    Attributes
+    ----------
+    coeff : dict
+        The forecast of each score, such as ``coeff["beta1"]``, with its ``model``.
+    var : Variance
+        The parts of the forecast variance.
+    fitted, error : pandas.DataFrame
+        One-step forecasts of the past curves and their errors, on the model's scale.
+    coeff_error : pandas.DataFrame
+        One-step errors of the scores.
+    bootsamp : Paths or None
+        The sample behind bootstrap intervals, on the scale of the rates.
+
+    Examples
+    --------
+    >>> fit = dm.fdm(dm.sample_mortality(), "male", order=2)
+    >>> forecast = fit.forecast(5, method="rwdrift")
+    >>> list(forecast.coeff), forecast.var.total.shape
+    (['beta1', 'beta2'], (100, 5))
+    """
+
+    coeff: dict[str, SeriesForecast]
+    bootsamp: Paths | None = None
+    _start: Start
+    _centre: Array  # The point forecast on the model's scale.
+    _variance: Mapping[str, Array]
+    _one_step: Array  # Years × scores.
+    _origins: Mapping[str, SeriesForecast] = field(default_factory=dict)
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """The point forecast: ftsa's name for ``rate``."""
+        return self.rate
+
+    @cached_property
+    def var(self) -> Variance:
+        ages, parts = self.rate.index, dict(self._variance)
+        coeff = pd.DataFrame(parts.pop("coeff"), index=self.rate.columns, columns=list(self.coeff))
+        labelled: dict[str, Any] = {
+            name: pd.Series(values, index=ages, name=name)
+            if values.ndim == 1
+            else pd.DataFrame(values, index=ages, columns=self.rate.columns)
+            for name, values in parts.items()
+        }
+        return Variance(coeff=coeff, **labelled)
+
+    @cached_property
+    def fitted(self) -> pd.DataFrame:
+        origin, basis, _ = self._start.terms
+        return self.model._curves.frame(origin[:, None] + basis @ self._one_step.T)
+
+    @cached_property
+    def error(self) -> pd.DataFrame:
+        return self.model.y - self.fitted
+
+    @cached_property
+    def coeff_error(self) -> pd.DataFrame:
+        errors = self._start.terms[2] - self._one_step
+        return pd.DataFrame(errors, index=self.model._year_index, columns=list(self.coeff))
+
+    def update(self, **coeff: Any) -> "FunctionalForecast":
+        """A new forecast, after some forecasts of scores are replaced.
+
+        Replace them here by name, or first in ``coeff`` itself, as in R. Intervals are normal.
+
+        Parameters
+        ----------
+        **coeff
+            For each score to replace: a method's name, a function from a series to a fit, a fit,
+            or a fit's forecast.
+
+        Returns
+        -------
+        FunctionalForecast
+
+        Examples
+        --------
+        >>> fit = dm.fdm(dm.sample_mortality(), "male", order=2)
+        >>> dm.models(fit.forecast(5, method="rwdrift").update(beta2="rw")).tolist()
+        ['Random walk with drift', 'Random walk']
+        """
+        from pydemography.models._ftsm_update import updated
+
+        return updated(self, {**self.coeff, **coeff})
+
+    def simulate(  # type: ignore[override]
+        self,
+        nsim: int = 100,
+        seed: Seed = None,
+        *,
+        bootstrap: bool = False,
+        adjust_modelvar: bool = True,
+        all_errors: bool = False,
+    ) -> Paths:
+        """Draw paths about this forecast: paths of the scores, plus past residual curves.
+
+        Parameters
+        ----------
+        nsim : int
+        seed : int or numpy.random.Generator, optional
+        bootstrap : bool
+            Resample the score models' residuals, instead of drawing normal errors.
+        adjust_modelvar : bool
+            Rescale by ``var.adj_factor``, as the intervals are.
+        all_errors : bool
+            Add the errors of the mean curve and of observation, which R's paths leave out.
+            The paths' quantiles then match the intervals.
+
+        Returns
+        -------
+        Paths
+            Paths × ages × years.
+
+        Examples
+        --------
+        >>> fit = dm.fdm(dm.sample_mortality(), "male", order=2)
+        >>> fit.forecast(5, method="rwdrift").simulate(20, seed=1).shape
+        (20, 100, 5)
+        """
+        options = {
+            "bootstrap": bootstrap,
+            "adjust_modelvar": adjust_modelvar,
+            "all_errors": all_errors,
+        }
+        if self.model._engine is not None:
+            return super().simulate(nsim, seed, **options)
+        draws = self._deviations(check_count("nsim", nsim), np.random.default_rng(seed), **options)
+        draws += self._centre
+        return Paths(self.model._as_rates(draws, floor=0), self.ages, self.years)
+
+    def _deviations(
+        self,
+        nsim: int,
+        rng: np.random.Generator,
+        bootstrap: bool = False,
+        adjust_modelvar: bool = True,
+        all_errors: bool = False,
+    ) -> Array:
+        """Paths less the point forecast, on the model's scale."""
+        h, parts = len(self.years), self._variance
+        scores = np.zeros((nsim, len(self._origins), h))
+        for index, score in enumerate(self._origins.values()):
+            scores[:, index] = _score_deviations(score, nsim, rng, bootstrap)
+        draws = with_residuals(self._start, scores, rng)
+        if all_errors:
+            draws += np.sqrt(parts["mean"])[:, None] * rng.standard_normal((nsim, 1, 1))
+        if adjust_modelvar:
+            draws *= np.sqrt(parts["adj_factor"])[:, None]
+        if all_errors and parts["observ"].any():
+            draws += np.sqrt(parts["observ"])[:, None] * rng.standard_normal(draws.shape)
+        return draws
+
+    def _path_variance(
+        self, bootstrap: bool = False, adjust_modelvar: bool = True, all_errors: bool = False
+    ) -> Array:
+        """The variance of ``_deviations``, ages × years."""
+        parts = self._variance
+        variance = parts["model"] + (parts["error"] + all_errors * parts["mean"])[:, None]
+        factor = parts["adj_factor"][:, None] if adjust_modelvar else 1
+        return variance * factor + all_errors * parts["observ"][:, None]
+
+    def _quantities(self) -> dict[str, Quantity]:
+        quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
+        quantities["mean"] = Quantity(self._centre, self._kind)
+        if self.bootsamp is not None:
+            return quantities | _bootstrap_quantities(self)
+        for name in ("lower", "upper"):
+            quantities[name] = Quantity(self.model._on_scale(getattr(self, name)), self._kind)
+        for name in (part.name for part in fields(Variance)):
+            kind = self._kind if name in ("model", "total", "coeff", "adj_factor") else None
+            quantities[f"var.{name}"] = Quantity(self._variance[name], kind or self.model._kind)
+        return quantities
+
+
+def _bootstrap_quantities(forecast: FunctionalForecast) -> dict[str, Quantity]:
+    """Each bound, with a standard error from the sample's own quantiles on either side."""
+    sample = forecast.model._on_scale(forecast.bootsamp)
+    tail = 0.5 - forecast.level / 200
+    spread = 2 * np.sqrt(tail * (1 - tail) / len(sample))
+    quantities = {}
+    for name, share in (("lower", tail), ("upper", 1 - tail)):
+        low, high = np.quantile(sample, np.clip([share - spread, share + spread], 0, 1), axis=0)
+        bound = forecast.model._on_scale(getattr(forecast, name))
+        quantities[name] = Quantity(bound, "random", (high - low) / 4)
+    return quantities
+
+
+def _score_deviations(
+    score: SeriesForecast, nsim: int, rng: np.random.Generator, bootstrap: bool
+) -> Array:
+    """Paths of the score's model about its mean, stretched if the user changed the variance."""
+    h = len(score.mean)
+    own = score.model.forecast(h, score.level)
+    paths = score.model.simulate(h, nsim, rng, **({"bootstrap": True} if bootstrap else {}))
+    stretch = _ratio(np.asarray(score.variance), np.asarray(own.variance))
+    return (np.asarray(paths) - np.asarray(own.mean)) * np.sqrt(stretch)
+
+
+def with_residuals(start: Start, scores: Array, rng: np.random.Generator) -> Array:
+    """Curves from scores (draws × scores × years), each with a past year's residual curve."""
+    residuals = start.fit._residuals
+    pool = np.nan_to_num(residuals[:, ~np.isnan(residuals).all(axis=0)]).T
+    years = rng.integers(len(pool), size=(len(scores), scores.shape[2]))
+    curves = start.terms[1] @ scores
+    curves += pool[years].transpose(0, 2, 1)
+    return curves
+
+
+def combine(
+    start: Start, coeff: Mapping[str, SeriesForecast], h: int, level: float, **extras: Any
+) -> FunctionalForecast:
+    """Build the forecast of the curves from the forecasts of their scores."""
+    fit, (origin, basis, scores) = start.fit, start.terms
+    means, variances, one_step = (np.empty((size, len(coeff))) for size in (h, h, len(scores)))
+    for index, score in enumerate(coeff.values()):
+        means[:, index], variances[:, index] = score.mean, score.variance
+        one_step[:, index] = _by_year(score.model, fit._year_index)
+    parts = {
+        "mean": fit._parts.mean_se**2,
+        "model": basis**2 @ variances.T,
+        "error": _mean_square(fit._residuals),
+        "observ": start.observ,
+        "coeff": variances,
+        "adj_factor": np.ones(len(origin)),
+    }
+    total = parts["model"] + (parts["mean"] + parts["error"])[:, None]
+    if start.adjust and coeff:
+        errors = fit._curves.values - origin[:, None] - basis @ one_step.T
+        parts["adj_factor"] = _ratio(_mean_square(errors), total[:, 0])
+    parts["total"] = total * parts["adj_factor"][:, None] + start.observ[:, None]
+    centre = origin[:, None] + basis @ means.T
+    kinds = {getattr(score.model, "_kind", "optimised") for score in coeff.values()}
+    return FunctionalForecast(
+        *normal_bounds(fit, centre, parts["total"], level),
+        level,
+        coeff=dict(coeff),
+        model=fit,
+        _start=start,
+        _centre=centre,
+        _variance=parts,
+        _one_step=one_step,
+        _origins=dict(coeff),
+        **{"_kind": "optimised" if "optimised" in kinds else "given_parameters"}
+        | fit._labels()
+        | extras,
+    )
+
+
+def normal_bounds(
+    fit: "FunctionalFit", centre: Array, variance: Array, level: float
+) -> list[pd.DataFrame]:
+    """The forecast and its interval, labelled, on the scale of the rates."""
+    half = normal_quantile(level) * np.sqrt(variance)
+    ages = age_index(fit._curves.x)
+    years = year_index(future_years(fit._curves.years, centre.shape[1]))
+    return [
+        pd.DataFrame(fit._as_rates(values), index=ages, columns=years, copy=False)
+        for values in (centre, centre - half, centre + half)
+    ]
+
+
+def with_bootstrap(forecast: FunctionalForecast, sample: Array) -> FunctionalForecast:
+    """Take the interval from a sample on the model's scale, and back-transform it once."""
+    tail, rates = 0.5 - forecast.level / 200, forecast.model._as_rates
+    lower, upper = (
+        age_year_frame(rates(bound), forecast.ages, forecast.years)
+        for bound in np.quantile(sample, [tail, 1 - tail], axis=0)
+    )
+    bootsamp = Paths(rates(sample), forecast.ages, forecast.years)
+    return replace(forecast, lower=lower, upper=upper, bootsamp=bootsamp)
+
+
+def _by_year(model: SeriesFit, years: pd.Index) -> Array:
+    """A score model's one-step forecasts, NaN in the years that it did not see."""
+    fitted = model.fitted
+    if isinstance(fitted, pd.Series):
+        if fitted.index.equals(years):
+            return fitted.to_numpy()
+        if fitted.index.isin(years).all():
+            return fitted.reindex(years).to_numpy()
+    if np.shape(fitted) != (len(years),):
+        raise OptionError(
+            "A score model's fitted values must be indexed by year, or number one for each of "
+            f"the {len(years)} years. Fit it to the Series of scores, not to a part of its values."
+        )
+    return np.asarray(fitted, dtype=float)
+
+
+def _mean_square(errors: Array) -> Array:
+    """By row, over the cells that are present."""
+    counts = np.isfinite(errors).sum(axis=1)
+    return np.nansum(errors**2, axis=1) / np.where(counts > 0, counts, np.nan)
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    """1 where there is nothing to compare."""
+    usable = (below > 0) & ~np.isnan(above)
+    return np.where(usable, above / np.where(usable, below, 1), 1.0)
