@@ -71,7 +71,7 @@ class Backtest(Plottable):
             ``smape`` and ``coverage``, in percent; ``bias``, forecast minus observed;
             ``interval_score``; ``crps``; the mean absolute and the mean error in life expectancy
             (``e0_error``, ``e0_bias``) or total fertility (``tfr_error``, ``tfr_bias``), except
-            by age; and the number of ``cells``.
+            by age or where the ages give none; and the number of ``cells``.
 
         Examples
         --------
@@ -84,8 +84,8 @@ class Backtest(Plottable):
         keys = list(dict.fromkeys(keys if "model" in keys else ["model", *keys]))
         shared = shared_cells(self._forecasts_of(models))
         table = score_table(scored_cells(shared), keys, self.level)
-        if "age" not in keys:
-            curves, name = indicator_errors(shared, self._plans), INDICATORS[self.type]
+        if "age" not in keys and not (curves := indicator_errors(shared, self._plans)).empty:
+            name = INDICATORS[self.type]
             groups = curves.assign(size=curves["error"].abs()).groupby(keys, observed=True)
             table[f"{name}_error"] = groups["size"].mean()
             table[f"{name}_bias"] = groups["error"].mean()

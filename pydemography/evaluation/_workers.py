@@ -1,9 +1,13 @@
 """Run the fits of a backtest: in this process while that is quicker, else through joblib."""
 
+import copyreg
+import importlib
+import sys
 from collections import Counter, deque
 from collections.abc import Callable, Generator
 from concurrent.futures.process import BrokenProcessPool
 from numbers import Integral
+from types import ModuleType
 from typing import Any
 
 from pydemography.core._errors import FitError, FitWarning, OptionError, warn
@@ -117,9 +121,16 @@ def _numbered(number: int, trial: Trial) -> tuple[int, Outcome]:
     return number, run_trial(trial)
 
 
+def _by_name(module: Any) -> Any:
+    return importlib.import_module, (module.__name__,)
+
+
 def _is_portable(model: Model) -> bool:
     from joblib.externals.loky.backend.reduction import dumps
 
+    # Lazy loading gives `dm` a class of its own, which a lambda that names it could not pickle.
+    if (lazy := type(sys.modules["pydemography"])) is not ModuleType:
+        copyreg.pickle(lazy, _by_name)
     try:
         dumps(model)
     except Exception as error:

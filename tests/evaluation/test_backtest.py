@@ -21,7 +21,18 @@ def pairs(result, *columns):
 def test_forecasts_are_tidy_and_stop_where_the_data_do():
     data = falling(noise=0.1)
     result = dm.backtest(MODELS, data, "male", origins=[2000, 2008], h=3)
-    columns = "model population origin horizon year age observed rate lower upper".split()
+    columns = [
+        "model",
+        "population",
+        "origin",
+        "horizon",
+        "year",
+        "age",
+        "observed",
+        "rate",
+        "lower",
+        "upper",
+    ]
     assert result.forecasts.columns.tolist() == columns
     assert pairs(result, "origin", "horizon") == [(2000, 1), (2000, 2), (2000, 3), (2008, 1)]
     row = result.forecasts.query("model == 'exact' and year == 2002 and age == 63").iloc[0]

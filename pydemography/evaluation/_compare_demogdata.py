@@ -1,0 +1,229 @@
+"""The errors of one forecast against observed rates: R's ``compare.demogdata``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array, age_year_frame
+from pydemography.core._data import DemogData, Labels
+from pydemography.core._describe import describe_cells, describe_fields, describe_runs
+from pydemography.core._errors import DataError, warn
+from pydemography.core._extract import cap_ages
+from pydemography.core._forecast import Forecast
+from pydemography.core._inputs import check_data, rates_of
+from pydemography.core._labels import locate
+from pydemography.core._plotting import Plottable
+from pydemography.core._quantity import Quantity
+from pydemography.core._transform import box_cox
+from pydemography.life._expectancy import life_expectancy
+from pydemography.life._survival import group_widths
+from pydemography.models._lca_estimate import fill_gaps, unusable
+from pydemography.models._summary import curve_errors
+
+Estimate = Forecast | DemogData | Mapping[str, Forecast]
+_TYPES = ("mortality", "fertility", "migration")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForecastErrors(Plottable):
+    """What :func:`compare_demogdata` returns. Errors are forecast minus observed.
+
+    Attributes
+    ----------
+    label, series : str
+    error, transformed_error : pandas.DataFrame
+        Ages × years, of the rates and of their Box–Cox transform (for mortality, the log).
+    mean_error : pandas.DataFrame
+        By age: ME, MAE and MSE of the transformed rates; MPE and MAPE of the rates, as fractions.
+    int_error : pandas.DataFrame
+        By year, the same integrated over age: IE, IAE, ISE, IPE and IAPE.
+    life_expectancy : pandas.DataFrame or None
+        By year, for mortality: ``Actual``, ``Forecast`` and ``Error``.
+    """
+
+    label: str
+    series: str
+    error: pd.DataFrame
+    transformed_error: pd.DataFrame
+    mean_error: pd.DataFrame
+    int_error: pd.DataFrame
+    life_expectancy: pd.DataFrame | None
+
+    @property
+    def ages(self) -> Array:
+        """The ages compared."""
+        return self.error.index.to_numpy()
+
+    @property
+    def years(self) -> Array:
+        """The years compared."""
+        return self.error.columns.to_numpy()
+
+    def summary(self) -> pd.Series:
+        """The mean of each measure, and of the error in life expectancy as ``e0``."""
+        means = pd.concat([self.mean_error.mean(), self.int_error.mean()])
+        if self.life_expectancy is not None:
+            means["e0"] = self.life_expectancy["Error"].mean()
+        return means
+
+    def __repr__(self) -> str:
+        return describe_fields(
+            f"Errors of the {self.series} forecast" + (f" for {self.label}" if self.label else ""),
+            years=describe_runs(self.years),
+            ages=describe_runs(self.ages),
+            **{str(name): f"{value: .5f}" for name, value in self.summary().items()},
+        )
+
+    def _quantities(self) -> dict[str, Quantity]:
+        quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
+        for name in ("error", "transformed_error", "mean_error", "int_error", "life_expectancy"):
+            if (table := getattr(self, name)) is not None:
+                quantities[name] = Quantity(table.to_numpy())
+        return quantities
+
+
+def compare_demogdata(
+    data: DemogData,
+    forecast: Estimate,
+    series: str | None = None,
+    *,
+    ages: Labels = None,
+    max_age: float | None = None,
+    years: Labels = None,
+    interpolate: bool = False,
+) -> ForecastErrors:
+    """Measure a forecast against the rates that were observed.
+
+    Parameters
+    ----------
+    data : DemogData
+        The observed rates. Ages above the last one compared are pooled into it.
+    forecast : Forecast, DemogData, or a mapping of forecasts by series
+    series : str, optional
+        By default the forecast's.
+    ages, years : numbers, optional
+        By default, all that the two share.
+    max_age : float, optional
+        The last age to compare.
+    interpolate : bool
+        On the transformed scale, replace zero and missing rates from the neighbouring years.
+        Otherwise cells without a finite error are left out of the means, with a warning.
+
+    Returns
+    -------
+    ForecastErrors
+        ``error``, ``transformed_error``, ``mean_error``, ``int_error``, ``life_expectancy``.
+
+    Examples
+    --------
+    >>> data = dm.sample_mortality().select(ages=range(60, 90))
+    >>> forecast = dm.lca(data.select(years=range(1974, 2003)), "male").forecast(h=10)
+    >>> dm.compare_demogdata(data, forecast).int_error.columns.tolist()
+    ['IE', 'IAE', 'ISE', 'IPE', 'IAPE']
+    """
+    actual, estimate = matched(data, forecast, series, ages, max_age, years)
+    name, labels = actual.series[0], (actual.ages, actual.years)
+    rates, predicted = actual.rate.arrays[name], estimate.rate.arrays[name]
+    gaps = unusable(np.abs(rates))
+    if interpolate and gaps.any():
+        warn(f"Zero or missing rates are interpolated in {describe_cells(gaps, *labels)}.")
+    filled = fill_gaps(rates, gaps) if interpolate else rates
+    scaled, scaled_forecast = box_cox(filled, data.lambda_), box_cox(predicted, data.lambda_)
+    with np.errstate(invalid="ignore"):
+        transformed_error = scaled_forecast - scaled
+    if (lacking := ~np.isfinite(transformed_error)).any():
+        warn(
+            f"Zero or missing rates leave no error in {describe_cells(lacking, *labels)}, which "
+            "the means leave out. Use interpolate=True, or a lower max_age."
+        )
+    mean_error, int_error = (
+        transformed.iloc[:, :3].join(plain.iloc[:, 3:])
+        for transformed, plain in zip(
+            curve_errors(scaled, scaled_forecast, *labels),
+            curve_errors(rates, predicted, *labels),
+            strict=True,
+        )
+    )
+    return ForecastErrors(
+        label=data.label,
+        series=name,
+        error=age_year_frame(predicted - rates, *labels),
+        transformed_error=age_year_frame(transformed_error, *labels),
+        mean_error=mean_error,
+        int_error=int_error,
+        life_expectancy=_expectancies(actual, estimate) if data.type == "mortality" else None,
+    )
+
+
+def matched(
+    data: DemogData,
+    forecast: Estimate,
+    series: str | None,
+    ages: Labels,
+    max_age: float | None,
+    years: Labels,
+) -> tuple[DemogData, DemogData]:
+    """The observed and the forecast rates of one series, on the same ages and years."""
+    check_data(data, "compare_demogdata", _TYPES)
+    estimate = _as_data(forecast, series, data.type)
+    name = estimate._series_name(series)
+    for side in (data, estimate):
+        rates_of(side, name, "compare_demogdata")
+    if estimate.per != data.per:
+        raise DataError(
+            f"The data's rates are per {data.per:g} and the forecast's per {estimate.per:g}. "
+            "Give both in one unit."
+        )
+    asked = data.years[locate("years", years, data.years)]
+    shared_years = np.intersect1d(asked, estimate.years)
+    if not shared_years.size:
+        raise DataError(
+            f"The data ({describe_runs(asked)}) and the forecast ({describe_runs(estimate.years)}) "
+            "share no year. Fit the model to earlier years, and give all the data here."
+        )
+    actual = cap_ages(data.select(years=shared_years, series=name), max_age)
+    asked = data.ages[locate("ages", ages, data.ages)]
+    ends = max(actual.ages[0], estimate.ages[0]), min(actual.ages[-1], estimate.ages[-1])
+    kept = asked[(asked >= ends[0]) & (asked <= ends[1])]
+    grids = [
+        side.ages[(side.ages >= ends[0]) & (side.ages <= ends[1])] for side in (data, estimate)
+    ]
+    if len(kept) < 2 or not np.array_equal(*grids):
+        raise DataError(
+            f"The data (ages {describe_runs(asked)}) and the forecast (ages "
+            f"{describe_runs(estimate.ages)}) must share two or more ages, grouped alike."
+        )
+    estimate = estimate.select(years=shared_years, series=name)
+    if estimate.pop:
+        estimate = cap_ages(estimate, kept[-1])
+    elif estimate.ages[-1] > kept[-1] and actual.pop:
+        warn(
+            f"The observed rate at {kept[-1]:g} pools the older ages, but the forecast has no "
+            "exposures to pool with. Cut the data with select(ages=...) to compare single ages."
+        )
+    return cap_ages(actual, kept[-1]).select(ages=kept), estimate.select(ages=kept)
+
+
+def _as_data(forecast: Estimate, series: str | None, kind: str) -> DemogData:
+    if isinstance(forecast, Mapping):
+        if series not in forecast:
+            raise DataError(f"Say which forecast to compare, with series=: {', '.join(forecast)}.")
+        forecast = forecast[series]
+    if not isinstance(forecast, Forecast | DemogData):
+        raise DataError(
+            f"forecast must be a Forecast, from fit.forecast(); not {type(forecast).__name__}."
+        )
+    if forecast.type != kind:
+        raise DataError(f"The data are of {kind}, but the forecast is of {forecast.type}.")
+    return forecast._as_data() if isinstance(forecast, Forecast) else forecast
+
+
+def _expectancies(actual: DemogData, estimate: DemogData) -> pd.DataFrame | None:
+    try:
+        group_widths(actual.ages)
+    except DataError:  # Ages with gaps have errors, but no life table.
+        return None
+    observed, forecast = life_expectancy(actual), life_expectancy(estimate)
+    return pd.DataFrame({"Actual": observed, "Forecast": forecast, "Error": forecast - observed})
