@@ -45,8 +45,8 @@ def _check_enough(points: int, options: Options, name: str) -> None:
             "weights rates of 1 or more per person, are not usable."
         )
     is_loess = options.method == "loess" and not options.interpolate
-    if is_loess and neighbours(points, options.span) < FEWEST_NEIGHBOURS:
-        least = np.ceil(100 * FEWEST_NEIGHBOURS / points) / 100
+    if is_loess and neighbours(points, options.span) <= FEWEST_NEIGHBOURS:  # It would interpolate.
+        least = np.ceil(100 * (FEWEST_NEIGHBOURS + 1) / points) / 100
         raise FitError(
             f"span={options.span:g} leaves too few of the {points} usable ages of {name} for a "
             f"local parabola. Use a span of at least {least:g}."

@@ -10,7 +10,7 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._data import DemogData
-from pydemography.core._errors import OptionError
+from pydemography.core._errors import DataError, OptionError
 from pydemography.core._inputs import check_data, rates_of
 from pydemography.smoothing._ages import AgeGroups, age_groups, single_ages
 
@@ -69,6 +69,12 @@ def checked_options(
         raise OptionError(f"anchors are for fertility, but these are {data.type} data.")
     if data.type == "migration" and (obs_var != "empirical" or weight == "binomial"):
         raise OptionError("Migration has no theoretical variance. Leave out obs_var and weight.")
+
+    if data.type == "fertility" and any((r > data.per).any() for r in data.rate.arrays.values()):
+        raise DataError(
+            f"Some rates mean more than one birth a year per woman, as per={data.per:g}. "
+            "If they are per 1,000 women, make the data with per=1000."
+        )
 
     groups = age_groups(data.ages)
     grid = single_ages(groups, age_grid)
