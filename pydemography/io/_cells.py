@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from pydemography.core._arrays import Array
+
 _DASH = r"(?:-|to|_)"
 _AGE = re.compile(
     rf"(?:ages?|[xy])?[ _]*(\d{{1,3}}(?:[.,]\d+)?)"
@@ -43,6 +45,11 @@ def plain(cell: str) -> str:
     return cell.lower().strip().removeprefix("'")
 
 
+def unescaped(cell: str) -> str:
+    """Text without the apostrophe that kept a spreadsheet from running it."""
+    return re.sub(r"(^|[;\t])'(?=\s*[-=+@\d])", r"\1", cell)
+
+
 def key(heading: str) -> str:
     """A name reduced to its letters and digits: ``"Death_Rate "`` is ``"deathrate"``."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", heading).casefold()))
@@ -69,6 +76,11 @@ def year_of(cell: str) -> float | None:
 def is_span(cell: str) -> bool:
     """Whether an age or a year is written as a range."""
     return re.search(r"\d *- *\d", plain(cell)) is not None
+
+
+def are_childbearing(ages: Array) -> bool:
+    """Whether data on these ages could be of fertility."""
+    return bool(10 <= ages.min() <= 20 and ages.max() <= 60)
 
 
 def looks_like_date(cell: str) -> bool:

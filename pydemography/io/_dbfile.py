@@ -8,33 +8,21 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError, warn
 from pydemography.io import _cells
-from pydemography.io._grid import Grid, read_grid
+from pydemography.io._grid import SPACES, Grid, read_grid
 from pydemography.io._pivot import Pivot
 from pydemography.io._sheet import Sheet, long_header, sheet_below
 from pydemography.io._source import Source
+from pydemography.io._surface import Surface
+from pydemography.io._titles import (
+    BY_COHORT,
+    hinted_kind,
+    is_by_cohort,
+    life_table_series,
+    read_title,
+)
 
 SEXES = ("female", "male", "total")
 FERTILITY_KINDS = ("fertility rates", "births", "female exposures")
-
-# In both tables the first match counts.
-_KIND_BY_TITLE = {
-    "life table": r"life\s+tables?",
-    "death rates": r"(?:death|mortality)\s+rates?",
-    "fertility rates": r"(?:period\s+)?fertility\s+rates",
-    "births": r"(?:live\s+)?births",
-    "exposures": r"(?:female\s+population\s+)?exposures?",
-    "population": r"population\s+size",
-    "deaths": r"deaths",
-}
-_KIND_BY_NAME = {
-    "death rates": r"(?<![a-z])c?mx|(?:death|mortality)[ _-]?rate|^rates?\b",
-    "births": r"birth",
-    "exposures": r"expos",
-    "deaths": r"death",
-    "population": r"popul|(?<![a-z])pop(?![a-z])",
-}
-_RELEASE = re.compile(r"last modified:\s*(\d[\w/ -]*\d)", re.IGNORECASE)
-_COHORT_NAME = re.compile(r"(?:^|\.)(?:cmx|cexposures|[fmb]ltcoh)_", re.IGNORECASE)
 
 
 class OtherLayoutError(ReadError):
@@ -56,26 +44,12 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Block:
-    """The numbers of one file: matrices of ages × years, by series."""
+class Block(Surface):
+    """The numbers of one file."""
 
     profile: Profile
-    ages: Array
-    years: Array
-    tables: dict[str, Array]
     code: str = ""  # From the column of countries.
-    before_change: dict[str, Array] | None = (
-        None  # Populations on the territory of the year before.
-    )
-
-    @property
-    def name(self) -> str:
-        return self.profile.source.name
-
-    def cut(self, years: Array) -> "Block":
-        kept = np.isin(self.years, years)
-        tables = {series: values[:, kept] for series, values in self.tables.items()}
-        return replace(self, years=self.years[kept], tables=tables)
+    before_change: dict[str, Array] | None = None  # Populations on the previous territory.
 
 
 def _sheet(grid: Grid) -> Sheet:
@@ -98,35 +72,22 @@ def profile(source: Source) -> Profile:
     grid = read_grid(source, head=True)
     sheet = _sheet(grid)
     headings = [_cells.key(cell) for cell in sheet.header]
-    by_cohort = re.search(r"\(cohort", sheet.title, re.I) or _COHORT_NAME.search(source.parts[-1])
-    if by_cohort or "cohort" in headings:
-        raise OtherLayoutError(
-            f"{source.name} is by birth cohort or Lexis triangle. Read the period file instead, "
-            "such as Mx_1x1 or asfrRR; lifetable(type='cohort') follows cohorts through it."
-        )
-    titled, country = _title_facts(sheet.title)
-    kind = _kind(source, sheet, headings, titled)
-    release = _RELEASE.search(sheet.title)
+    file_name = source.parts[-1]
+    if is_by_cohort(sheet.title, file_name) or "cohort" in headings:
+        raise OtherLayoutError(f"{source.name} {BY_COHORT}")
+    title = read_title(sheet.title)
+    kind = _kind(source, sheet, headings, title.kind)
     years, ages = (set(sheet.columns[headings.index(heading)]) for heading in ("year", "age"))
     return Profile(
         source=source,
         kind=kind,
-        country=country,
-        release=release[1] if release else "",
+        country=title.country,
+        release=title.release,
         coarseness=(any(map(_cells.is_span, years)), any(map(_cells.is_span, ages))),
         is_pooled=sheet.find(_cells.COUNTRY_HEADINGS) is not None,
         is_by_birth_order="asfr1" in headings or "b1" in headings,
-        series=_life_table_series(sheet.title, source.parts[-1]) if kind == "life table" else "",
+        series=life_table_series(sheet.title, file_name) if kind == "life table" else "",
     )
-
-
-def _title_facts(title: str) -> tuple[str | None, str]:
-    """The kind of file, and the country that stands before it."""
-    for line in title.splitlines():
-        for kind, pattern in _KIND_BY_TITLE.items():
-            if match := re.search(rf"\b{pattern}\b", line, re.IGNORECASE):
-                return kind, line[: match.start()].strip(' ,#"')
-    return None, ""
 
 
 def _kind(source: Source, sheet: Sheet, headings: list[str], titled: str | None) -> str:
@@ -143,8 +104,7 @@ def _kind(source: Source, sheet: Sheet, headings: list[str], titled: str | None)
             f"{source.name} has the columns {', '.join(sheet.header):.200}, which are not those of "
             "HMD or HFD. Use read_table for a table of your own."
         )
-    name = source.parts[-1].lower()
-    named = next((kind for kind, form in _KIND_BY_NAME.items() if re.search(form, name)), None)
+    named = hinted_kind(sheet.title, source.parts[-1])
     if titled not in (None, "life table", "fertility rates"):
         return str(titled)
     seen = _kind_by_numbers(sheet, headings)
@@ -164,10 +124,14 @@ def _kind_by_numbers(sheet: Sheet, headings: list[str]) -> str | None:
     ages = sheet.ages(headings.index("age"))
     values = np.fmax.reduce(sheet.numbers([i for i, h in enumerate(headings) if h in SEXES]))
     ages, values = ages[~np.isnan(values)], values[~np.isnan(values)]
-    if len(ages) and np.mean((values > 0) & (values < 1)) > 0.6 and np.median(values) < 0.5:
+    if not values.any():
+        return None
+    is_small = np.median(values[values > 0]) < 0.5
+    if _cells.are_childbearing(ages):
+        is_hfd = (ages.min(), ages.max()) == (12, 55) and "female" not in headings
+        return "births" if is_hfd and not is_small else None
+    if is_small:
         return "death rates"
-    if len(ages) and (ages.min(), ages.max()) == (12, 55) and "female" not in headings:
-        return "births"
     infants, children, oldest = ages == 0, (ages >= 5) & (ages < 15), ages >= 95
     if not (infants.any() and children.any() and oldest.any()):
         return None
@@ -176,13 +140,6 @@ def _kind_by_numbers(sheet: Sheet, headings: list[str]) -> str | None:
     if infant > 4 * child:
         return "deaths"
     return "exposures" if infant < 2.5 * child and values[oldest].mean() < 0.2 * child else None
-
-
-def _life_table_series(title: str, name: str) -> str:
-    if match := re.search(r"life\s+tables?.*?\b(female|male|total|both)", title, re.IGNORECASE):
-        return match[1].lower().replace("both", "total")
-    forms = {"female": "flt|female|women", "male": "mlt|male|men", "total": "blt|total|both"}
-    return next((s for s, f in forms.items() if re.search(f"(?<![a-z])(?:{f})", name.lower())), "")
 
 
 def _value_columns(found: Profile, headings: list[str]) -> dict[str, int]:
@@ -237,4 +194,17 @@ def _block(found: Profile, sheet: Sheet, headings: list[str]) -> Block:
             problem = "is negative or infinite. Mark a missing value with '.'."
             raise sheet.fault(int(impossible.argmax()), column, problem)
         tables[series] = pivot.matrices(values)[0]
-    return Block(found, pivot.ages, pivot.years, tables)
+    return Block(sheet.name, pivot.ages, pivot.years, tables, found)
+
+
+def is_database_file(source: Source) -> bool:
+    """Whether a file has a database's title, or its columns set off by spaces."""
+    grid = read_grid(source, head=True)
+    row = long_header(grid, [{"year"}])
+    if row is None:
+        return False
+    if read_title("\n".join(" ".join(cells) for cells in grid.rows[:row])).kind:
+        return True
+    headings = set(map(_cells.key, grid.rows[row])) - _cells.COUNTRY_HEADINGS - {"year", "age"}
+    is_known = headings in (set(SEXES), {"asfr"}, {"exposure"}) or {"mx", "qx"} <= headings
+    return grid.delimiter == SPACES and is_known

@@ -1,18 +1,15 @@
 """Join the files of one country into ``DemogData``, and notice those that do not belong."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
-from pydemography.core._arrays import Array
 from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import ReadError, warn
 from pydemography.io import _cells
-from pydemography.io._dbfile import FERTILITY_KINDS, SEXES, Block, Profile, read_block
+from pydemography.io._dbfile import FERTILITY_KINDS, Block, Profile, read_block
 from pydemography.io._dbsearch import code_of
-from pydemography.io._pivot import ratio
+from pydemography.io._surface import describe_years, joined
 
 _RATE_KINDS = ("death rates", "life table", "fertility rates")
 _FIELDS = dict.fromkeys(_RATE_KINDS, "rate") | {"deaths": "count", "births": "count"}
@@ -24,22 +21,11 @@ def join_files(files: list[Profile], country: str | None, type: str | None) -> D
     _check_countries(files)
     blocks = [read_block(found, country) for found in _needed(files)]
     _check_origins(blocks)
-    if len(blocks) > 1:
+    if any(block.profile.kind != "population" for block in blocks):
         blocks = [_mid_year(b) if b.profile.kind == "population" else b for b in blocks]
-    blocks = _aligned(blocks)
-    fields: dict[str, dict[str, Array]] = {"rate": {}, "count": {}, "pop": {}}
-    for block in blocks:
-        fields[_FIELDS.get(block.profile.kind, "pop")].update(block.tables)
-    rate, count, pop = _completed(blocks, found_type, **fields)
-    return DemogData(
-        type=found_type if rate or count else "population",
-        label=_label(blocks, country),
-        ages=blocks[0].ages,
-        years=blocks[0].years,
-        rate=rate,
-        pop=pop,
-        count=count,
-    )
+    _check_periods(blocks)
+    fields = [_FIELDS.get(block.profile.kind, "pop") for block in blocks]
+    return joined(list(zip(fields, blocks, strict=True)), found_type, label=_label(blocks, country))
 
 
 def _check_type(files: list[Profile], wanted: str | None) -> str:
@@ -113,56 +99,11 @@ def _mid_year(block: Block) -> Block:
     return replace(block, years=block.years[has_next], tables=tables)
 
 
-def _aligned(blocks: list[Block]) -> list[Block]:
-    first = blocks[0]
-    for block in blocks[1:]:
-        if not np.array_equal(block.ages, first.ages):
-            raise ReadError(
-                f"The ages differ: {first.name} has {describe_runs(first.ages)}, but {block.name} "
-                f"has {describe_runs(block.ages)}. Give files of one grouping, such as 1x1."
-            )
-    listed = "; ".join(f"{block.name} has {describe_runs(block.years)}" for block in blocks)
+def _check_periods(blocks: list[Block]) -> None:
     if len({block.profile.coarseness[0] for block in blocks}) > 1:
         raise ReadError(
-            f"Single years are paired with periods: {listed}. Give files of one grouping."
-        )
-    years = reduce(np.intersect1d, (block.years for block in blocks))
-    if years.size == 0:
-        raise ReadError(f"The files have no year in common: {listed}. Download them together.")
-    if any(len(block.years) > len(years) for block in blocks):
-        warn(f"The years differ: {listed}. Only those in common are kept.")
-    return [block.cut(years) for block in blocks]
-
-
-def _completed(
-    blocks: list[Block],
-    type: str,
-    rate: dict[str, Array],
-    count: dict[str, Array],
-    pop: dict[str, Array],
-) -> list[dict[str, Array]]:
-    """Rates, counts and exposures of the series that all have; any two give the third."""
-    given = [field for field in (rate, count, pop) if field]
-    series = [name for name in SEXES if all(name in field for field in given)]
-    names = ", ".join(block.name for block in blocks)
-    if not series:
-        raise ReadError(f"The files have no series in common: {names}.")
-    if len(given) == 3:
-        _check_consistent(names, rate[series[0]], count[series[0]], pop[series[0]])
-    elif count and pop:
-        rate = {name: ratio(count[name], pop[name]) for name in series}
-    elif count and rate and type == "mortality":
-        pop = {name: ratio(count[name], rate[name]) for name in series}
-    return [{name: field[name] for name in series if field} for field in (rate, count, pop)]
-
-
-def _check_consistent(names: str, rate: Array, count: Array, pop: Array) -> None:
-    is_precise = (count >= 100) & (rate > 0) & (pop > 0)
-    gaps = np.abs(rate[is_precise] * pop[is_precise] / count[is_precise] - 1)
-    if gaps.size and np.median(gaps) > 0.02:
-        warn(
-            f"The rates differ from counts over exposures, typically by {np.median(gaps):.0%}. "
-            f"Are these files of one country and release? {names}."
+            f"Single years are paired with periods: {describe_years(blocks)}. "
+            "Give files of one grouping, such as 1x1."
         )
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+import pandas as pd
+
 from pydemography.core._errors import OptionError, ReadError
 from pydemography.io._source import Source, check_size, open_zip
 
@@ -80,13 +82,17 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> str:
         raise ReadError(f"{name} is binary or damaged, not a table. Save it as CSV or .xlsx.")
     if not text or text.isspace():
         raise ReadError(f"{name} is empty. Download or save it again.")
+    refuse_web_page(name, text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def refuse_web_page(name: str, text: str) -> None:
     if _WEB_PAGE.match(text[:2000].lower()):
         page = "a login page" if _LOGIN.search(text[:100_000].lower()) else "a web page"
         raise WebPageError(
             f"{name} is {page} (HTML), saved in place of the data. "
             "Log in to the site, then download the file again."
         )
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decoded(name: str, content: bytes, encoding: str | None) -> str:
@@ -189,6 +195,26 @@ def cell_text(value: object) -> str:
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0")
     return value.isoformat()[:10] if isinstance(value, date) else str(value).strip()
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
+    """The cells of a DataFrame, with its index unless that only numbers the rows."""
+    _check_shape("The DataFrame", len(frame), frame.size)
+    index = frame.index
+    if any(index.names) or not index.equals(pd.RangeIndex(len(frame))):
+        levels = [level for level, name in enumerate(index.names) if name not in frame.columns]
+    else:
+        levels = []
+    headings = [*(index.names[level] for level in levels), *frame.columns]
+    columns = [*map(index.get_level_values, levels), *(column for _, column in frame.items())]
+    header = [
+        " ".join(map(cell_text, h)) if isinstance(h, tuple) else cell_text(h) for h in headings
+    ]
+    cells = [
+        ["" if gap else cell_text(x) for x, gap in zip(column.tolist(), column.isna(), strict=True)]
+        for column in columns
+    ]
+    return Grid("The DataFrame", [header, *map(list, zip(*cells, strict=True))], TYPED)
 
 
 def _workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:

@@ -52,9 +52,3 @@ class Pivot:
         if self.absent[-1, -1] and not self.absent[:, :-1].any():
             return f"{text}: it stops within its last year, like a truncated download"
         return text
-
-
-def ratio(above: Array, below: Array) -> Array:
-    """A quotient that is NaN where the divisor is zero or missing."""
-    with np.errstate(over="ignore"):
-        return np.divide(above, below, out=np.full(above.shape, np.nan), where=below > 0)

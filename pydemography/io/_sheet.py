@@ -120,6 +120,13 @@ class Sheet:
         columns: list[Sequence[str]] = [list(compress(cells, keep)) for cells in self.columns]
         return replace(self, columns=columns, lines=list(compress(self.lines, keep)))
 
+    def on_new_territory(self, year_column: int) -> "Sheet":
+        """Without the rows of ``1914-``, the territory before a change, where ``1914+`` follows."""
+        cells = self.columns[year_column]
+        labels = set(cells)
+        old = {cell for cell in labels if cell.endswith("-") and f"{cell[:-1]}+" in labels}
+        return self.where([cell not in old for cell in cells]) if old else self
+
     def of_country(self, country: str | None) -> tuple["Sheet", str]:
         """The rows of one country, and its name, if a column names countries."""
         column = self.find(_cells.COUNTRY_HEADINGS)

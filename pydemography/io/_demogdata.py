@@ -1,0 +1,154 @@
+"""``read_demogdata``: R's reader of text files whose columns are year, age and series."""
+
+from numbers import Real
+
+import numpy as np
+
+from pydemography.core._checks import check_choice, check_count
+from pydemography.core._data import DEFAULT_LAMBDA, DemogData
+from pydemography.core._describe import describe_cells
+from pydemography.core._errors import OptionError, ReadError, warn
+from pydemography.io import _cells, _titles
+from pydemography.io._grid import Grid, read_grid
+from pydemography.io._pivot import Pivot
+from pydemography.io._sheet import HEADER_WITHIN, sheet_below
+from pydemography.io._source import PathLike, file_source
+from pydemography.io._surface import Surface, joined
+
+
+def read_demogdata(
+    file: PathLike | None = None,
+    popfile: PathLike | None = None,
+    type: str = "mortality",
+    label: str = "",
+    *,
+    max_mx: float = 10,
+    skip: int = 2,
+    popskip: int | None = None,
+    lambda_: float | None = None,
+    scale: float = 1,
+    per: float = 1,
+) -> DemogData:
+    """Read rates and populations as R's ``read.demogdata`` does.
+
+    The first column is the year, the second is the age, and each other is a series. Negative
+    values are missing, save for migration.
+
+    Parameters
+    ----------
+    file, popfile : path, optional
+        The rates, and the exposures or populations. Either may be left out.
+    type : {"mortality", "fertility", "migration", "population"}
+    label : str
+        The country or region.
+    max_mx : float
+        Larger rates are set to this, with a warning. As in R, that comes before ``scale``.
+    skip, popskip : int
+        The lines above the header; ``popskip`` is ``skip`` by default. A header that stands
+        elsewhere is still found.
+    lambda_ : float, optional
+        The Box–Cox parameter: by default 0 for mortality, 0.4 for fertility, else 1.
+    scale : float
+        The rates are divided by this: 1,000 turns rates per 1,000 into rates per person.
+    per : float
+        The people behind a rate, after that division.
+
+    Returns
+    -------
+    DemogData
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> folder = files("pydemography.io") / "samples" / "fertility"
+    >>> dm.read_demogdata(folder / "asfrRR.txt", type="fertility", label="Sample").series
+    ('asfr',)
+    """
+    check_choice("type", type, DEFAULT_LAMBDA)
+    for name, value, least in (("max_mx", max_mx, 0), ("scale", scale, 1)):
+        if not isinstance(value, Real) or not float(value) >= least:
+            raise OptionError(f"{name} must be a number of at least {least}, not {value!r}.")
+    if file is None and popfile is None:
+        raise OptionError("Give file (the rates), popfile (the populations), or both.")
+    if type == "population" and popfile is None:
+        file, popfile = None, file
+    check_count("skip", skip, 0)
+    parts, countries = [], {}
+    for field, path, lines in (("rate", file, skip), ("pop", popfile, popskip)):
+        if path is not None:
+            lines = skip if lines is None else check_count("popskip", lines, 0)
+            surface, country = _read(
+                path, int(lines), signed=(field, type) == ("rate", "migration")
+            )
+            parts.append((field, surface))
+            countries[_cells.key(country)] = f"{surface.name} is for {country}"
+    if len(countries.keys() - {""}) > 1:
+        warn(f"The files are of different countries: {'; '.join(countries.values())}.")
+    if file is not None:
+        _cap_and_scale(parts[0][1], np.inf if type == "migration" else max_mx, scale)
+    if len(parts) == 2:
+        _match_series(parts[0][1], parts[1][1])
+    lambda_ = DEFAULT_LAMBDA[type] if lambda_ is None else lambda_
+    return joined(parts, type, per=per, label=label, lambda_=lambda_)
+
+
+def _read(path: PathLike, skip: int, signed: bool) -> tuple[Surface, str]:
+    grid = read_grid(file_source(path))
+    sheet = sheet_below(grid, _header_row(grid, skip)).on_new_territory(0)
+    names = [_cells.plain(heading) for heading in sheet.header[2:]]
+    if not names or not all(names) or len(set(names)) < len(names):
+        raise ReadError(
+            f"{sheet.name} has the columns {', '.join(sheet.header):.200}. After year and age, "
+            "each series needs a name of its own. For a life table, use read_hmd."
+        )
+    pivot = Pivot(sheet.name, sheet.lines, sheet.ages(1), sheet.years(0))
+    if pivot.absent.any():
+        raise ReadError(f"{sheet.name} has {pivot.describe_absent()}. Give each year every age.")
+    tables = {
+        name: pivot.matrices(values if signed else np.where(values < 0, np.nan, values))[0]
+        for name, values in zip(names, sheet.numbers(range(2, len(sheet.header))), strict=True)
+    }
+    surface = Surface(sheet.name, pivot.ages, pivot.years, tables)
+    return surface, _titles.read_title(sheet.title).country
+
+
+def _header_row(grid: Grid, skip: int) -> int:
+    """The first line of words, after those skipped, that has a year and an age below it."""
+    for start in (skip, 0):
+        above = None
+        for index, row in enumerate(grid.rows[start : start + HEADER_WITHIN], start):
+            cells = [cell for cell in row if cell]
+            if len(cells) > 1 and _cells.year_of(cells[0]) and _cells.age_of(cells[1]) is not None:
+                if above is not None:
+                    return above
+                break
+            if cells and not cells[0].startswith("#"):
+                if any(_cells.key(cell) == "age" for cell in cells[1:2]) and len(cells) < 50:
+                    return index  # Even if the line below is faulty: that is reported by itself.
+                above = index
+    raise ReadError(
+        f"{grid.name} has no header above rows that start with a year and an age. "
+        "For another layout, use read_table."
+    )
+
+
+def _cap_and_scale(rates: Surface, max_mx: float, scale: float) -> None:
+    capped = np.any([values > max_mx for values in rates.tables.values()], axis=0)
+    if capped.any():
+        warn(
+            f"Rates above max_mx={max_mx:g} are set to it in "
+            f"{describe_cells(capped, rates.ages, rates.years)}. Raise max_mx to keep them."
+        )
+    for name, values in rates.tables.items():
+        rates.tables[name] = np.minimum(values, max_mx) / scale
+
+
+def _match_series(rates: Surface, pop: Surface) -> None:
+    """Pair columns by name, or else by position, as for HFD's ASFR and Exposure."""
+    if rates.tables.keys() & pop.tables.keys() or len(rates.tables) != len(pop.tables):
+        return
+    if len(rates.tables) > 1:
+        warn(f"The populations {', '.join(pop.tables)} are taken as {', '.join(rates.tables)}.")
+    values = list(pop.tables.values())
+    pop.tables.clear()
+    pop.tables.update(zip(rates.tables, values, strict=True))

@@ -1,0 +1,114 @@
+"""Put the matrices of several files together as ``DemogData``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+from pydemography.core._data import TABLE_FIELDS, DemogData
+from pydemography.core._describe import describe_runs
+from pydemography.core._errors import ReadError, warn
+
+BySeries = dict[str, Array]
+_USUAL_ORDER = {"female": 0, "male": 1, "total": 2}
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Matrices of ages × years by series, and the name of their file."""
+
+    name: str
+    ages: Array
+    years: Array
+    tables: BySeries
+
+
+def describe_years(surfaces: Sequence[Surface]) -> str:
+    spans = (f"{surface.name} has {describe_runs(surface.years)}" for surface in surfaces)
+    return "; ".join(dict.fromkeys(spans))
+
+
+def joined(
+    parts: Sequence[tuple[str, Surface]], type: str, *, per: float = 1, **fields: Any
+) -> DemogData:
+    """Data from pairs of a field, such as ``"rate"``, and its numbers.
+
+    Counts and exposures give the rates; deaths and rates give the exposures.
+    """
+    surfaces = [surface for _, surface in parts]
+    ages, years = common_axes(surfaces)
+    tables: dict[str, BySeries] = {field: {} for field in TABLE_FIELDS}
+    for field, surface in parts:
+        kept = np.isin(surface.years, years)
+        tables[field].update({name: values[:, kept] for name, values in surface.tables.items()})
+    names = ", ".join(dict.fromkeys(surface.name for surface in surfaces))
+    _complete(names, tables, type, per)
+    if not (tables["rate"] or tables["count"]):
+        type = "population"
+    return DemogData(type=type, ages=ages, years=years, per=per, **tables, **fields)
+
+
+def common_axes(surfaces: Sequence[Surface]) -> tuple[Array, Array]:
+    """The ages, which must agree, and the years that all have."""
+    first = surfaces[0]
+    for other in surfaces[1:]:
+        if not np.array_equal(other.ages, first.ages):
+            raise ReadError(
+                f"The ages differ: {first.name} has {describe_runs(first.ages)}, but {other.name} "
+                f"has {describe_runs(other.ages)}. Give files with the same ages."
+            )
+    years = reduce(np.intersect1d, (surface.years for surface in surfaces))
+    if years.size == 0:
+        raise ReadError(
+            f"The files have no year in common: {describe_years(surfaces)}. "
+            "Give files that belong together."
+        )
+    if any(len(surface.years) > len(years) for surface in surfaces):
+        warn(f"The years differ: {describe_years(surfaces)}. Only those in common are kept.")
+    return first.ages, years
+
+
+def _complete(names: str, tables: dict[str, BySeries], type: str, per: float) -> None:
+    rate, count, pop = tables["rate"], tables["count"], tables["pop"]
+    leading = rate or count or pop
+    if pop and not pop.keys() & leading.keys():
+        raise ReadError(
+            f"The exposures are for {', '.join(pop)}, but the rest is for {', '.join(leading)}, "
+            f"in {names}. Give both for the same series."
+        )
+    if rate.keys() & count.keys() & pop.keys():
+        name = next(name for name in rate if name in count and name in pop)
+        if name not in tables["obs_var"] and type != "migration":  # Smoothed rates may differ.
+            _check_consistent(names, rate[name] / per, count[name], pop[name])
+    for name in count:
+        if name in pop and name not in rate:
+            rate[name] = _ratio(per * count[name], pop[name])
+        elif name in rate and name not in pop and type == "mortality":
+            pop[name] = _ratio(per * count[name], rate[name])
+    order = list(rate or leading)  # A life table for one sex takes only that sex's exposures.
+    for field, held in tables.items():
+        tables[field] = {name: held[name] for name in order if name in held}
+
+
+def in_usual_order(tables: BySeries) -> BySeries:
+    """Female, male, total, then the rest: the default series must not hang on a file's order."""
+    return dict(sorted(tables.items(), key=lambda item: _USUAL_ORDER.get(item[0], 3)))
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.divide(above, below, out=np.full(above.shape, np.nan), where=below > 0)
+
+
+def _check_consistent(names: str, rate: Array, count: Array, pop: Array) -> None:
+    is_precise = (count >= 100) & (rate > 0) & (pop > 0)
+    with np.errstate(over="ignore"):
+        gaps = np.abs(rate[is_precise] * pop[is_precise] / count[is_precise] - 1)
+    if gaps.size and np.median(gaps) > 0.02:
+        warn(
+            f"The rates differ from counts over exposures, typically by {np.median(gaps):.0%}, in "
+            f"{names}. Check that they are of one country and release, and the unit of the rates."
+        )
