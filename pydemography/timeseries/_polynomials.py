@@ -50,3 +50,11 @@ def make_invertible(ma: Array) -> bool:
         ]
     ma[:] = [value.real for value in polynomial[1:]]
     return True
+
+
+def divide(series: Array, coefficients: Array) -> Array:
+    """Divide a power series by 1 + c1 z + c2 z^2 + ..., keeping its length."""
+    lags, quotient = coefficients.tolist(), series.tolist()
+    for t in range(1, len(quotient)):
+        quotient[t] -= sum(c * quotient[t - lag] for lag, c in enumerate(lags[:t], 1))
+    return np.array(quotient)

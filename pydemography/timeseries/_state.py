@@ -35,7 +35,7 @@ def future_loadings(transition: Array, observe: Array, h: int) -> Array:
 
 def square_root(variance: Array) -> Array:
     """A matrix whose product with its transpose is ``variance``; rounding errors get no column."""
-    if not abs(variance).max() > 1e-13:
+    if not abs(variance).max(initial=0) > 1e-13:
         return variance[:, :0]
     values, vectors = np.linalg.eigh(variance)
     return vectors[:, values > 1e-13] * np.sqrt(values[values > 1e-13])
