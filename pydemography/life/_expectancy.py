@@ -1,0 +1,199 @@
+"""Life expectancy of data and forecasts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array, Seed
+from pydemography.core._checks import check_choice
+from pydemography.core._data import DemogData, Labels
+from pydemography.core._describe import describe_runs
+from pydemography.core._errors import DataError
+from pydemography.core._extract import cap_ages
+from pydemography.core._forecast import Forecast
+from pydemography.core._labels import locate
+from pydemography.life._cohort import cohort_rates
+from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
+from pydemography.life._survival import first_expectancy
+from pydemography.life._table import DEFAULT_MAX_AGE, TABLE_TYPES, cohort_starts, warn_of_unknown
+
+_CELLS_AT_ONCE = 50_000  # Blocks of paths that stay in the processor's cache.
+
+
+class Request(NamedTuple):
+    """The rates behind a life expectancy, from its age to the open group, and its years."""
+
+    data: DemogData
+    forecast: Forecast | None
+    years: Array
+    cohort: bool
+
+    @property
+    def name(self) -> str:
+        return f"e{self.data.ages[0]:g}"
+
+    def with_paths(self, paths: Array) -> Array:
+        """The rates with simulated ones in the forecast's years: ages × years × paths."""
+        assert self.forecast is not None
+        first = np.searchsorted(self.forecast.ages, self.data.ages[0])
+        future = paths[first : first + len(self.data.ages)]
+        past = self.data.rate.arrays[self.data.series[0]][:, : -future.shape[1], None]
+        return np.concatenate([np.repeat(past, future.shape[2], axis=2), future], axis=1)
+
+    def expectancy(self, rates: Array) -> Array:
+        ages, years = self.data.ages, self.data.years
+        if self.cohort:
+            rates = cohort_rates(rates, ages, years, self.years)
+        elif len(self.years) < len(years):
+            rates = rates[:, np.searchsorted(years, self.years)]
+        return first_expectancy(rates, ages, self.data.series[0])
+
+
+def make_request(
+    source: Source,
+    series: str | None,
+    years: Labels,
+    type: str,
+    age: float | None,
+    max_age: float | None,
+) -> Request:
+    """Check the arguments of a life expectancy. With no ``max_age``, a forecast keeps its ages."""
+    cohort = check_choice("type", type, TABLE_TYPES) == "cohort"
+    data, forecast = resolve(source, series, "Life expectancy", "mortality", cohort)
+    data = cap_ages(data, DEFAULT_MAX_AGE if max_age is None and forecast is None else max_age)
+    if age is not None:
+        if age not in data.ages:
+            raise DataError(
+                f"There is no life expectancy at age {age}: the ages are {describe_runs(data.ages)}."
+                " Ask for one of them with life_expectancy(age=...)."
+            )
+        data = data if age == data.ages[0] else data.select(ages=data.ages[data.ages >= age])
+    if cohort:
+        return Request(data, forecast, cohort_starts(data, years, forecast), cohort)
+    return Request(data, forecast, data.years[locate("years", years, data.years)], cohort)
+
+
+def flife_expectancy(
+    data: Source,
+    series: str | None = None,
+    *,
+    years: Labels = None,
+    type: str = "period",
+    age: float | None = None,
+    max_age: float | None = None,
+    PI: bool = False,
+    nsim: int = 500,
+    seed: Seed = None,
+    **options: Any,
+) -> pd.Series | pd.DataFrame:
+    """Life expectancy at an age, by year, from observed or forecast death rates.
+
+    Parameters
+    ----------
+    data : DemogData, Forecast or a mapping of forecasts
+    series : str, optional
+        By default the first. Forecasts of both sexes also give ``"total"``.
+    years : numbers, optional
+        For cohorts, the years in which they are ``age`` years old.
+    type : {"period", "cohort"}
+        The cohorts of a forecast live through the observed years first.
+    age : float, optional
+        By default the first age.
+    max_age : float, optional
+        The open age group: by default 100 for data, and the last age for a forecast.
+    PI : bool
+        Add a prediction interval at the forecast's level, from ``nsim`` simulated paths.
+    nsim : int
+    seed : int or numpy.random.Generator, optional
+    **options
+        Passed to the forecast's ``simulate``.
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+        By year. With ``PI=True``, the columns ``mean``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> forecast = dm.lca(dm.sample_mortality(), "male", ages=range(60, 100)).forecast(h=40)
+    >>> dm.flife_expectancy(forecast, age=65, type="cohort").index[[0, -1]].tolist()
+    [1979, 2018]
+    """
+    request = make_request(data, series, years, type, age, max_age)
+    check_simulated(request.forecast, PI, options)
+    mean = request.expectancy(request.data.rate.arrays[request.data.series[0]])
+    warn_of_unknown(mean, request.years)
+    draws = None
+    if PI and request.forecast is not None:
+        paths = simulated_rates(request.forecast, nsim, seed, **options)
+        size = max(1, _CELLS_AT_ONCE // paths[..., 0].size)
+        blocks = (paths[..., first : first + size] for first in range(0, paths.shape[-1], size))
+        draws = np.hstack([request.expectancy(request.with_paths(block)) for block in blocks])
+    return by_year(mean, request.years, request.name, request.forecast, draws)
+
+
+def life_expectancy(
+    data: Source,
+    series: str | None = None,
+    *,
+    years: Labels = None,
+    type: str = "period",
+    age: float | None = None,
+    max_age: float | None = DEFAULT_MAX_AGE,
+    PI: bool = False,
+    nsim: int = 500,
+    seed: Seed = None,
+    **options: Any,
+) -> pd.Series | pd.DataFrame:
+    """Life expectancy at an age, by year, with the table closed at 100 for forecasts too.
+
+    Parameters
+    ----------
+    data, series, years, type, age, max_age, PI, nsim, seed, **options
+        As in :func:`flife_expectancy`.
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+
+    Examples
+    --------
+    >>> round(float(dm.life_expectancy(dm.sample_mortality(), "female", age=65)[2012]), 1)
+    20.1
+    """
+    table: dict[str, Any] = {"years": years, "type": type, "age": age, "max_age": max_age}
+    return flife_expectancy(data, series, **table, PI=PI, nsim=nsim, seed=seed, **options)
+
+
+def e0(
+    data: Source,
+    series: str | None = None,
+    *,
+    years: Labels = None,
+    type: str = "period",
+    max_age: float | None = None,
+    PI: bool = False,
+    nsim: int = 500,
+    seed: Seed = None,
+    **options: Any,
+) -> pd.Series | pd.DataFrame:
+    """Life expectancy at birth, by year.
+
+    Parameters
+    ----------
+    data, series, years, type, max_age, PI, nsim, seed, **options
+        As in :func:`flife_expectancy`.
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+
+    Examples
+    --------
+    >>> forecast = dm.random_walk(dm.sample_mortality(), "male", drift=True).forecast(h=10)
+    >>> dm.e0(forecast, PI=True, seed=1).columns.tolist()
+    ['mean', 'lower', 'upper']
+    """
+    table: dict[str, Any] = {"years": years, "type": type, "age": 0, "max_age": max_age}
+    return flife_expectancy(data, series, **table, PI=PI, nsim=nsim, seed=seed, **options)

@@ -1,0 +1,71 @@
+"""Total fertility of data and forecasts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array, Seed
+from pydemography.core._describe import describe_cells, describe_runs
+from pydemography.core._errors import DataError, warn
+from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
+
+
+def tfr(
+    data: Source,
+    series: str | None = None,
+    *,
+    PI: bool = False,
+    nsim: int = 500,
+    seed: Seed = None,
+    **options: Any,
+) -> pd.Series | pd.DataFrame:
+    """The total fertility rate by year, in the unit of the rates: per woman or per 1,000.
+
+    Parameters
+    ----------
+    data : DemogData, Forecast or a mapping of forecasts
+        Fertility, in age groups of one width.
+    series : str, optional
+        By default the first.
+    PI : bool
+        Add a prediction interval at the forecast's level, from ``nsim`` simulated paths.
+    nsim : int
+    seed : int or numpy.random.Generator, optional
+    **options
+        Passed to the forecast's ``simulate``.
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+        By year. With ``PI=True``, the columns ``mean``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> bool(dm.tfr(dm.sample_fertility()).between(1, 4).all())
+    True
+    """
+    rates, forecast = resolve(data, series, "tfr", "fertility")
+    check_simulated(forecast, PI, options)
+    width, values = _group_width(rates.ages), rates.rate.arrays[rates.series[0]]
+    missing = np.isnan(values)
+    if missing.any():
+        warn(
+            f"Rates are missing in {describe_cells(missing, rates.ages, rates.years)}. They count "
+            "as zero in tfr, and a year with no rate at all is missing."
+        )
+    total = np.where(missing.all(axis=0), np.nan, width * np.nansum(values, axis=0))
+    draws = None
+    if PI and forecast is not None:
+        draws = width * np.nansum(simulated_rates(forecast, nsim, seed, **options), axis=0)
+    return by_year(total, rates.years, "tfr", forecast, draws)
+
+
+def _group_width(ages: Array) -> float:
+    widths = np.diff(ages)
+    if widths.size == 0 or not np.allclose(widths, widths[0]):
+        raise DataError(
+            f"tfr needs two or more age groups of one width, but the ages are {describe_runs(ages)}."
+            " Select an unbroken span of ages."
+        )
+    return widths[0]

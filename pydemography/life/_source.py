@@ -1,0 +1,112 @@
+"""Let life tables, life expectancy and total fertility take data and forecasts alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array, Seed, year_index
+from pydemography.core._checks import check_count
+from pydemography.core._data import DemogData
+from pydemography.core._errors import DataError, OptionError
+from pydemography.core._forecast import Forecast
+from pydemography.core._inputs import check_data, exposures_of, rates_of
+from pydemography.life._cohort import with_history
+
+Source = DemogData | Forecast | Mapping[str, Forecast]
+_YEARS_FOR_SEX_RATIO = 5
+
+
+def resolve(
+    source: Source, series: str | None, method: str, type: str, cohort: bool = False
+) -> tuple[DemogData, Forecast | None]:
+    """The rates of one series as data, and the forecast that they come from, if any."""
+    if isinstance(source, Mapping):
+        source, series = _member(source, series), None
+    forecast = source if isinstance(source, Forecast) else None
+    if forecast is not None:
+        source = with_history(forecast) if cohort else forecast._as_data()
+    data = check_data(source, method, [type])
+    rates_of(data, series, method)
+    return data.select(series=data._series_name(series)), forecast
+
+
+def _member(forecasts: Mapping[str, Forecast], series: str | None) -> Forecast:
+    name = next(iter(forecasts), None) if series is None else series
+    if name in forecasts:
+        return forecasts[name]
+    if name == "total" and {"female", "male"} <= forecasts.keys():
+        return _both_sexes(forecasts["female"], forecasts["male"])
+    raise DataError(f"The forecasts have no {series!r}; they have {', '.join(forecasts)}.")
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    """Simulates the rates of both sexes together."""
+
+    female: Forecast
+    male: Forecast
+    female_share: Array
+
+    def mix(self, female: Any, male: Any) -> Any:
+        return female * self.female_share + male * (1 - self.female_share)
+
+    def simulate(self, h: int, nsim: int, seed: Seed, **options: Any) -> Array:
+        shared = int(np.random.default_rng(seed).integers(2**31))  # One draw of the joint model.
+        return self.mix(
+            *(sex.simulate(nsim, shared, **options) for sex in (self.female, self.male))
+        )
+
+
+def _both_sexes(female: Forecast, male: Forecast) -> Forecast:
+    """Total rates, if the sex ratio at each age stays at its median of the last years."""
+    if female.history is None or male.history is None:
+        raise DataError("The total of two forecasts needs the data that they were fitted to.")
+    women, men = (
+        exposures_of(history, None, "The total of both sexes")[:, -_YEARS_FOR_SEX_RATIO:]
+        for history in (female.history, male.history)
+    )
+    share = pd.DataFrame(women).div(women + men).median(axis=1).fillna(0.5).to_numpy()[:, None]
+    mixture = _Mixture(female, male, share)
+    past = mixture.mix(*(rates_of(x, None, "The total") for x in (female.history, male.history)))
+    rate = mixture.mix(female.rate, male.rate)
+    history = female.history._replace(rate={"total": past}, pop={}, count={}, obs_var={}, serate={})
+    plain = Forecast(rate, rate, rate, female.level, label=female.label, series="total")
+    return replace(plain, history=history, model=mixture, _kind=female._kind, _unit=female._unit)
+
+
+def check_simulated(forecast: Forecast | None, PI: bool, options: Mapping[str, Any]) -> None:
+    """Refuse an interval of observed data, and options that only a simulation would take."""
+    if PI and forecast is None:
+        raise OptionError("PI=True needs a forecast: observed rates have no prediction interval.")
+    if options and not PI:
+        raise OptionError(
+            f"Unknown option {', '.join(options)}. Options of simulate are taken only with PI=True."
+        )
+
+
+def simulated_rates(forecast: Forecast, nsim: int, seed: Seed, **options: Any) -> Array:
+    """Simulated rates as ages × years × paths."""
+    paths = forecast.simulate(check_count("nsim", nsim, 2), seed, **options)
+    return np.moveaxis(np.asarray(paths), 0, -1)
+
+
+def by_year(
+    values: Array, years: Array, name: str, forecast: Forecast | None, draws: Array | None = None
+) -> pd.Series | pd.DataFrame:
+    """Label an index by year; with ``draws`` (years × paths), add the forecast's interval."""
+    index = year_index(years)
+    if forecast is None:
+        return pd.Series(values, index=index, name=name)
+    if draws is None:
+        result = pd.Series(values, index=index, name=name)
+    else:
+        tail = 0.5 - forecast.level / 200
+        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=1)
+        result = pd.DataFrame({"mean": values, "lower": lower, "upper": upper}, index=index)
+        result.attrs.update(name=name, level=forecast.level, nsim=draws.shape[1])
+    # What `compare` needs to know of the forecast behind these numbers.
+    result.attrs.update(_kind=forecast._kind, _unit=float(np.max(forecast._unit)))
+    return result

@@ -1,0 +1,134 @@
+"""Life-table arithmetic on arrays. Age is the first axis; years, paths or cohorts follow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+from pydemography.core._describe import describe_runs
+from pydemography.core._errors import DataError
+
+# Coale and Demeny's years lived by those who die at age 0 and at ages 1-4. Each is a line in the
+# infant death rate (intercept, slope), and a constant once that rate reaches the threshold.
+_HIGH_INFANT_MORTALITY = 0.107
+_CHILD_RULES = {
+    "female": ((0.053, 2.8, 0.35), (1.522, -1.518, 1.361)),
+    "male": ((0.045, 2.684, 0.33), (1.651, -2.816, 1.352)),
+    "total": ((0.049, 2.742, 0.34), (1.5865, -2.167, 1.3565)),
+}
+_YEARS_LIVED_BY_WIDTH = {1: 0.5, 5: 2.6}
+# Rates that end while more than this share is alive cannot close a table.
+_MOST_SURVIVORS_AT_A_GAP = 0.1
+
+
+class Survival(NamedTuple):
+    """For someone alive at each age: the risk of dying in the group, and the years lived in it."""
+
+    qx: Array
+    lived: Array
+    ended: Array | None  # Ages beyond the end of a table that closes early.
+    unknown: Array | None  # Tables whose rates end too soon to give a life expectancy.
+
+
+def group_widths(ages: Array) -> Array:
+    """The widths of the closed age groups: single years, or 0, 1-4, 5-9 and so on."""
+    widths = np.diff(ages)
+    abridged = np.where(ages[:-1] == 0, 1, np.where(ages[:-1] == 1, 4, 5))
+    if np.all(widths == 1) or (np.all(widths == abridged) and ages[0] != 1):
+        return widths
+    raise DataError(
+        "A life table needs single ages, or the groups 0, 1-4, 5-9, ... (from 0, or from 5 or "
+        f"above); the data have {describe_runs(ages)}. Select an unbroken span of such ages."
+    )
+
+
+def survival(mx: Array, ages: Array, series: str) -> Survival:
+    """Turn death rates into risks. The last age with a positive rate is the open group."""
+    widths = group_widths(ages)
+    column = (-1,) + (1,) * (mx.ndim - 1)
+    lost = widths - np.array([_YEARS_LIVED_BY_WIDTH.get(width, 0) for width in widths])
+    lived = np.empty(mx.shape)
+    np.multiply(mx[:-1], lost.reshape(column), out=lived[:-1])
+    if ages[0] == 0:
+        rules = _CHILD_RULES.get(series, _CHILD_RULES["total"])
+        for row in range(min(len(widths), 2 if 4 in widths else 1)):
+            intercept, slope, constant = rules[row]
+            years = np.where(mx[0] < _HIGH_INFANT_MORTALITY, intercept + slope * mx[0], constant)
+            lived[row] = (widths[row] - years) * mx[row]
+    lived[:-1] += 1
+    np.divide(widths.reshape(column), lived[:-1], out=lived[:-1])
+    lived[-1] = np.inf
+    with np.errstate(invalid="ignore"):
+        qx = lived * mx
+    closing, ended = qx >= 1, None
+    if np.isnan(qx).any():
+        ended = _beyond_the_end(mx)
+        closing[:-1] |= ended[1:]
+        closing &= ~ended
+        qx[ended] = lived[ended] = 0
+    qx[closing] = 1
+    lived[closing] = 1 / mx[closing]
+    return Survival(qx, lived, ended, None if ended is None else _ends_too_soon(mx, qx, ended))
+
+
+def _beyond_the_end(mx: Array) -> Array:
+    """Ages from the first missing rate onwards, and the zero rates just before them or the end."""
+    missing = np.logical_or.accumulate(np.isnan(mx), axis=0)
+    return np.logical_and.accumulate((missing | (mx == 0))[::-1], axis=0)[::-1]
+
+
+def _ends_too_soon(mx: Array, qx: Array, ended: Array) -> Array:
+    reaching_the_last_age = np.prod(np.where(ended[1:], 1, 1 - qx[:-1]), axis=0)
+    has_gap = np.isnan(mx).any(axis=0)
+    return ended[0] | (has_gap & (reaching_the_last_age > _MOST_SURVIVORS_AT_A_GAP))
+
+
+def expectancies(table: Survival) -> Array:
+    """Life expectancy at each age, built from the top so that it never divides by survivors."""
+    ex, px = table.lived.copy(), 1 - table.qx
+    for row in range(len(ex) - 2, -1, -1):
+        ex[row] += px[row] * ex[row + 1]
+    return ex if table.ended is None else np.where(table.ended | table.unknown, np.nan, ex)
+
+
+def first_expectancy(mx: Array, ages: Array, series: str) -> Array:
+    """Life expectancy at the first age."""
+    table = survival(mx, ages, series)
+    total = np.sum(_survivors(table.qx) * table.lived, axis=0)
+    return total if table.unknown is None else np.where(table.unknown, np.nan, total)
+
+
+def _survivors(qx: Array) -> Array:
+    lx = np.ones(qx.shape)
+    np.cumprod(1 - qx[:-1], axis=0, out=lx[1:])
+    return lx
+
+
+def table_columns(mx: Array, ages: Array, series: str) -> dict[str, Array]:
+    """Every column of the life table, with a radix of 1."""
+    table = survival(mx, ages, series)
+    lx, ex = _survivors(table.qx), expectancies(table)
+    columns = {"qx": table.qx, "lx": lx, "dx": lx * table.qx, "Lx": lx * table.lived, "Tx": lx * ex}
+    if table.ended is not None:
+        # Without a life expectancy, the last age before the gap is no open group either.
+        last = np.concatenate([table.ended[1:], table.ended[-1:]]) & table.unknown
+        columns = {
+            name: np.where(table.ended | (last & (name != "lx")), np.nan, values)
+            for name, values in columns.items()
+        }
+    return {"mx": mx, **columns, "ex": ex, "rx": _survival_ratios(columns, ages)}
+
+
+def _survival_ratios(columns: dict[str, Array], ages: Array) -> Array:
+    """The share who survive into each age group from the one before; first, from birth."""
+    lived, left = columns["Lx"], columns["Tx"]
+    widths = np.append(group_widths(ages), 1)
+    rx = lived / widths[0]
+    is_open = np.isnan(np.concatenate([lived[2:], lived[:1] * np.nan]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rx[1:] = np.where(is_open, left[1:] / left[:-1], lived[1:] / lived[:-1])
+    rx[1:][lived[:-1] == 0] = 0
+    if 4 in widths and len(ages) > 3:  # Five-year steps treat ages 0-4 as one group.
+        under_five = lived[0] + lived[1]
+        rx[0], rx[1], rx[2] = 0, under_five / 5, lived[2] / under_five
+    return rx

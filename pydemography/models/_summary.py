@@ -1,0 +1,103 @@
+"""The errors of fitted or forecast curves, by age and by year, as R's summaries give them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pydemography.core._arrays import Array, age_index, year_index
+from pydemography.core._quantity import Quantity
+
+_INTEGRATION_POINTS = 1000
+
+
+def curve_errors(
+    actual: Array, estimate: Array, ages: Array, years: Array
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Errors (estimate less actual) averaged over years, and integrated over ages.
+
+    The first table, by age, has ME, MAE, MSE, MPE and MAPE; the second, by year, has IE, IAE,
+    ISE, IPE and IAPE. Percentage errors are fractions. Cells that are not finite are left out.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = estimate - actual
+        share = error / actual
+    error, share = (np.where(np.isfinite(values), values, np.nan) for values in (error, share))
+
+    def measures(error: Array, share: Array, names: str, axis: int) -> pd.DataFrame:
+        tables = (error, np.abs(error), error**2, share, np.abs(share))
+        means = [pd.DataFrame(table).mean(axis=axis) for table in tables]
+        return pd.DataFrame(dict(zip(names.split(), means, strict=True)))
+
+    by_age = measures(error, share, "ME MAE MSE MPE MAPE", axis=1)
+    by_year = measures(_refined(error, ages), _refined(share, ages), "IE IAE ISE IPE IAPE", axis=0)
+    return by_age.set_axis(age_index(ages)), by_year.set_axis(year_index(years)) * np.ptp(ages)
+
+
+def _refined(curves: Array, ages: Array) -> Array:
+    """Each column on a fine grid, by the natural spline through the cells that it has."""
+    from scipy.interpolate import CubicSpline
+
+    fine = np.full((_INTEGRATION_POINTS, curves.shape[1]), np.nan)
+    patterns, which = np.unique(~np.isnan(curves), axis=1, return_inverse=True)
+    for number, present in enumerate(patterns.T):
+        if present.sum() >= 2:
+            known, columns = ages[present], which.ravel() == number
+            spline = CubicSpline(known, curves[present][:, columns], bc_type="natural")
+            fine[:, columns] = spline(np.linspace(known[0], known[-1], _INTEGRATION_POINTS))
+    return fine
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitSummary:
+    """What ``fit.summary()`` gives: the model, and how far its fitted values are from the data.
+
+    Attributes
+    ----------
+    description : str
+    by_age, by_year : mapping of pandas.DataFrame
+        For each scale, such as ``"log rates"``: mean errors by age, integrated errors by year.
+    """
+
+    description: str
+    by_age: Mapping[str, pd.DataFrame]
+    by_year: Mapping[str, pd.DataFrame]
+
+    @property
+    def averages(self) -> pd.DataFrame:
+        """Each measure's mean, with a row for each scale."""
+        return pd.DataFrame(
+            {
+                scale: pd.concat([self.by_age[scale].mean(), self.by_year[scale].mean()])
+                for scale in self.by_age
+            }
+        ).T
+
+    def __repr__(self) -> str:
+        shown = self.averages[["ME", "MSE", "MPE", "MAPE", "IE", "ISE", "IPE", "IAPE"]]
+        table = shown.to_string(float_format="{:.5f}".format)
+        return f"{self.description}\n\nErrors of the fit, averaged (M) and integrated (I):\n{table}"
+
+    def _quantities(self) -> dict[str, Quantity]:
+        return {scale: Quantity(row.to_numpy()) for scale, row in self.averages.iterrows()}
+
+
+def summarise_fit(
+    description: str, ages: Array, years: Array, scales: Mapping[str, tuple[Array, Array]]
+) -> FitSummary:
+    """Summarise a fit from its actual and fitted values on each scale."""
+    errors = {scale: curve_errors(*pair, ages, years) for scale, pair in scales.items()}
+    by_age = {scale: tables[0] for scale, tables in errors.items()}
+    return FitSummary(description, by_age, {scale: tables[1] for scale, tables in errors.items()})
+
+
+def summarise_log_fit(
+    description: str, ages: Array, years: Array, log_rates: Array, log_fitted: Array
+) -> FitSummary:
+    """Summarise a model of log rates, on that scale and on the scale of the rates."""
+    scales = {
+        "rates": (np.exp(log_rates), np.exp(log_fitted)),
+        "log rates": (log_rates, log_fitted),
+    }
+    return summarise_fit(description, ages, years, scales)
