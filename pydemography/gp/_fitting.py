@@ -5,7 +5,7 @@ raises ``SingularCovarianceError`` marks a region from which the search steps ba
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ Criterion = Callable[[Array], float]
 CriterionAndGradient = Callable[[Array], tuple[float, Array]]
 
 _RESTARTS_AFTER_SINGULAR = 4
+_NEAR = 0.1
 
 
 class Optimum(NamedTuple):
@@ -59,6 +60,12 @@ class _Descent:
         self.value, self.gradient = criterion(start)
         self.blocked = False
 
+    def nearing(self, known: Sequence[Optimum]) -> Optimum | None:
+        for optimum in known:
+            if self.value >= optimum.value and np.abs(self.point - optimum.point).max() < _NEAR:
+                return optimum
+        return None
+
     def __call__(self, point: Array) -> tuple[float, Array]:
         if np.array_equal(point, self.point):
             return self.value, self.gradient
@@ -85,9 +92,18 @@ def descend(
     *,
     max_iterations: int = 200,
     tolerance: float = 1e-11,
+    known: Sequence[Optimum] = (),
 ) -> Optimum:
-    """L-BFGS-B from one start, until the criterion's relative change is below ``tolerance``."""
+    """L-BFGS-B from one start, until the criterion's relative change is below ``tolerance``.
+
+    A descent that comes close to one of the ``known`` optima, from above, stops and returns it.
+    """
     descent = _Descent(criterion, np.clip(start, lower, upper))
+
+    def stop_if_known(point: Array) -> None:
+        if descent.nearing(known):
+            raise StopIteration
+
     for _ in range(_RESTARTS_AFTER_SINGULAR):
         before, descent.blocked = descent.value, False
         # The first step is the whole gradient; shrink it so that it cannot leap onto a plateau.
@@ -102,6 +118,7 @@ def descend(
             scaled,
             descent.point * unit,
             jac=True,
+            callback=stop_if_known if known else None,
             method="L-BFGS-B",
             bounds=optimize.Bounds(lower * unit, upper * unit),
             options={
@@ -112,6 +129,8 @@ def descend(
                 "maxls": 12,
             },
         )
+        if optimum := descent.nearing(known):
+            return optimum
         if not descent.blocked or before - descent.value < 1e-6:
             break
     return Optimum(descent.point, descent.value, result.status != 1)

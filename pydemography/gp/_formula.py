@@ -136,7 +136,7 @@ def evaluate(node: Node, columns: Mapping[str, Array]) -> Any:
     if node.kind == "number":
         return float(node.text)
     if node.kind == "name":
-        return columns[node.text] if node.text in columns else np.pi
+        return columns.get(node.text, np.pi)
     parts = [evaluate(part, columns) for part in node.parts]
     if node.kind == "group":
         return parts[0]

@@ -22,12 +22,17 @@ def available_memory() -> int:
     return available
 
 
-def check_memory(points: int, cure: str, matrices: float = 4) -> None:
-    """Refuse work that holds this many ``matrices`` of points × points. ``cure`` is a sentence."""
-    needed = 8 * matrices * int(points) ** 2
+def check_size(numbers: float, work: str, cure: str) -> None:
+    """Refuse ``work`` that holds this many numbers at once. ``cure`` is a sentence."""
+    needed = 8 * numbers
     if needed > _ALWAYS_FITS and needed > (available := available_memory()):
         raise FitError(
-            f"{points:,} points need about {needed / 1e9:,.1f} GB for their dense covariance "
-            f"matrices, but {available / 1e9:,.1f} GB of memory is free, enough for about "
-            f"{int((available / (8 * matrices)) ** 0.5):,} points. {cure}"
+            f"{work} would take about {needed / 1e9:,.1f} GB of memory, but "
+            f"{available / 1e9:,.1f} GB is free. {cure}"
         )
+
+
+def check_memory(points: int, cure: str, matrices: float = 4) -> None:
+    """Refuse work that holds this many ``matrices`` of points × points."""
+    work = f"The dense covariance matrices of {points:,} points"
+    check_size(matrices * int(points) ** 2, work, cure)
