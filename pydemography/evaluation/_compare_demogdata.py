@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._data import DemogData, Labels
 from pydemography.core._describe import describe_cells, describe_fields, describe_runs
-from pydemography.core._errors import DataError, warn
+from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core._extract import cap_ages
 from pydemography.core._forecast import Forecast
 from pydemography.core._inputs import check_data, rates_of
@@ -123,7 +124,8 @@ def compare_demogdata(
     >>> dm.compare_demogdata(data, forecast).int_error.columns.tolist()
     ['IE', 'IAE', 'ISE', 'IPE', 'IAPE']
     """
-    actual, estimate = matched(data, forecast, series, ages, max_age, years)
+    estimate = forecast_as_data(data, forecast, series)
+    actual, estimate = _cut(data, estimate, *shared_labels(data, estimate, ages, max_age, years))
     name, labels = actual.series[0], (actual.ages, actual.years)
     rates, predicted = actual.rate.arrays[name], estimate.rate.arrays[name]
     gaps = unusable(np.abs(rates))
@@ -157,67 +159,69 @@ def compare_demogdata(
     )
 
 
-def matched(
-    data: DemogData,
-    forecast: Estimate,
-    series: str | None,
-    ages: Labels,
-    max_age: float | None,
-    years: Labels,
-) -> tuple[DemogData, DemogData]:
-    """The observed and the forecast rates of one series, on the same ages and years."""
+def forecast_as_data(data: DemogData, forecast: Estimate, series: str | None) -> DemogData:
+    """The forecast rates of one series, if they can be compared with these data."""
     check_data(data, "compare_demogdata", _TYPES)
-    estimate = _as_data(forecast, series, data.type)
-    name = estimate._series_name(series)
-    for side in (data, estimate):
-        rates_of(side, name, "compare_demogdata")
-    if estimate.per != data.per:
-        raise DataError(
-            f"The data's rates are per {data.per:g} and the forecast's per {estimate.per:g}. "
-            "Give both in one unit."
-        )
-    asked = data.years[locate("years", years, data.years)]
-    shared_years = np.intersect1d(asked, estimate.years)
-    if not shared_years.size:
-        raise DataError(
-            f"The data ({describe_runs(asked)}) and the forecast ({describe_runs(estimate.years)}) "
-            "share no year. Fit the model to earlier years, and give all the data here."
-        )
-    actual = cap_ages(data.select(years=shared_years, series=name), max_age)
-    asked = data.ages[locate("ages", ages, data.ages)]
-    ends = max(actual.ages[0], estimate.ages[0]), min(actual.ages[-1], estimate.ages[-1])
-    kept = asked[(asked >= ends[0]) & (asked <= ends[1])]
-    grids = [
-        side.ages[(side.ages >= ends[0]) & (side.ages <= ends[1])] for side in (data, estimate)
-    ]
-    if len(kept) < 2 or not np.array_equal(*grids):
-        raise DataError(
-            f"The data (ages {describe_runs(asked)}) and the forecast (ages "
-            f"{describe_runs(estimate.ages)}) must share two or more ages, grouped alike."
-        )
-    estimate = estimate.select(years=shared_years, series=name)
-    if estimate.pop:
-        estimate = cap_ages(estimate, kept[-1])
-    elif estimate.ages[-1] > kept[-1] and actual.pop:
-        warn(
-            f"The observed rate at {kept[-1]:g} pools the older ages, but the forecast has no "
-            "exposures to pool with. Cut the data with select(ages=...) to compare single ages."
-        )
-    return cap_ages(actual, kept[-1]).select(ages=kept), estimate.select(ages=kept)
-
-
-def _as_data(forecast: Estimate, series: str | None, kind: str) -> DemogData:
     if isinstance(forecast, Mapping):
-        if series not in forecast:
+        if series is None or series not in forecast:
             raise DataError(f"Say which forecast to compare, with series=: {', '.join(forecast)}.")
         forecast = forecast[series]
     if not isinstance(forecast, Forecast | DemogData):
         raise DataError(
             f"forecast must be a Forecast, from fit.forecast(); not {type(forecast).__name__}."
         )
-    if forecast.type != kind:
-        raise DataError(f"The data are of {kind}, but the forecast is of {forecast.type}.")
-    return forecast._as_data() if isinstance(forecast, Forecast) else forecast
+    if forecast.type != data.type:
+        raise DataError(f"The data are of {data.type}, but the forecast is of {forecast.type}.")
+    if forecast.per != data.per:
+        raise DataError(
+            f"The data's rates are per {data.per:g} and the forecast's per {forecast.per:g}. "
+            "Give both in one unit."
+        )
+    estimate = forecast._as_data() if isinstance(forecast, Forecast) else forecast
+    name = estimate._series_name(series)
+    for side in (data, estimate):
+        rates_of(side, name, "compare_demogdata")
+    return estimate.select(series=name)._replace(lambda_=data.lambda_)
+
+
+def shared_labels(
+    data: DemogData, estimate: DemogData, ages: Labels, max_age: float | None, years: Labels
+) -> tuple[Array, Array]:
+    """The ages and the years to compare."""
+    asked = data.years[locate("years", years, data.years)]
+    kept_years = np.intersect1d(asked, estimate.years)
+    if not kept_years.size:
+        raise DataError(
+            f"The data ({describe_runs(asked)}) and the forecast ({describe_runs(estimate.years)}) "
+            "share no year. Fit the model to earlier years, and give all the data here."
+        )
+    if not isinstance(max_age, Real | None):
+        raise OptionError(f"max_age must be one number, not {max_age!r}.")
+    first = max(data.ages[0], estimate.ages[0])
+    last = min(data.ages[-1], estimate.ages[-1], np.inf if max_age is None else max_age)
+    asked = data.ages[locate("ages", ages, data.ages)]
+    kept_ages, *grids = (x[(x >= first) & (x <= last)] for x in (asked, data.ages, estimate.ages))
+    if len(kept_ages) < 2 or not np.array_equal(*grids):
+        raise DataError(
+            f"The data (ages {describe_runs(asked)}) and the forecast (ages "
+            f"{describe_runs(estimate.ages)}) must share two or more ages up to max_age, "
+            "grouped alike."
+        )
+    return kept_ages, kept_years
+
+
+def _cut(
+    data: DemogData, estimate: DemogData, ages: Array, years: Array
+) -> tuple[DemogData, DemogData]:
+    actual = cap_ages(data.select(years=years, series=estimate.series), ages[-1])
+    if estimate.pop:
+        estimate = cap_ages(estimate, ages[-1])
+    elif actual.pop and min(estimate.ages[-1], data.ages[-1]) > ages[-1]:
+        warn(
+            f"The observed rate at {ages[-1]:g} pools the older ages, but the forecast has no "
+            "exposures to pool with. Cut the data with select(ages=...) to compare single ages."
+        )
+    return actual.select(ages=ages), estimate.select(ages=ages, years=years)
 
 
 def _expectancies(actual: DemogData, estimate: DemogData) -> pd.DataFrame | None:

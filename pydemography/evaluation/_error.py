@@ -18,7 +18,7 @@ def _mean_size(errors: Array) -> float:
 
 
 def _median_size(errors: Array) -> float:
-    return np.median(np.abs(errors))
+    return float(np.median(np.abs(errors)))
 
 
 def _root_mean_square(errors: Array) -> float:

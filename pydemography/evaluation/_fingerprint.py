@@ -31,6 +31,8 @@ _CLASS_NOTES = {
     "_abc_impl",
 }
 
+Parts = tuple[tuple[str, str, str], ...]
+
 
 def fingerprint(*values: Any) -> str:
     """Digest values by content. Raises whatever pickling would, for what has no content to read.
@@ -40,17 +42,56 @@ def fingerprint(*values: Any) -> str:
     """
     reader = _Reader()
     reader.read(values)
+    releases = [_release(library) for library in sorted(reader.libraries)]
+    return hashlib.sha256(repr((reader.digest.digest(), releases)).encode()).hexdigest()
+
+
+def imported_parts(model: Any) -> Parts:
+    """What a worker would import of a model from the user's modules, with its fingerprint here."""
+    reader = _Reader()
+    try:
+        reader.read(model)
+        return tuple((*place, _fingerprint_at(*place)) for place in sorted(reader.imported))
+    except Exception:  # With no content to read, there is nothing to hold a worker to.
+        return ()
+
+
+@cache
+def parts_agree(parts: Parts) -> bool:
+    """Whether this process has the same parts. Asked once, since fits may change them later."""
+    try:
+        return all(_fingerprint_at(module, name) == digest for module, name, digest in parts)
+    except Exception:
+        return False
+
+
+def _fingerprint_at(module: str, name: str) -> str:
+    reader = _Reader()
+    reader.read(getattr(importlib.import_module(module), name))
     return reader.digest.hexdigest()
 
 
 class _Reader:
     def __init__(self) -> None:
         self.digest = hashlib.sha256()
+        self.libraries: set[str] = set()
+        self.imported: set[tuple[str, str]] = set()
         self._open: list[int] = []  # The objects being read, to end cycles.
         self._code_seen: dict[Any, int] = {}
 
     def _write(self, *words: object) -> None:
         self.digest.update(repr(words).encode())
+
+    def _enter(self, module: str) -> bool:
+        """Note a module, and say whether it is the user's, whose content has to be read."""
+        self._write(module)
+        if not (users := _is_users(module)):
+            self.libraries.add(module.partition(".")[0])
+        return users
+
+    def _note_import(self, module: str, name: str) -> None:
+        if module != "__main__" and hasattr(sys.modules.get(module), name):
+            self.imported.add((module, name))
 
     def read(self, value: Any) -> None:
         if type(value) in _PLAIN:
@@ -80,7 +121,7 @@ class _Reader:
             self._write(value.co_code, value.co_names, value.co_varnames, value.co_exceptiontable)
             self.read((value.co_consts, value.co_argcount, value.co_kwonlyargcount))
         elif isinstance(value, ModuleType):
-            self._write(value.__name__, _release(value.__name__) or _source(value))
+            self._write(self._enter(value.__name__) and _source(value))
         elif isinstance(value, FunctionType | type):
             self._read_definition(value)
         else:
@@ -93,16 +134,18 @@ class _Reader:
         self._code_seen[value] = len(self._code_seen)
         # A wrapper may bear another function's module, but its globals are its own.
         module = getattr(value, "__globals__", {}).get("__name__", value.__module__)
-        release = _release(module)
-        self._write(module, value.__qualname__, release)
+        users = self._enter(module)
+        self._write(value.__qualname__)
+        if users:
+            self._note_import(module, value.__qualname__)
         if isinstance(value, FunctionType):
             enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-            if release is None:
+            if users:
                 self.read((value.__code__, value.__defaults__, value.__kwdefaults__, vars(value)))
                 self._read_references(value, enclosed)
-            if release is None or "<locals>" in value.__code__.co_qualname:
+            if users or "<locals>" in value.__code__.co_qualname:
                 self.read(enclosed)
-        elif release is None:
+        elif users:
             members = {name: item for name, item in vars(value).items() if name not in _CLASS_NOTES}
             self.read((value.__bases__, members))
 
@@ -120,6 +163,8 @@ class _Reader:
         for module in modules:
             members = {name: vars(module)[name] for name in names if name in vars(module)}
             self.read(members)
+            for name in members:
+                self._note_import(module.__name__, name)
             modules += [m for m in members.values() if _is_users_module(m) and m not in modules]
 
     def _read_instance(self, value: Any) -> None:
@@ -134,7 +179,7 @@ class _Reader:
         elif hasattr(type(value), "__call__") and hasattr(value, "__wrapped__"):  # noqa: B004
             # Such as a cached or compiled function, whose own state changes as it is used.
             self.read((type(value), value.__wrapped__))
-            if _release(type(value).__module__) is None:
+            if _is_users(type(value).__module__):
                 self.read(vars(value))
         else:
             reducers: Mapping[type, Any] = copyreg.dispatch_table
@@ -153,7 +198,24 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 def _is_users_module(value: Any) -> bool:
-    return isinstance(value, ModuleType) and _release(value.__name__) is None
+    return isinstance(value, ModuleType) and _is_users(value.__name__)
+
+
+def _is_users(module: str | None) -> bool:
+    """Whether a module is the user's own, and not this package, Python's or an installed one."""
+    top = (module or "__main__").partition(".")[0]
+    if top in (_PACKAGE.name, "__main__"):
+        return top == "__main__"
+    file = getattr(sys.modules.get(top), "__file__", None)
+    if file is None:
+        return top not in sys.stdlib_module_names
+    return not _is_installed(file)
+
+
+@cache
+def _is_installed(file: str) -> bool:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return any(Path(file).is_relative_to(folder) for folder in folders)
 
 
 def _source(module: ModuleType) -> str:
@@ -161,33 +223,18 @@ def _source(module: ModuleType) -> str:
     return hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else ""
 
 
-def _release(module: str | None) -> str | None:
-    """What stands for the code of a library's module, or ``None`` for the user's own."""
-    top = (module or "__main__").partition(".")[0]
-    if top == _PACKAGE.name:
-        return _own_release()
-    file = getattr(sys.modules.get(top), "__file__", None)
-    if top == "__main__" or file is None:
-        return sys.version if top in sys.stdlib_module_names else None
-    return _installed_release(top, file)
-
-
 @cache
-def _installed_release(top: str, file: str) -> str | None:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    if not any(Path(file).is_relative_to(folder) for folder in folders):
-        return None
+def _release(top: str) -> str:
+    """What stands for the code of a library."""
+    if top == _PACKAGE.name:
+        from importlib.metadata import version
+
+        digest = hashlib.sha256()
+        for file in sorted(f for f in _PACKAGE.rglob("*") if f.suffix in (".py", ".R", ".json")):
+            digest.update(file.read_bytes())
+        return " ".join([digest.hexdigest(), *map(version, ("numpy", "scipy", "pandas"))])
     if top in sys.stdlib_module_names:
         return sys.version
-    version = getattr(sys.modules[top], "__version__", None)
-    return f"{version} {Path(file).stat().st_mtime_ns}"  # Installing anew changes the time.
-
-
-@cache
-def _own_release() -> str:
-    from importlib.metadata import version
-
-    digest = hashlib.sha256()
-    for file in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.R")]):
-        digest.update(file.read_bytes())
-    return " ".join([digest.hexdigest(), *map(version, ("numpy", "scipy", "pandas"))])
+    library = sys.modules[top]
+    installed = Path(str(library.__file__)).stat().st_mtime_ns  # For those without a version.
+    return f"{getattr(library, '__version__', None)} {installed}"

@@ -194,13 +194,14 @@ def _check_values(values: Array, ages: Array, years: Array, latest: Array) -> No
     has_interval = not np.isnan(values[1:]).all()
     checked = values if has_interval else values[:1]
     # A model may have nothing to say about an age whose last rate was zero or missing.
-    lacking = (np.isinf(checked) | (np.isnan(checked) & (latest > 0))).any(axis=0)
+    lacking: Any = (np.isinf(checked) | (np.isnan(checked) & (latest > 0))).any(axis=0)
     for wrong, fault in (
         (lacking, "is missing or infinite"),
         (values[1] > values[2], "has its lower bound above the upper"),
     ):
         if wrong.any():
-            raise FitError(f"The forecast {fault} in {describe_cells(wrong.T, ages, years)}.")
+            cure = "" if wrong.any(axis=0).all() else " target_ages can leave those ages out."
+            raise FitError(f"The forecast {fault} in {describe_cells(wrong.T, ages, years)}.{cure}")
     if not (values[0] > 0).any():
         raise FitError("The forecast has no positive rate. Give plain rates, not logs.")
     if not has_interval:

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from pydemography.core._errors import FitError, FitWarning, OptionError, warn
+from pydemography.evaluation._fingerprint import Parts, imported_parts, parts_agree
 from pydemography.evaluation._plan import Model, Task
 from pydemography.evaluation._trial import Outcome, Trial, run_trial
 
@@ -33,10 +34,13 @@ def check_jobs(n_jobs: object) -> None:
 def run_tasks(tasks: list[Task], prepare: Callable[[Task], Trial], n_jobs: int | None) -> Finished:
     """Yield each task with its outcome as it finishes. Data are cut only when a fit is due."""
     waiting = deque(tasks)
-    if n_jobs is None and not _joblib_is_configured():
-        yield from _run_while_short(waiting, prepare)
-    if n_jobs != 1 and len(waiting) > 1:
-        yield from _run_on_workers(waiting, prepare, n_jobs)
+    if n_jobs != 1:
+        models = dict.fromkeys(task.model for task in tasks)
+        parts = {model: imported_parts(model.fit) for model in models}  # Before a fit alters them.
+        if n_jobs is None and not _joblib_is_configured():
+            yield from _run_while_short(waiting, prepare)
+        if len(waiting) > 1:
+            yield from _run_on_workers(waiting, prepare, n_jobs, parts)
     for task in waiting:
         yield task, run_trial(prepare(task))
 
@@ -64,32 +68,40 @@ def _run_while_short(waiting: deque[Task], prepare: Callable[[Task], Trial]) -> 
 
 
 def _run_on_workers(
-    waiting: deque[Task], prepare: Callable[[Task], Trial], n_jobs: int | None
+    waiting: deque[Task],
+    prepare: Callable[[Task], Trial],
+    n_jobs: int | None,
+    parts: dict[Model, Parts],
 ) -> Finished:
     """Run tasks through joblib, and leave in ``waiting`` those that workers cannot take."""
     from joblib import delayed
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    portable = {model for model in dict.fromkeys(t.model for t in waiting) if _is_portable(model)}
+    pool, is_local = _pool(n_jobs, len(waiting))
+    portable = [model for model in parts if _is_portable(model)]
     # The latest origins have the most data: starting with them keeps all workers busy to the end.
     sent = [task for task in reversed(waiting) if task.model in portable]
-    if not sent:
-        return
+    calls = (
+        delayed(_work)(number, prepare(task), parts[task.model] if is_local else ())
+        for number, task in enumerate(sent)
+    )
     done = set()
-    calls = (delayed(_numbered)(number, prepare(task)) for number, task in enumerate(sent))
     try:
-        for number, outcome in _pool(n_jobs, len(sent))(calls):
-            done.add(sent[number])
-            yield sent[number], outcome
+        for number, outcome in pool(calls) if sent else ():
+            if outcome is not None:
+                done.add(sent[number])
+                yield sent[number], outcome
     except TerminatedWorkerError as error:
         raise FitError(
             "A worker process died: a model crashed it, or memory ran out. Lower n_jobs; with "
             "cache=, the finished fits are kept."
         ) from error
     except BrokenProcessPool:
+        pass  # A worker could not unpickle a model.
+    if left := dict.fromkeys(task.model.name for task in sent if task not in done):
         warn(
-            "The workers could not load a model, so the rest runs in this process. "
-            "Define the model in a module that they can import.",
+            f"The rest of {', '.join(left)} runs in this process: workers cannot import a model's "
+            "module, or hold it in another state, as after a reload or a change to its variables.",
             FitWarning,
         )
     rest = [task for task in waiting if task not in done]
@@ -97,7 +109,8 @@ def _run_on_workers(
     waiting.extend(rest)
 
 
-def _pool(n_jobs: int | None, tasks: int) -> Any:
+def _pool(n_jobs: int | None, tasks: int) -> tuple[Any, bool]:
+    """joblib's ``Parallel``, and whether its workers are new processes on this machine."""
     from joblib import Parallel, effective_n_jobs
     from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
 
@@ -105,20 +118,23 @@ def _pool(n_jobs: int | None, tasks: int) -> Any:
     # Inside a worker of joblib's, the cores are taken already.
     n_jobs = n_jobs or configured or (1 if backend.nesting_level else -1)
     if not isinstance(backend, LokyBackend | MultiprocessingBackend):
-        return Parallel(n_jobs, return_as="generator_unordered")
+        return Parallel(n_jobs, return_as="generator_unordered"), False
+    workers = min(effective_n_jobs(n_jobs), tasks)
     # Loky starts fresh interpreters. The multiprocessing backend would fork, and a forked R hangs.
-    return Parallel(
-        min(effective_n_jobs(n_jobs), tasks),
+    pool = Parallel(
+        workers,
         backend=LokyBackend(nesting_level=backend.nesting_level, inner_max_num_threads=1),
         return_as="generator_unordered",
         batch_size=1,  # Fits differ too much in length to be batched by their past times.
         pre_dispatch="4 * n_jobs",
         max_nbytes=None,
     )
+    return pool, workers > 1
 
 
-def _numbered(number: int, trial: Trial) -> tuple[int, Outcome]:
-    return number, run_trial(trial)
+def _work(number: int, trial: Trial, parts: Parts) -> tuple[int, Outcome | None]:
+    # A worker imports the user's modules from disk, and so may hold another model than the caller.
+    return number, run_trial(trial) if parts_agree(parts) else None
 
 
 def _by_name(module: Any) -> Any:

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_info
 
 import pydemography as dm
 from pydemography.evaluation import _workers
+from tests.evaluation import toys
 
 DATA = dm.sample_mortality().select(ages=range(60, 70), series="male")
 MODELS = {
@@ -83,6 +84,23 @@ def test_a_model_that_cannot_be_sent_runs_here():
     with pytest.warns(dm.FitWarning, match="cannot be sent"):
         result = dm.backtest({"m": lambda d, s: lock and dm.lca(d, s)}, DATA, h=2, n_jobs=2)
     assert len(result.forecasts) == 30
+
+
+def test_workers_never_fit_a_model_other_than_the_callers(monkeypatch):
+    models = {"exact": toys.exact}
+    with warnings.catch_warnings(action="error", category=dm.FitWarning):
+        usual = run(models, n_jobs=2)
+    monkeypatch.setattr(toys, "FALL", 0.5)
+    with pytest.warns(dm.FitWarning, match="exact runs in this process"):
+        steep = run(models, n_jobs=2)
+    pd.testing.assert_frame_equal(steep.forecasts, run(models, n_jobs=1).forecasts)
+    assert (steep.forecasts["rate"] < usual.forecasts["rate"]).all()
+
+
+def test_a_dead_worker_is_named_as_the_cause():
+    caller = os.getpid()
+    with pytest.raises(dm.FitError, match="worker process died"):
+        run({"fatal": lambda data, series: os.getpid() != caller and os._exit(1)}, n_jobs=2)
 
 
 def test_a_dask_cluster_gives_equal_results():
