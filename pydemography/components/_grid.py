@@ -10,12 +10,12 @@ FEWEST_POINTS = 2
 
 def observed_curves(curves: Array) -> Array:
     """Which columns have enough points to be a curve."""
-    return np.isfinite(curves).sum(axis=0) >= FEWEST_POINTS
+    return np.asarray(np.isfinite(curves).sum(axis=0) >= FEWEST_POINTS)
 
 
 def observed_points(curves: Array) -> Array:
     """Which rows have a value in some curve."""
-    return np.isfinite(curves[:, observed_curves(curves)]).any(axis=1)
+    return np.asarray(np.isfinite(curves[:, observed_curves(curves)]).any(axis=1))
 
 
 def missing_ends(curves: Array) -> Array:

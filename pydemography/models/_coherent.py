@@ -204,12 +204,10 @@ def coherentfdm(
         raise OptionError("coherentfdm has order1, for the product, and order2, for the ratios.")
     groups = groups_of(data, series, options.pop("ages", None))
     product, ratios = _product_and_ratios(groups, options.get("transform", True))
+    of_ratios: dict[str, Any] = options | {"order": order2, "transform": True}
     return CoherentFit(
         product=fdm(product, order=order1, **options),
-        ratio={
-            group: fdm(ratio, order=order2, **options | {"transform": True})
-            for group, ratio in ratios.items()
-        },
+        ratio={group: fdm(ratio, **of_ratios) for group, ratio in ratios.items()},
         data=pooled(groups, options.get("max_age")),
     )
 
@@ -278,7 +276,12 @@ def _product_and_ratios(
     label = ", ".join(dict.fromkeys(data.label for data in groups.values() if data.label))
 
     def as_data(name: str, values: Any, lambda_: float, per: float) -> DemogData:
-        labels = {"type": model.type, "label": label, "ages": model.ages, "years": model.years}
+        labels: dict[str, Any] = {
+            "type": model.type,
+            "label": label,
+            "ages": model.ages,
+            "years": model.years,
+        }
         exposures = None if pop is None else {name: pop}
         return DemogData(rate={name: values}, pop=exposures, lambda_=lambda_, per=per, **labels)
 

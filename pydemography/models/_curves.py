@@ -89,7 +89,7 @@ def _axis(name: str, labels: pd.Index | None, size: int) -> Array:
         dates = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
         if dates.year.is_unique:
             numbers = dates.year.to_numpy(float)
-        elif not dates.is_monotonic_increasing or (size > 2 and pd.infer_freq(dates) is None):
+        elif (dates.freq is None and not _is_regular(dates)) or not dates.is_monotonic_increasing:
             raise DataError(
                 f"The dates of the {name} must rise evenly. Sort them, and add those that are "
                 "missing with reindex()."
@@ -100,6 +100,12 @@ def _axis(name: str, labels: pd.Index | None, size: int) -> Array:
     if np.any(np.diff(numbers) <= 0):
         raise DataError(f"The labels of the {name} must rise without repeats. Use sort_index().")
     return as_labels(numbers)
+
+
+def _is_regular(dates: pd.DatetimeIndex) -> bool:
+    """Whether no step is much longer than another, which allows for months of unequal length."""
+    steps = dates[1:] - dates[:-1]
+    return bool(steps.max() < 1.5 * steps.min())
 
 
 def warn_of_gaps(curves: Curves, cure: str) -> None:

@@ -12,7 +12,7 @@ from pydemography.components._principal import Decomposition
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice
 from pydemography.core._data import DemogData, Labels
-from pydemography.core._errors import DataError, OptionError
+from pydemography.core._errors import DataError, FitWarning, OptionError, warn
 from pydemography.core._inputs import exposures_of, training_data
 from pydemography.core._transform import box_cox, inverse_box_cox
 from pydemography.models._curves import Curves, Recipe, curves_on_calendar, warn_of_gaps
@@ -21,7 +21,7 @@ from pydemography.models._ftsm_forecast import FunctionalForecast
 from pydemography.timeseries._registry import Method
 
 TYPES = ("mortality", "fertility", "migration")
-GAP_CURE = "Zero rates have no log: lower max_age, select other ages, or use smooth_demogdata."
+GAP_CURE = "Lower max_age, choose other ages, or fill zero and missing rates by smooth_demogdata."
 _LEAST_RATE = 1e-9
 
 
@@ -138,9 +138,17 @@ class FdmFit(FunctionalFit):
         choice = options.pop("obs_var")
         if choice == "binomial":
             return self._binomial_variance()
-        if choice == "data" and self.series in self.data.obs_var:
-            return _typical_variance(self.ages, self.data.obs_var.arrays[self.series])
-        return np.zeros(len(self.ages))
+        if choice == "none" or self.series not in self.data.obs_var:
+            return np.zeros(len(self.ages))
+        variance = _typical_variance(self.ages, self.data.obs_var.arrays[self.series])
+        if self.data.per > 1 and self.lambda_ is not None and variance.max() > 1:
+            warn(
+                f"As in R, intervals add an observational variance of up to {variance.max():.3g}, "
+                f"which belongs to rates per {self.data.per:,g} and not to the model's scale. "
+                "For realistic intervals, use obs_var='binomial' or 'none'.",
+                FitWarning,
+            )
+        return variance
 
     def _binomial_variance(self) -> Array:
         """The variance of the last year's fitted rates, carried to the model's scale."""

@@ -21,12 +21,11 @@ from pydemography.models._curves import Curves, Recipe, read_curves, warn_of_gap
 from pydemography.models._ftsm_bootstrap import resampled_score_errors
 from pydemography.models._ftsm_forecast import (
     FunctionalForecast,
-    Start,
     combine,
     with_bootstrap,
-    with_residuals,
 )
 from pydemography.models._ftsm_scores import forecast_of, forecasters
+from pydemography.models._ftsm_variance import Start, with_residuals
 from pydemography.models._summary import FitSummary, summarise_fit
 from pydemography.timeseries._registry import Method
 

@@ -16,8 +16,8 @@ from pydemography.core._inputs import training_data
 from pydemography.models._curves import Curves, Recipe, read_curves, warn_of_gaps
 from pydemography.models._fdm import GAP_CURE, TYPES, transformed_curves
 from pydemography.models._ftsm import FunctionalFit
-from pydemography.models._ftsm_forecast import Start
 from pydemography.models._ftsm_scores import forecast_of, forecasters
+from pydemography.models._ftsm_variance import Start
 from pydemography.models._summary import curve_errors
 from pydemography.timeseries._registry import Method
 
