@@ -158,7 +158,7 @@ def arima_fields(calendar: Calendar, fit: Estimate) -> dict[str, Any]:
     errors = vectors[_kalman.ERROR, :n] / np.sqrt(abs(vectors[_kalman.VARIANCE, :n]))
     if fit.kind == _kalman.SUM_OF_SQUARES:
         fit.evaluate()
-        errors = fit.room[0][_kalman.ERROR, :n]
+        errors = np.append(np.zeros(d), fit.room[0][_kalman.ERROR, : n - d])
     present = errors[errors == errors]
     return {
         "method": _name(fit.order, regression.names),

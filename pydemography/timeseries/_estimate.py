@@ -15,7 +15,7 @@ from pydemography.timeseries._polynomials import (
     make_invertible,
     partial_autocorrelations,
 )
-from pydemography.timeseries._variable_metric import DIFFERENCE_STEP, gradient, minimise
+from pydemography.timeseries._variable_metric import DIFFERENCE_STEP, inverse_hessian, minimise
 
 Order = tuple[int, int, int]
 
@@ -27,6 +27,7 @@ class Regression:
         self.d = d
         self.names = ["intercept"] * mean + ["drift"] * drift
         self.data = np.vstack([values, self.regressors(0, len(values))])
+        self.differenced = np.diff(self.data, d) if d else self.data
         self.count = int(np.count_nonzero(values == values)) - d
         self.complete = self.count + d == len(values)
 
@@ -39,12 +40,12 @@ class Regression:
         """The coefficients, and the units in which to search: ten standard errors."""
         if not self.names:
             return [], []
-        rows = np.diff(self.data, self.d)
+        rows = self.differenced
         if np.count_nonzero(rows[0] == rows[0]) <= len(self.names):
             rows = self.data
         rows = rows[:, rows[0] == rows[0]]
         y, x = rows[0], rows[1:]
-        inverse = np.linalg.inv(x @ x.T)
+        inverse = np.linalg.inv(x @ x.T) if len(x) > 1 else 1 / (x @ x.T)
         coef = inverse @ (x @ y)
         errors = y - coef @ x
         variances = inverse.diagonal() * (errors @ errors) / max(len(y) - len(x), 1)
@@ -67,7 +68,9 @@ class Estimate:
 
     @property
     def problem(self) -> tuple[Any, ...]:
-        return (self.regression.data, self.order, self.kind, *self.room)
+        exact = self.kind != _kalman.SUM_OF_SQUARES
+        data = self.regression.data if exact else self.regression.differenced
+        return (data, self.order, self.kind, *self.room)
 
     @property
     def loglik(self) -> float:
@@ -103,30 +106,27 @@ class Estimate:
         n = len(self.free)
         if n == 0:
             return np.empty((0, 0))
-        slopes, problem = np.empty((2, n, n)), self.problem
-        for i, position in enumerate(self.free.tolist()):
-            for side, step in enumerate((DIFFERENCE_STEP, -DIFFERENCE_STEP)):
-                par = self.par.copy()
-                par[position] += step
-                if not gradient(par, self.free, self.scale, problem, slopes[side, i]):
-                    return None
-        hessian = (slopes[0] - slopes[1]) / self.scale
-        hessian = (hessian + hessian.T) * (self.regression.count / (4 * DIFFERENCE_STEP))
-        try:
-            inverse = np.linalg.inv(hessian)
-        except np.linalg.LinAlgError:
+        inverse = np.empty((n, n))
+        if not inverse_hessian(
+            self.par, self.free, self.scale, self.problem, inverse, np.empty((2 * n + 2, n + 1))
+        ):
             return None
-        if not abs(hessian).sum(0).max() * abs(inverse).sum(0).max() < 2.0**52:
-            return None
-        jacobian = self._jacobian()
-        return jacobian.T @ inverse @ jacobian
+        if self.kind == _kalman.EXACT_TRANSFORMED and self.order[0]:
+            jacobian = self._jacobian()
+            inverse = jacobian.T @ inverse @ jacobian
+        return inverse / self.regression.count
 
     def _jacobian(self) -> Array:
+        """How the coefficients change with the parameters, by R's forward differences."""
         jacobian, p = np.eye(len(self.free)), self.order[0]
-        if self.kind == _kalman.EXACT_TRANSFORMED and p:
-            points = np.tanh(self.par[:p] + DIFFERENCE_STEP * np.eye(p + 1, p))
-            ar = np.array([from_partials(point) for point in points.tolist()])
-            jacobian[:p, :p] = (ar[:p] - ar[p]) / DIFFERENCE_STEP
+        raw, centre = self.par[:p].tolist(), self.coef[:p]
+        for i in range(p):
+            moved = from_partials(
+                math.tanh(x + DIFFERENCE_STEP * (i == j)) for j, x in enumerate(raw)
+            )
+            jacobian[i, :p] = [
+                (a - b) / DIFFERENCE_STEP for a, b in zip(moved, centre, strict=True)
+            ]
         return jacobian
 
 

@@ -63,6 +63,20 @@ def smooth(par: Array, y: Array, relative: bool, track: Array) -> tuple[float, f
 
 
 @compiled
+def _plain_deviance(par: Array, y: Array) -> float:
+    """`smooth` for additive errors, without the track; NaN if a year is missing."""
+    phi = par[2]
+    slope, slope_gain = phi * par[4], phi * par[1]
+    forecast, gain, squares = par[3] + slope, par[0] + slope_gain, 0.0
+    for value in y:
+        error = value - forecast
+        squares += error * error
+        slope *= phi
+        forecast, slope = forecast + slope + gain * error, slope + slope_gain * error
+    return len(y) * math.log(squares)
+
+
+@compiled
 def criterion(par: Array, problem: Any) -> float:
     """What the search minimises; huge outside the bounds."""
     y, relative, kind, steps, limits, usual, admissible, track = problem
@@ -76,7 +90,9 @@ def criterion(par: Array, problem: Any) -> float:
         and alpha * (phi - 1) <= beta <= (1 + phi) * (2 - alpha)
     ):
         return _OUTSIDE
-    value = smooth(par, y, relative, track)[0]
+    value = _plain_deviance(par, y) if kind == _LIKELIHOOD and not relative else np.nan
+    if math.isnan(value):
+        value = smooth(par, y, relative, track)[0]
     if kind != _LIKELIHOOD:
         value = damping = 0.0
         for ahead in range(steps):

@@ -20,6 +20,9 @@ STATE, SPARE = range(2)
 # As in R, a year with a larger one-step variance is diffuse, and is left out of the likelihood.
 LARGEST_VARIANCE = 1e4
 _UNROLLED = 4
+# Numba checks the sign of every signed index, which doubles the cost of the inner loops.
+unsigned = np.uint64
+_ONE = unsigned(1)
 
 
 def scratch(n: int, p: int, d: int, q: int) -> tuple[Array, Array]:
@@ -119,24 +122,15 @@ def _filter_year(v: Array, state: Array, spare: Array, t: int, r: int, d: int) -
 
 
 @compiled
-def _filter_run(v: Array, state: Array, s: Array, t: int, n: int, r: int, d: int) -> int:
-    """Filter from year t to the next missing one, which is returned; the last d years are known.
-
-    The ARMA part is then seen without error, and with r at most 4 it fits in registers.
-    """
-    for j in range(_UNROLLED):
-        for i in range(_UNROLLED):
-            s[i, j] = state[i, j] if i < r and j < r else 0.0
-        s[4, j] = state[r + d, j] if j < r else 0.0
+def _filter_small(v: Array, s: Array, start: int, stop: int) -> None:
+    """Filter an ARMA series that is seen without error, with its state held in registers."""
     p00, p01, p02, p03, p11 = s[0, 0], s[0, 1], s[0, 2], s[0, 3], s[1, 1]
     p12, p13, p22, p23, p33 = s[1, 2], s[1, 3], s[2, 2], s[2, 3], s[3, 3]
-    a0, a1, a2, a3 = s[4, 0], s[4, 1], s[4, 2], s[4, 3]
+    a0, a1, a2, a3 = v[GAIN, 0], v[GAIN, 1], v[GAIN, 2], v[GAIN, 3]
     f0, f1, f2, f3 = v[AR, 0], v[AR, 1], v[AR, 2], v[AR, 3]
     m1, m2, m3 = v[SHOCK, 1], v[SHOCK, 2], v[SHOCK, 3]
-    while t < n and not math.isnan(v[SERIES, t]):
-        value = v[SERIES, t]
-        for j in range(d):
-            value -= v[DIFFERENCE, j] * v[SERIES, t - 1 - j]
+    for t in range(unsigned(start), unsigned(stop)):
+        value = v[ERROR, t]
         error, precision = value - a0, 1 / p00
         v[ERROR, t], v[VARIANCE, t] = error, p00
         error *= precision
@@ -151,15 +145,26 @@ def _filter_run(v: Array, state: Array, s: Array, t: int, n: int, r: int, d: int
             m2 * m2 + p33 - p03 * p03 * precision,
         )
         p03, p13, p23, p33 = m3, m1 * m3, m2 * m3, m3 * m3
-        t += 1
     s[0, 0], s[0, 1], s[0, 2], s[0, 3], s[1, 1] = p00, p01, p02, p03, p11
     s[1, 2], s[1, 3], s[2, 2], s[2, 3], s[3, 3] = p12, p13, p22, p23, p33
-    s[4, 0], s[4, 1], s[4, 2], s[4, 3] = a0, a1, a2, a3
-    for j in range(r + d):
-        for i in range(j + 1):
-            state[i, j] = state[j, i] = s[i, j] if j < r else 0.0
-        state[r + d, j] = s[4, j] if j < r else v[SERIES, t - 1 - j + r]
-    return t
+    v[GAIN, 0], v[GAIN, 1], v[GAIN, 2], v[GAIN, 3] = a0, a1, a2, a3
+
+
+@compiled
+def _filter_large(v: Array, s: Array, start: int, stop: int, r: int) -> None:
+    """The same, for a state of any size. The first column of ``s`` keeps the old first row."""
+    size = unsigned(r)
+    for t in range(unsigned(start), unsigned(stop)):
+        value, precision = v[ERROR, t], 1 / s[0, 0]
+        error = value - v[GAIN, 0]
+        v[ERROR, t], v[VARIANCE, t] = error, s[0, 0]
+        for i in range(size):
+            s[i + _ONE, 0] = s[0, i + _ONE]
+        for i in range(size):
+            weight, shock = s[i + _ONE, 0] * precision, v[SHOCK, i]
+            v[GAIN, i] = v[AR, i] * value + v[GAIN, i + _ONE] + weight * error
+            for j in range(i, size):
+                s[i, j] = s[i + _ONE, j + _ONE] + shock * v[SHOCK, j] - weight * s[j + _ONE, 0]
 
 
 @compiled
@@ -169,17 +174,36 @@ def _exact(v: Array, matrices: Array, n: int, r: int, d: int) -> float:
     t = known = np.int64(0)
     while t < n:
         missing = math.isnan(v[SERIES, t])
-        if known >= d and r <= _UNROLLED and not missing:
-            t = _filter_run(v, state, spare, t, n, r, d)
-        else:
+        if missing or known < d:
             _filter_year(v, state, spare, t, r, d)
-            known = 0 if missing else known + 1
+            t, known = t + 1, 0 if missing else known + 1
+            continue
+        # The last d values are known, so until the next missing year only the ARMA part is filtered.
+        start = t
+        while t < n and not math.isnan(v[SERIES, unsigned(t)]):
+            v[ERROR, unsigned(t)] = v[SERIES, unsigned(t)]
             t += 1
+        for lag in range(unsigned(d)):
+            coefficient = v[DIFFERENCE, lag]
+            for year in range(unsigned(start), unsigned(t)):
+                v[ERROR, year] -= coefficient * v[SERIES, year - lag - _ONE]
+        for j in range(len(spare)):
+            v[GAIN, j] = state[r + d, j] if j < r else 0.0
+            for i in range(j + 1):
+                spare[i, j] = state[i, j] if j < r else 0.0
+        if r <= _UNROLLED:
+            _filter_small(v, spare, start, t)
+        else:
+            _filter_large(v, spare, start, t, r)
+        for j in range(r + d):
+            state[r + d, j] = v[GAIN, j] if j < r else v[SERIES, t - 1 - j + r]
+            for i in range(j + 1):
+                state[i, j] = state[j, i] = spare[i, j] if j < r else 0.0
     squares, logs, product, count = 0.0, 0.0, 1.0, 0.0
-    for t in range(n):
-        variance = v[VARIANCE, t]
+    for year in range(unsigned(n)):
+        variance = v[VARIANCE, year]
         if variance < LARGEST_VARIANCE:
-            squares += v[ERROR, t] * v[ERROR, t] / variance
+            squares += v[ERROR, year] * v[ERROR, year] / variance
             count += 1
             product *= variance if variance > 0 else np.nan
             if product > 1e200:
@@ -188,29 +212,27 @@ def _exact(v: Array, matrices: Array, n: int, r: int, d: int) -> float:
 
 
 @compiled
-def _conditional(v: Array, n: int, p: int, d: int, q: int) -> float:
-    series, errors = v[SERIES], v[ERROR]
-    for k in range(d):
-        for t in range(n - 1, k, -1):
-            series[t] -= series[t - 1]
-    f0, f1, m1, m2 = v[AR, 0], v[AR, 1], v[SHOCK, 1], v[SHOCK, 2]
-    squares = count = last = before = 0.0
-    for t in range(n):
-        error = 0.0
-        if t >= p + d:
-            # The first two lags are kept in registers. Those not in the model must not spread NaN.
-            error = series[t] - (f0 * series[t - 1] if p else 0.0)
-            error -= f1 * series[t - 2] if p > 1 else 0.0
-            for j in range(2, p):
-                error -= v[AR, j] * series[t - 1 - j]
-            for j in range(2, q):
-                error -= v[SHOCK, j + 1] * errors[t - 1 - j] if j < t else 0.0
-            if q:
-                error = error - m2 * before - m1 * last
-            if not math.isnan(error):
-                squares += error * error
-                count += 1
-        errors[t], before, last = error, last, error
+def _conditional(v: Array, n: int, p: int, q: int) -> float:
+    """The series is already differenced. Errors start after its first p values."""
+    start, stop = unsigned(p), unsigned(n)
+    for t in range(stop):
+        v[ERROR, t] = v[SERIES, t] if t >= start else 0.0
+    for j in range(start):
+        coefficient = v[AR, j]
+        for t in range(start, stop):
+            v[ERROR, t] -= coefficient * v[SERIES, t - j - _ONE]
+    m1, m2, m3 = v[SHOCK, 1], v[SHOCK, 2], v[SHOCK, 3]
+    squares = count = e1 = e2 = e3 = 0.0
+    for t in range(start, stop):
+        error = v[ERROR, t]
+        if q:
+            for j in range(_UNROLLED, q + 1):
+                error -= v[SHOCK, j] * v[ERROR, np.int64(t) - j] if j <= t else 0.0
+            error = error - m3 * e3 - m2 * e2 - m1 * e1
+            v[ERROR, t], e1, e2, e3 = error, error, e1, e2
+        if not math.isnan(error):
+            squares += error * error
+            count += 1
     return 0.5 * math.log(squares / count)
 
 
@@ -221,15 +243,15 @@ def criterion(
     """Minus the log likelihood for each value, without constants, at the best shock variance.
 
     ``par`` holds the AR, MA and regression coefficients; ``data`` has the series in its first
-    row, and the regressors below.
+    row, and the regressors below. For the sum of squares they must already be differenced.
     """
     p, d, q = order
     n = data.shape[1]
-    for t in range(n):
+    for t in range(unsigned(n)):
         v[SERIES, t] = data[0, t]
     for k in range(1, len(data)):
         slope = par[p + q + k - 1]
-        for t in range(n):
+        for t in range(unsigned(n)):
             v[SERIES, t] -= slope * data[k, t]
     for j in range(p):
         v[AR, j] = par[j]
@@ -242,7 +264,7 @@ def criterion(
     for j in range(q):
         v[SHOCK, j + 1] = par[p + j]
     if kind == SUM_OF_SQUARES:
-        return _conditional(v, n, p, d, q)
+        return _conditional(v, n, p, q)
     binomial = -1.0
     for j in range(d):
         v[DIFFERENCE, j] = binomial = binomial * (j - d) / (j + 1)

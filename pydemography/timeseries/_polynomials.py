@@ -11,11 +11,11 @@ def partial_autocorrelations(ar: list[float]) -> list[float] | None:
     """Run the Durbin-Levinson recursion backwards. None if the process is not stationary."""
     partials: list[float] = []
     while ar:
-        *rest, last = ar
-        if not abs(last) < 1:
+        last = ar[-1]
+        if not -1 < last < 1:
             return None
         partials.insert(0, last)
-        ar = [(a + last * b) / (1 - last * last) for a, b in zip(rest, rest[::-1], strict=True)]
+        ar = [(ar[i] + last * ar[-2 - i]) / (1 - last * last) for i in range(len(ar) - 1)]
     return partials
 
 
@@ -23,7 +23,7 @@ def from_partials(partials: Iterable[float]) -> list[float]:
     """The AR coefficients that have these partial autocorrelations."""
     ar: list[float] = []
     for last in partials:
-        ar = [*(a - last * b for a, b in zip(ar, ar[::-1], strict=True)), last]
+        ar = [a - last * ar[-1 - i] for i, a in enumerate(ar)] + [last]
     return ar
 
 
@@ -40,6 +40,9 @@ def make_invertible(ma: Array) -> bool:
     """
     if roots_beyond(ma.tolist(), 1.0, sign=-1.0):
         return False
+    if len(ma) == 1:
+        ma[0] = 1 / ma[0]
+        return True
     companion = np.eye(len(ma), k=-1)
     companion[0] = -ma
     polynomial = [1 + 0j]

@@ -11,7 +11,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._compile import compiled
-from pydemography.timeseries._kalman import criterion
+from pydemography.timeseries._kalman import criterion, solve_in_place
 
 DIFFERENCE_STEP = 1e-3
 _TOLERANCE = 2.0**-26
@@ -19,7 +19,7 @@ _MOST_ITERATIONS = 100
 
 
 @compiled
-def gradient(par: Array, free: Array, scale: Array, problem: Any, slopes: Array) -> bool:
+def _gradient(par: Array, free: Array, scale: Array, problem: Any, slopes: Array) -> bool:
     """Put central differences in ``slopes``, and say whether all are finite."""
     data, order, kind, vectors, matrices = problem
     for i in range(len(free)):
@@ -66,7 +66,7 @@ def minimise(
     slopes, change, step = room[n], room[n + 1], room[n + 2]
     origin, image = room[n + 3], room[n + 4]
     best = value = criterion(par, data, order, kind, vectors, matrices)
-    if not (math.isfinite(best) and gradient(par, free, scale, problem, slopes)):
+    if not (math.isfinite(best) and _gradient(par, free, scale, problem, slopes)):
         return np.nan, False
     iterations, updates = 1, 0
     while iterations < _MOST_ITERATIONS:
@@ -95,7 +95,7 @@ def minimise(
         if moved:
             best = value
         if progress:
-            if not gradient(par, free, scale, problem, slopes):
+            if not _gradient(par, free, scale, problem, slopes):
                 return np.nan, False
             iterations += 1
             for i in range(n):
@@ -108,3 +108,43 @@ def minimise(
         else:
             updates = 0
     return best, False
+
+
+@compiled
+def inverse_hessian(
+    par: Array, free: Array, scale: Array, problem: Any, inverse: Array, room: Array
+) -> bool:
+    """Fill ``inverse`` from differences of the gradient; False if the Hessian is singular.
+
+    ``room`` is scratch space, 2n + 2 rows of n + 1.
+    """
+    n = len(free)
+    hessian, above, below = room[n : 2 * n], room[2 * n], room[2 * n + 1]
+    for i in range(n):
+        centre = par[free[i]]
+        par[free[i]] = centre + DIFFERENCE_STEP
+        finite = _gradient(par, free, scale, problem, above)
+        par[free[i]] = centre - DIFFERENCE_STEP
+        finite &= _gradient(par, free, scale, problem, below)
+        par[free[i]] = centre
+        if not finite:
+            return False
+        for j in range(n):
+            hessian[i, j] = (above[j] - below[j]) / (4 * DIFFERENCE_STEP * scale[j])
+    norm = inverse_norm = 0.0
+    for k in range(n):
+        for i in range(n):
+            for j in range(n):
+                room[i, j] = hessian[i, j] + hessian[j, i]
+            room[i, n] = 1.0 if i == k else 0.0
+        solve_in_place(room, n)
+        column = inverse_column = 0.0
+        for i in range(n):
+            inverse[i, k] = room[i, n]
+            column += abs(hessian[i, k] + hessian[k, i])
+            inverse_column += abs(room[i, n])
+        if not math.isfinite(inverse_column):
+            return False
+        norm = column if column > norm else norm
+        inverse_norm = inverse_column if inverse_column > inverse_norm else inverse_norm
+    return norm * inverse_norm < 2.0**52
