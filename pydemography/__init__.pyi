@@ -1,3 +1,4 @@
+from . import models as models
 from . import plots as plots
 from . import r as r
 from . import timeseries as timeseries
@@ -57,7 +58,6 @@ from .models._coherent import coherentfdm as coherentfdm
 from .models._dynamic_fdm import dynamic_fdm as dynamic_fdm
 from .models._ensemble import ensemble as ensemble
 from .models._fdm import fdm as fdm
-from .models._fdm import models as models
 from .models._fplsr import fplsr as fplsr
 from .models._ftsm import ftsm as ftsm
 from .models._ftsm_tuning import ftsmiterativeforecasts as ftsmiterativeforecasts

@@ -14,6 +14,7 @@ from pydemography.core._labels import checked_labels, locate
 from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
 from pydemography.core._tables import Tables
+from pydemography.core._transform import box_cox
 
 DEFAULT_LAMBDA = {"mortality": 0.0, "fertility": 0.4, "migration": 1.0, "population": 1.0}
 TABLE_FIELDS = ("rate", "pop", "count", "obs_var", "serate")
@@ -240,5 +241,10 @@ class DemogData(Plottable):
         for field in ("rate", "pop", "obs_var", "serate"):
             kind = "closed_form" if field == "pop" else self._kind
             for name, values in getattr(self, field).arrays.items():
-                quantities[f"{field}[{name}]"] = Quantity(values, kind)
+                quantity = Quantity(values, kind)
+                if kind == "smoothed" and field == "rate":  # That tolerance is on log rates.
+                    quantity = Quantity(box_cox(values, 0), kind)
+                elif kind == "smoothed" and field == "obs_var":
+                    quantity = Quantity(values, "optimised")
+                quantities[f"{field}[{name}]"] = quantity
         return quantities

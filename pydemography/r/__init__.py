@@ -1,5 +1,5 @@
 """The bridge: each function here is the twin of a native one, computed by R through rpy2."""
 
-import lazy_loader as _lazy_loader
+from pydemography.core._exports import lazy_exports as _lazy_exports
 
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+__getattr__, __dir__, __all__ = _lazy_exports(__name__, __file__)

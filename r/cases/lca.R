@@ -1,0 +1,149 @@
+# Lee-Carter and its variants, and the random walks.
+
+# R insists on exposures, even for options that make no use of them.
+with_exposures <- function(data) {
+  if (is.null(data$pop)) data$pop <- lapply(data$rate, function(rate) 0 * rate + 1)
+  data
+}
+
+# The exposures behind a fit: its years, with the upper ages pooled.
+exposures_of <- function(data, fit, options) {
+  if (!is.null(options$ages)) data <- extract.ages(data, options$ages, combine.upper = FALSE)
+  extract.years(extract.ages(data, fit$age), fit$year)$pop[[names(fit)[4]]]
+}
+
+log_fitted <- function(fit) fit$ax + outer(fit$bx, as.numeric(fit$kt))
+
+# R crashes on years with no exposures. We fill those as R fills rates, so R can be given them.
+fill_exposures <- function(data) {
+  data$pop <- lapply(data$pop, function(pop) {
+    if (!anyNA(pop)) return(pop)
+    note("R crashes where exposures are missing: it is given them filled, as it fills rates")
+    t(apply(pop, 1, function(x) {
+      approx(seq_along(x), x, seq_along(x), method = "constant", f = 0.5, rule = 2)$y
+    }))
+  })
+  data
+}
+
+# The mean deviances by their definition, for when empty cells make R's own NaN.
+mean_deviances <- function(fit, pop) {
+  deaths <- pop * fit[[4]]
+  kt <- as.numeric(fit$kt)
+  line <- mean(kt) + mean(diff(kt)) * (seq_along(kt) - mean(seq_along(kt)))
+  deviances <- sapply(list(kt, line), function(index) {
+    sum(poisson()$dev.resids(deaths, pop * exp(fit$ax + outer(fit$bx, index)), 1), na.rm = TRUE)
+  })
+  deviances / ((sum(colSums(deaths, na.rm = TRUE) > 0) - 2) * (nrow(pop) - 1:0))
+}
+
+has_empty_cells <- function(pop) anyNA(pop) || any(pop == 0)
+
+# R's choice of period, from its own fits, for when its own search crashes or meets NaN.
+choose_period <- function(data, options) {
+  years <- if (is.null(options$years)) data$year else options$years
+  minperiod <- if (is.null(options$minperiod)) 20 else options$minperiod
+  filled <- fill_exposures(data)
+  fit_from <- function(first) {
+    changes <- list(years = years[first:length(years)], chooseperiod = FALSE)
+    call_with(lca, filled, options = modifyList(options, changes))
+  }
+  if (options$breakmethod == "bai") {
+    kt <- as.numeric(fit_from(1)$kt)
+    breaks <- strucchange::breakpoints(kt ~ seq_along(kt))$breakpoints
+    return(fit_from(1 + max(0, breaks[breaks <= length(years) - minperiod], na.rm = TRUE)))
+  }
+  mdevs <- t(sapply(seq_len(length(years) - 2), function(first) {
+    fit <- tryCatch(fit_from(first), error = function(e) NULL)
+    if (is.null(fit)) return(rep(NA, 3))
+    mdev <- mean_deviances(fit, exposures_of(data, fit, options))
+    c(mdev[2:1], mdev[2] / mdev[1])
+  }))
+  fit <- fit_from(which.min(mdevs[1:(length(years) - minperiod), 3]))
+  fit$mdevs <- mdevs
+  fit
+}
+
+fit_lca <- function(data, options) {
+  filled <- fill_exposures(with_exposures(data))
+  if (!isTRUE(options$chooseperiod)) return(timed(call_with(lca, filled, options = options)))
+  fit <- tryCatch(timed(call_with(lca, data, options = options)), error = function(e) NULL)
+  if (!is.null(fit) && !anyNA(fit$mdevs)) return(fit)
+  note("R's choice of period crashes or meets NaN: it is made from R's fits of each period")
+  choose_period(data, options)
+}
+
+# How far the worst year is from its total deaths or life expectancy, in parts per million.
+unmet <- function(fit, pop) {
+  total <- function(rates) {
+    if (fit$adjust == "dt") return(colSums(pop * rates))
+    apply(rates, 2, demography:::get.e0, diff(fit$age)[3], names(fit)[4], fit$age[1])
+  }
+  1e6 * max(abs(total(exp(log_fitted(fit))) / total(fit[[4]]) - 1), na.rm = TRUE)
+}
+
+case_lca <- function(data, forecast = list(), ...) {
+  options <- list(...)
+  fit <- fit_lca(data, options)
+  future <- timed(call_with(forecast::forecast, fit, options = modifyList(list(h = 10), forecast)))
+  # R leaves the bounds swapped where bx is negative.
+  future$rate[2:3] <- list(do.call(pmin, future$rate[2:3]), do.call(pmax, future$rate[2:3]))
+  scale <- sum(fit$bx)
+  pop <- exposures_of(with_exposures(data), fit, options)
+  pop[, colSums(pop, na.rm = TRUE) == 0] <- NA
+  if (has_empty_cells(pop)) fit$mdev <- mean_deviances(fit, pop)
+  if (identical(options$restype, "deaths")) fit$fitted$y[is.na(pop)] <- NA
+  values <- list(
+    years = fit$year, ax = fit$ax, bx = fit$bx / scale, kt = fit$kt * scale, scale = scale,
+    varprop = fit$varprop, fitted = fit$fitted$y, mdev = fit$mdev, mdevs = fit$mdevs
+  )
+  if (fit$adjust %in% c("dt", "e0")) values$equation <- unmet(fit, pop)
+  c(Filter(Negate(is.null), values), prefixed("forecast", forecast_values(future)))
+}
+
+# R's bms is this call of lca.
+case_bms <- function(data, breakmethod = "bms", ...) {
+  case_lca(data, adjust = "dxt", chooseperiod = TRUE, breakmethod = breakmethod, ...)
+}
+
+case_lee_miller <- function(data, ...) {
+  adjust <- if (data$type == "mortality") "e0" else "none"
+  years <- data$year[data$year >= 1950]
+  case_lca(data, forecast = list(jumpchoice = "actual"), adjust = adjust, years = years, ...)
+}
+
+case_random_walk <- function(data, drift = FALSE, forecast = list()) {
+  options <- modifyList(list(h = 10, level = 80, drift = drift), forecast)
+  walks <- timed(apply(log(data$rate[[1]]), 1, function(y) do.call(rwf, c(list(y), options))))
+  by_age <- function(part) do.call(rbind, lapply(walks, function(walk) as.numeric(part(walk))))
+  list(
+    drift = by_age(function(walk) walk$model$par$drift),
+    drift_se = by_age(function(walk) walk$model$par$drift.se),
+    sigma = by_age(function(walk) sqrt(walk$model$sigma2)),
+    fitted = by_age(fitted),
+    `forecast: ages` = data$age,
+    `forecast: years` = max(data$year) + seq_len(options$h),
+    `forecast: log rate` = by_age(function(walk) walk$mean),
+    `forecast: log lower` = by_age(function(walk) walk$lower),
+    `forecast: log upper` = by_age(function(walk) walk$upper)
+  )
+}
+
+case_summary <- function(data, ...) {
+  fit <- call_with(lca, with_exposures(data), adjust = "none", options = list(...))
+  averages <- function(actual, fitted) {
+    errors <- demography:::fdmMISE(actual, fitted, fit$age, fit$year)
+    sapply(errors[c("ME", "MAE", "MSE", "MPE", "MAPE", "MIE", "MIAE", "MISE", "MIPE", "MIAPE")], mean)
+  }
+  list(
+    rates = averages(fit[[4]], exp(fit$fitted$y)),
+    `log rates` = averages(log(fit[[4]]), fit$fitted$y)
+  )
+}
+
+case_simulate <- function(data, nsim, forecast, bootstrap = FALSE) {
+  fit <- lca(with_exposures(data), adjust = "none", interpolate = TRUE)
+  path_values(timed(
+    simulate(call_with(forecast::forecast, fit, options = forecast), nsim, bootstrap = bootstrap)
+  ))
+}

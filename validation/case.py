@@ -1,0 +1,110 @@
+"""The catalogue's cases, and what the function of a case is given."""
+
+import importlib
+import json
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydemography.core._arrays import Array
+from pydemography.core._errors import DemographyWarning
+from pydemography.core._quantity import Quantity
+from pydemography.evaluation._compare import quantities_of
+from validation import datasets
+
+CATALOGUE = Path(__file__).parent / "catalogue"
+GIVEN = "given "  # R's values under such names are inputs of our side, and are recorded whole.
+
+
+@dataclass(frozen=True)
+class Case:
+    """One call on one data set."""
+
+    family: str
+    call: str
+    data: str
+    options: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        options = ", ".join(f"{key}={json.dumps(value)}" for key, value in self.options.items())
+        return f"{self.call}({options}) on {self.data}"
+
+
+@dataclass
+class Run:
+    """The first argument of a case's function."""
+
+    data: Any
+    reference: Mapping[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    seconds: float = 0
+
+    def given(self, name: str) -> Array:
+        """What R's side returned as ``given <name>``: its fitted parameters, say. Flat."""
+        return self.reference[GIVEN + name]
+
+    def note(self, text: str) -> None:
+        """Add a line to the report, which counts the cases that have it."""
+        self.notes.append(text)
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Mark the work that the benchmark times, as ``timed()`` does in R."""
+        started = time.process_time()
+        yield
+        self.seconds += time.process_time() - started
+
+
+def evaluate(case: Case, run: Run) -> dict[str, Quantity]:
+    """Our side of a case. Its function returns a result, or quantities by name."""
+    module = importlib.import_module(f"validation.cases.{case.family}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DemographyWarning)
+        result = getattr(module, case.call)(run, **datasets.option_value(dict(case.options)))
+    is_named = isinstance(result, dict) and all(isinstance(x, Quantity) for x in result.values())
+    return result if is_named else quantities_of(result)
+
+
+def prefixed(prefix: str, result: Any) -> dict[str, Quantity]:
+    """A result's quantities under a prefix, as ``prefixed()`` names them in R."""
+    return quantities_of({prefix: result})
+
+
+def families() -> list[str]:
+    return sorted(path.stem for path in CATALOGUE.glob("*.json"))
+
+
+def read_family(family: str) -> dict[str, Any]:
+    return json.loads((CATALOGUE / f"{family}.json").read_text(encoding="utf-8"))
+
+
+def cases_of(family: str, every_country: bool = False) -> list[Case]:
+    """Each group's call, on each of its data sets, with each of its options.
+
+    With ``every_country``, a group also runs on the data sets that its ``every`` patterns match.
+    """
+    cases = []
+    for group in read_family(family).get("cases", []):
+        patterns = group.get("every", []) if every_country else []
+        wider = [name for pattern in patterns for name in _matches(pattern)]
+        for data in dict.fromkeys(group["data"] + wider):
+            cases += [Case(family, group["call"], data, x) for x in group.get("options", [{}])]
+    return list({case.name: case for case in cases}.values())
+
+
+def _matches(pattern: str) -> list[str]:
+    """``"hmd/* ages=0:100"`` for each country in the data folder."""
+    source, _, cuts = pattern.partition(" ")
+    group = source.partition("/")[0]
+    folder = datasets.data_folder() / group
+    if group.startswith("hfd-pooled") and folder.exists():
+        rows = map(str.split, (folder / "asfrRR.txt").read_text().splitlines())
+        codes = {row[0] for row in rows if len(row) == 4 and row[1].isdigit()}
+    else:
+        codes = {path.name for path in folder.glob("*") if path.is_dir()}
+    return [f"{group}/{code} {cuts}".strip() for code in sorted(codes)]

@@ -1,0 +1,1 @@
+"""One command for each paper, which rebuilds its tables and main figures."""

@@ -1,0 +1,155 @@
+"""R's side of the cases: run live by the scripts in ``r/``, or read from the record of a run."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+from validation import datasets
+from validation.case import GIVEN, Case, read_family
+
+RECORDED = Path(__file__).parent / "recorded"
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+_RUNNER = Path(__file__).parents[1] / "r" / "run.R"
+_PROBES = 8
+
+
+@dataclass(frozen=True)
+class Digest:
+    """A long vector as it is recorded: a few values, spread evenly, and a summary of all."""
+
+    size: int
+    not_finite: int
+    mean: float
+    probes: Array
+
+    @staticmethod
+    def positions(size: int) -> Array:
+        return np.linspace(0, size - 1, _PROBES).round().astype(int)
+
+    @classmethod
+    def of(cls, values: Array) -> "Digest":
+        finite = values[np.isfinite(values)]
+        mean = float(finite.mean()) if finite.size else 0.0
+        return cls(values.size, values.size - finite.size, mean, values[cls.positions(values.size)])
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What R gave for a case."""
+
+    values: dict[str, Any] = field(default_factory=dict)  # Flat arrays, or their digests.
+    notes: list[str] = field(default_factory=list)
+    error: str | None = None
+    checksum: str | None = None
+    cpu: float = 0
+    seconds: float = np.nan
+    megabytes: float = np.nan
+
+
+References = tuple[dict[str, str], dict[str, Reference]]  # R's versions, and the cases by name.
+
+
+@cache
+def _installed_packages() -> frozenset[str]:
+    if shutil.which("Rscript") is None:
+        return frozenset()
+    command = ["Rscript", "-e", "cat(.packages(all.available = TRUE))"]
+    return frozenset(subprocess.run(command, capture_output=True, text=True).stdout.split())
+
+
+def lacking_for(family: str) -> list[str]:
+    """What this machine lacks to run R's side of a family."""
+    if not _installed_packages():
+        return ["R"]
+    return sorted({"jsonlite", *read_family(family)["needs"]} - _installed_packages())
+
+
+def run_live(family: str, cases: list[Case], timed: bool = False) -> References:
+    """Run these cases in one R process."""
+    groups = [{"call": x.call, "data": [x.data], "options": [x.options]} for x in cases]
+    catalogue = {"needs": read_family(family)["needs"], "timed": timed, "cases": groups}
+    with tempfile.TemporaryDirectory() as folder:
+        request, answer = Path(folder, f"{family}.json"), Path(folder, "answer.jsonl")
+        request.write_text(json.dumps(catalogue), encoding="utf-8")
+        command = ["Rscript", str(_RUNNER), str(request), str(answer)]
+        done = subprocess.run(
+            command, capture_output=True, text=True, cwd=folder, env=os.environ | ONE_THREAD
+        )
+        if done.returncode:
+            raise RuntimeError(f"R's side of {family} stopped:\n{done.stderr[-2000:]}")
+        header, *lines = map(json.loads, answer.read_text(encoding="utf-8").splitlines())
+    return header["versions"], {
+        case.name: _parse_live(line) for case, line in zip(cases, lines, strict=True)
+    }
+
+
+def _parse_live(line: dict[str, Any]) -> Reference:
+    values = {
+        name: np.array(value["text"]) if "text" in value else _numbers(value["numbers"])
+        for name, value in (line.get("values") or {}).items()
+    }
+    others = ("notes", "error", "cpu", "seconds", "megabytes")
+    return Reference(values, **{name: line[name] for name in others if name in line})
+
+
+def _numbers(text: str) -> Array:
+    return np.array(text.replace("NA", "nan").split(), dtype=float)
+
+
+def write_record(family: str, cases: list[Case], live: References) -> None:
+    """Keep R's outputs, compactly, with its versions and each input's checksum."""
+    versions, references = live
+    lines: list[dict[str, Any]] = [{"versions": versions}]
+    for case in cases:
+        reference = references[case.name]
+        values = {name: _compact(name, value) for name, value in reference.values.items()}
+        line = {"case": case.name, "checksum": datasets.checksum(case.data), "values": values}
+        remarks = {"notes": reference.notes, "error": reference.error}
+        lines.append(line | {name: remark for name, remark in remarks.items() if remark})
+    text = "".join(json.dumps(line, separators=(",", ":")) + "\n" for line in lines)
+    (RECORDED / f"{family}.jsonl").write_text(text, encoding="utf-8")
+
+
+def _compact(name: str, values: Array) -> Any:
+    """Text as a list; numbers as a string; a long vector as ``size not_finite mean | probes``."""
+    if values.dtype.kind != "f":
+        return values.tolist()
+    if name.startswith(GIVEN):
+        return " ".join(map(repr, values.tolist()))
+    if values.size <= _PROBES + 3:
+        return " ".join(f"{value:.11g}" for value in values)
+    digest = Digest.of(values)
+    return f"{digest.size} {digest.not_finite} {digest.mean:.11g}|{_compact(name, digest.probes)}"
+
+
+def read_record(family: str) -> References:
+    """The recorded outputs of a family."""
+    path = RECORDED / f"{family}.jsonl"
+    if not path.exists():
+        return {}, {}
+    header, *lines = map(json.loads, path.read_text(encoding="utf-8").splitlines())
+    references = {}
+    for line in lines:
+        values = {name: _expand(value) for name, value in line.pop("values").items()}
+        name = line.pop("case")
+        references[name] = Reference(values, **line)
+    return header["versions"], references
+
+
+def _expand(value: Any) -> Any:
+    if isinstance(value, list):
+        return np.array(value)
+    summary, _, probes = value.rpartition("|")
+    if not summary:
+        return _numbers(probes)
+    size, not_finite, mean = summary.split()
+    return Digest(int(size), int(not_finite), float(mean), _numbers(probes))
