@@ -13,6 +13,7 @@ from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
+from pydemography.core._transform import box_cox
 from pydemography.evaluation._diebold_mariano import DieboldMariano, check_power, dm_test
 from pydemography.evaluation._indicators import INDICATORS, indicator_errors
 from pydemography.evaluation._plan import Population, check_names
@@ -49,6 +50,7 @@ class Backtest(Plottable):
     level: float
     type: str
     _plans: Mapping[str, Population]
+    _tolerances: Mapping[str, tuple[str, float]]  # By model, the widest of its forecasts'.
 
     def scores(self, by: Names = "model", *, models: Names = None) -> pd.DataFrame:
         """Score the log rates, on the cells that all models forecast.
@@ -214,8 +216,10 @@ class Backtest(Plottable):
         for model, rows in self.forecasts.groupby("model", observed=True):
             cells = rows[["origin", "horizon", "year", "age"]].to_numpy()
             quantities[f"{model} cells"] = Quantity(cells, "exact")
-            for name in ("observed", "rate", "lower", "upper"):
-                quantities[f"{model} {name}"] = Quantity(rows[name].to_numpy())
+            quantities[f"{model} observed"] = Quantity(rows["observed"].to_numpy())
+            for name in ("rate", "lower", "upper"):
+                logs = box_cox(rows[name].to_numpy(), 0)
+                quantities[f"{model} log {name}"] = Quantity(logs, *self._tolerances[str(model)])
         return quantities
 
 

@@ -42,8 +42,8 @@ class Cache:
                 if (notes["format"], notes["key"]) != (FORMAT, key):
                     return None
                 curves = {
-                    source: Curves(entry[f"ages{number}"], entry[f"values{number}"], pooled)
-                    for number, (source, pooled) in enumerate(notes["pooled"].items())
+                    source: Curves(entry[f"ages{n}"], entry[f"values{n}"], pooled, (kind, unit))
+                    for n, (source, pooled, kind, unit) in enumerate(notes["curves"])
                 }
                 return Outcome(curves, {}, [(kind, text) for kind, text in notes["warnings"]])
         except (
@@ -55,8 +55,8 @@ class Cache:
         """Keep an outcome. Failures are not kept, since their cause may pass."""
         if outcome.errors or not self._writable:
             return
-        pooled = {source: curves.pooled for source, curves in outcome.curves.items()}
-        notes = {"format": FORMAT, "key": key, "pooled": pooled, "warnings": outcome.warnings}
+        about = [(source, one.pooled, *one.tolerance) for source, one in outcome.curves.items()]
+        notes = {"format": FORMAT, "key": key, "curves": about, "warnings": outcome.warnings}
         arrays = {"notes": np.array(json.dumps(notes))}
         for number, curves in enumerate(outcome.curves.values()):
             arrays |= {f"ages{number}": curves.ages, f"values{number}": curves.values}

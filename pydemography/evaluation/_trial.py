@@ -40,6 +40,7 @@ class Curves:
     ages: Array
     values: Array  # Rate, lower and upper × years × ages.
     pooled: bool  # The model pooled the older ages into the last of these.
+    tolerance: tuple[str, float]  # The kind and the unit that `compare` holds its log rates to.
 
 
 @dataclass(eq=False)
@@ -163,7 +164,8 @@ def _curves(forecast: Any, source: str, trial: Trial) -> Curves:
     pooled = rows[-1] == len(own_ages) - 1 and _is_pooled(
         getattr(forecast, "history", None), training, trial.series, places[-1]
     )
-    return Curves(training.ages[places], values, bool(pooled))
+    kind, unit = getattr(forecast, "_kind", "closed_form"), getattr(forecast, "_unit", 1.0)
+    return Curves(training.ages[places], values, bool(pooled), (kind, float(np.nanmax(unit))))
 
 
 def _check_meaning(forecast: Any, training: DemogData, trial: Trial) -> None:

@@ -45,7 +45,7 @@ def test_error():
 
 def test_a_twin_is_backtested_in_workers_after_r_has_started(tmp_path):
     def run(model, **options):
-        return dm.backtest({"lca": partial(model, adjust="none")}, DATA, h=3, **options)
+        return dm.backtest({"lca": partial(model, max_age=90)}, DATA, h=3, **options)
 
     assert dm.r.available()
     assert_agree(run(dm.lca), run(dm.r.lca, n_jobs=2, cache=tmp_path))
