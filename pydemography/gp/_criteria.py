@@ -156,10 +156,13 @@ class Objective:
         value, slopes = self._loss(point, slopes=True)
         return value, slopes[self.free]
 
-    def fitted(self, point: Array) -> Covariance:
-        """The covariance at a point, at its best overall size."""
+    def fitted(self, point: Array) -> tuple[Covariance, DenseSolution, float]:
+        """At a point: the covariance at its best overall size, its solution, and the criterion."""
         covariance = self.covariance_at(point)
+        score, solution = self.score(covariance), self.data.solve(covariance)
         if not self.profiled:
-            return covariance
-        scale = self.score(covariance).scale
-        return covariance._with(sd2=scale, nugget=covariance.nugget and covariance.nugget * scale)
+            return covariance, solution, score.value
+        # Scale the factor: a matrix that is nearly singular may not factorise a second time.
+        nugget = covariance.nugget and covariance.nugget * score.scale
+        scaled = covariance._with(sd2=score.scale, nugget=nugget)
+        return scaled, solution.scaled(score.scale), score.value

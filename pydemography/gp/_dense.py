@@ -88,6 +88,13 @@ class DenseSolution:
         return -0.5 * (len(self.residuals) * per_point + self.log_determinant)
 
     @property
+    def condition(self) -> float:
+        """An estimate of the condition number of ``K``, once scaled to a unit diagonal."""
+        factor = self.factor / np.sqrt(np.einsum("ij,ij->i", self.factor, self.factor))[:, None]
+        norm = np.abs(factor @ factor.sum(axis=0)).max()  # Exact where no covariance is negative.
+        return 1 / max(lapack.dpocon(factor, max(norm, 1.0), uplo="L")[0], 1e-300)
+
+    @property
     def weights(self) -> Array:
         """``inv(K) (y - F beta)``."""
         return solve_lower(self.factor, self.residuals, transposed=True)

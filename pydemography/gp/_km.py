@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from typing import Any
 
-import numpy as np
-
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import FitWarning, warn
 from pydemography.core._threads import one_thread
@@ -14,7 +12,7 @@ from pydemography.gp._km_problem import KmOptions, pose_problem
 from pydemography.gp._km_search import estimate
 
 _MOST_POINTS_ON_ONE_THREAD = 500
-_LEAST_TRUSTED_PIVOT = 1e-12
+_MOST_TRUSTED_CONDITION = 1e14
 
 
 def km(
@@ -115,13 +113,11 @@ def fit_km(formula: str, design: Any, response: Any, options: KmOptions) -> KmFi
     problem = pose_problem(formula, design, response, options)
     with one_thread() if len(problem.design) <= _MOST_POINTS_ON_ONE_THREAD else nullcontext():
         found = estimate(problem)
-        solution = problem.objective.data.solve(found.covariance)
-    pivots = solution.factor.diagonal() ** 2 / np.einsum("ij,ij->i", *[solution.factor] * 2)
-    if pivots.min() < _LEAST_TRUSTED_PIVOT:
+    if found.solution.condition > _MOST_TRUSTED_CONDITION:
         warn(
             "The covariance matrix is nearly singular, so rounding affects the likelihood and the "
             "standard deviations. Add a small nugget, such as 1e-8 times the response's "
             "variance, or choose a rougher covtype.",
             FitWarning,
         )
-    return KmFit._assemble(problem, found.covariance, solution, found.strength)
+    return KmFit._assemble(problem, found)

@@ -12,11 +12,11 @@ from pydemography.core._checks import check_choice, check_count
 from pydemography.core._describe import describe_fields
 from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
-from pydemography.gp._covariance import Covariance
-from pydemography.gp._dense import DenseSolution, square_root
+from pydemography.gp._dense import square_root
 from pydemography.gp._km_diagnostics import KmDiagnostics, is_universal
 from pydemography.gp._km_prediction import KmPrediction, Kriging, predict
 from pydemography.gp._km_problem import KmProblem
+from pydemography.gp._km_search import Estimate
 from pydemography.gp._km_update import joined_data, refit_options
 from pydemography.gp._points import as_new_points, as_vector
 
@@ -64,14 +64,10 @@ class KmFit(KmDiagnostics, Plottable):
     upper: pd.Series
 
     @classmethod
-    def _assemble(
-        cls, problem: KmProblem, covariance: Covariance, solution: DenseSolution, strength: float
-    ) -> Self:
+    def _assemble(cls, problem: KmProblem, found: Estimate) -> Self:
+        covariance, solution, criterion, strength = found
         data, labels, terms = problem.objective.data, problem.design.index, problem.trend.names
         method = problem.objective.method if problem.estimates_covariance else None
-        criterion = solution.loglik if method else None
-        if method in ("LOO", "PMLE"):
-            criterion = replace(problem.objective, strength=strength).score(covariance).value
         bounded = covariance.param_names[: len(problem.lower)]
         noise = pd.Series(data.noise, labels, name="noise_var", copy=True)
         return cls(

@@ -1,8 +1,9 @@
 """Estimate ``km``'s covariance: where to start, and when to believe that the best peak is found."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import approx_fprime
@@ -12,7 +13,7 @@ from pydemography.core._errors import FitWarning, warn
 from pydemography.gp._covariance import Covariance, ScalingCovariance
 from pydemography.gp._criteria import Objective
 from pydemography.gp._cross_validation import HeldOut
-from pydemography.gp._dense import SingularCovarianceError
+from pydemography.gp._dense import DenseSolution, SingularCovarianceError
 from pydemography.gp._fitting import Optimum, best_points, descend, evolve, spread_points
 from pydemography.gp._km_problem import KmProblem
 
@@ -20,15 +21,16 @@ from pydemography.gp._km_problem import KmProblem
 _MOST_SEARCHED_WHOLE = 500
 _SAMPLE_SIZE = 200
 _SAME_VALUE = 1e-4
+_APART = 0.5
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """The fitted covariance, the chosen strength of the penalty, and whether the search ended."""
+class Estimate(NamedTuple):
+    """A covariance with its solution, the criterion there, and the strength of any penalty."""
 
     covariance: Covariance
-    strength: float
-    converged: bool
+    solution: DenseSolution
+    criterion: float | None
+    strength: float = 0.0
 
 
 class _Search:
@@ -121,8 +123,31 @@ class _Search:
             floor = np.maximum(self.lower, points.min(axis=0) - 3)
             ceiling = np.minimum(self.upper, points.max(axis=0) + 3)
             evolved = evolve(objective.value, points, floor, ceiling, generations, self.rng)
-            return np.vstack([evolved[:2], best_points(objective.value, points, count)])
-        return best_points(objective.value, points, count)
+            return np.vstack([evolved[:2], self.promising(objective, points, count)])
+        return self.promising(objective, points, count)
+
+    def promising(self, objective: Objective, points: Array, count: int) -> Array:
+        """The ``count`` best points; one that lies close to a better one goes to the back."""
+        ranked = best_points(objective.value, points, len(points))
+        apart: list[int] = []
+        kernel = ranked[:, : len(self.problem.lower) or None]
+        for row, point in enumerate(kernel):
+            if not apart or np.abs(kernel[apart] - point).max(axis=1).min() > _APART:
+                apart.append(row)
+        order = apart + [row for row in range(len(ranked)) if row not in apart]
+        return ranked[order[:count]]
+
+    def hop(self, objective: Objective, optima: list[Optimum]) -> Optimum:
+        """Where there are several peaks, look for a higher one next to the highest."""
+        if optima[-1].value - optima[0].value > _SAME_VALUE:
+            for start in self.starts(len(self.lower)):
+                redrawn = self.rng.random(len(start)) < 0.3
+                redrawn[self.rng.integers(len(start))] = True
+                with suppress(SingularCovarianceError):
+                    mixed = np.where(redrawn, start, optima[0].point)
+                    optima.append(self.climb(objective, mixed, optima))
+                    optima.sort(key=lambda optimum: optimum.value)
+        return optima[0]
 
     def sample_peaks(self, objective: Objective) -> list[Array]:
         """The distinct peaks of a sample of the points."""
@@ -150,8 +175,9 @@ class _Search:
             candidates = np.vstack([*self.sample_peaks(objective), self.starts(max(10, asked))])
             starts = best_points(objective.value, candidates, max(5, asked))
             return self.climb_all(objective, starts, asked, agreeing=2)[0]
-        starts = self.pool(objective, max(8 + 2 * len(self.lower), asked))
-        return self.climb_all(objective, starts, asked, agreeing=5 if local else len(starts))[0]
+        starts = self.pool(objective, max(6 + len(self.lower), asked))
+        agreeing = 5 if local else len(starts)
+        return self.hop(objective, self.climb_all(objective, starts, asked, agreeing))
 
 
 def _residual_variance(objective: Objective) -> float:
@@ -162,30 +188,31 @@ def _residual_variance(objective: Objective) -> float:
     return float(np.mean((data.response - data.trend @ coefficients) ** 2)) or 1.0
 
 
-def _held_out_error(objective: Objective, covariance: Covariance) -> float:
-    errors, _ = HeldOut(objective.data.solve(covariance), False, False).singles()
+def _held_out_error(found: Estimate) -> float:
+    errors, _ = HeldOut(found.solution, universal=False, trend_reestim=False).singles()
     return float(errors @ errors)
+
+
+def _optimise(search: _Search, strength: float) -> Estimate:
+    objective = replace(search.problem.objective, strength=strength)
+    optimum = search.run(objective)
+    if not optimum.converged:
+        warn(
+            f"km stopped after {search.problem.control.maxit} iterations, short of the optimum. "
+            "Allow more with control={'maxit': ...}.",
+            FitWarning,
+        )
+    return Estimate(*objective.fitted(optimum.point), strength)
 
 
 def estimate(problem: KmProblem) -> Estimate:
     """The best covariance. Among penalties, it is the one with the least leave-one-out error."""
-    objective = problem.objective
+    objective, strengths = problem.objective, problem.strengths.tolist()
+    if not problem.estimates_covariance:
+        return Estimate(objective.covariance, objective.data.solve(objective.covariance), None)
     if not objective.free.any():
-        return Estimate(objective.fitted(np.zeros(0)), float(problem.strengths[0]), True)
+        found = replace(objective, strength=strengths[0]).fitted(np.zeros(0))
+        return Estimate(*found, strengths[0])
     search = _Search(problem, np.random.default_rng(problem.options.seed))
-    best, least_error = None, math.inf
-    for strength in problem.strengths.tolist():
-        penalised = replace(objective, strength=strength)
-        optimum = search.run(penalised)
-        found = Estimate(penalised.fitted(optimum.point), strength, optimum.converged)
-        error = _held_out_error(objective, found.covariance) if len(problem.strengths) > 1 else 0
-        if best is None or error < least_error:
-            best, least_error = found, error
-    assert best is not None
-    if not best.converged:
-        warn(
-            f"km stopped after {problem.control.maxit} iterations, short of the optimum. "
-            "Allow more with control={'maxit': ...}.",
-            FitWarning,
-        )
-    return best
+    estimates = (_optimise(search, strength) for strength in strengths)
+    return min(estimates, key=_held_out_error) if len(strengths) > 1 else next(estimates)
