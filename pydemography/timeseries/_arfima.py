@@ -16,7 +16,7 @@ from pydemography.timeseries._arima import ArimaFit, arima_fields
 from pydemography.timeseries._auto_arima import auto_arima
 from pydemography.timeseries._base import BaseFit, lag_matrix
 from pydemography.timeseries._brent import brent_minimum
-from pydemography.timeseries._calendar import is_constant, on_calendar
+from pydemography.timeseries._calendar import Calendar, is_constant, on_calendar
 from pydemography.timeseries._estimate import Regression, estimate
 from pydemography.timeseries._polynomials import divide
 from pydemography.timeseries._state import square_root
@@ -95,8 +95,7 @@ def arfima(
     calendar, limits = on_calendar(y), _checked_range(drange)
     check_choice("estim", estim, ("mle", "ls"))
     calendar.require(5, "ARFIMA")
-    mean = float(calendar.observed.mean())
-    x = calendar.values[calendar.span] - mean
+    x = calendar.values[calendar.span] - calendar.observed.mean()
     missing = np.isnan(x)
     if is_constant(calendar.observed):
         x[:] = 0.0
@@ -105,7 +104,19 @@ def arfima(
         model = _fit_across_gaps(x, missing, limits, estim, options)
     else:
         model = _fit(x, limits, estim, options)
+    return _labelled(calendar, x, model)
+
+
+def arfima_at(calendar: Calendar, d: float, ar: Array, ma: Array) -> ArfimaFit:
+    """The model at given parameters, for a series with no gap."""
+    x = calendar.values[calendar.span] - calendar.observed.mean()
+    arma = _arma(_difference(x, d), len(ar), len(ma), "ML", np.append(ar, ma))
+    return _labelled(calendar, x, _Model(d, arma))
+
+
+def _labelled(calendar: Calendar, x: Array, model: _Model) -> ArfimaFit:
     (d, arma), errors = model, model.arma._residuals
+    missing = np.isnan(calendar.values[calendar.span])
     residuals = np.full(len(calendar.values), np.nan)
     residuals[calendar.span] = np.where(missing, np.nan, errors)
     p, _, q = arma.order
@@ -115,7 +126,7 @@ def arfima(
         sigma2=float(errors @ errors) / len(calendar.observed),
         _calendar=calendar,
         _residuals=residuals,
-        _coef={"d": d, **arma._coef, "mean": mean},
+        _coef={"d": d, **arma._coef, "mean": float(calendar.observed.mean())},
         _model=model,
         _centred=x,
     )
@@ -141,6 +152,10 @@ def _binomial(d: float, n: int) -> Array:
     return ratios.cumprod()
 
 
+def _difference(x: Array, d: float) -> Array:
+    return np.convolve(x, _binomial(d, len(x)))[: len(x)]
+
+
 def _fractional(
     x: Array, p: int, q: int, limits: tuple[float, float]
 ) -> tuple[float, Array, Array]:
@@ -149,7 +164,7 @@ def _fractional(
     d = brent_minimum(
         lambda d: kernel.deviance(d or 1e-12, x, p, q, room, small), *limits, kernel.D_TOLERANCE
     )
-    return d, small[kernel.PARAMETERS, : p + q], np.convolve(x, _binomial(d, len(x)))[: len(x)]
+    return d, small[kernel.PARAMETERS, : p + q], _difference(x, d)
 
 
 def _arma(changes: Array, p: int, q: int, method: str, fixed: Array | None) -> ArimaFit:

@@ -154,7 +154,7 @@ def arima_fields(calendar: Calendar, fit: Estimate) -> dict[str, Any]:
     n = regression.data.shape[1]
     vectors, matrices = _kalman.scratch(n, p, d, q)
     par = np.array(coef, dtype=float)
-    _kalman.criterion(par, regression.data, fit.order, _kalman.EXACT, vectors, matrices)
+    _kalman.criterion(par, (regression.data, fit.order, _kalman.EXACT, vectors, matrices))
     errors = vectors[_kalman.ERROR, :n] / np.sqrt(abs(vectors[_kalman.VARIANCE, :n]))
     if fit.kind == _kalman.SUM_OF_SQUARES:
         fit.evaluate()

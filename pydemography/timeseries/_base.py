@@ -12,6 +12,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count, check_level
 from pydemography.core._describe import describe_fields, describe_runs
+from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity
 from pydemography.timeseries._calendar import Calendar
 from pydemography.timeseries._protocol import SeriesForecast
@@ -38,6 +39,7 @@ class BaseFit(ABC):
     _calendar: Calendar
     _residuals: Array
     _coef: dict[str, float]
+    _engine: Engine | None = None
 
     _kind: ClassVar[str] = "optimised"
     _statistics: ClassVar[tuple[str, ...]] = ()
@@ -74,7 +76,8 @@ class BaseFit(ABC):
         """Forecast the ``h`` years after the last year of the series, missing or not."""
         h, level = check_count("h", h), check_level(level)
         years = self._calendar.future(h)
-        mean, variance = (pd.Series(part, index=years, copy=False) for part in self._moments(h))
+        moments = self._engine.run("forecast", self, h=h) if self._engine else self._moments(h)
+        mean, variance = (pd.Series(part, index=years, copy=False) for part in moments)
         return SeriesForecast(mean, variance, level, self)
 
     def simulate(
@@ -82,6 +85,10 @@ class BaseFit(ABC):
     ) -> Array:
         """Draw future paths, ``nsim`` × ``h``; ``bootstrap`` resamples the centred residuals."""
         h, nsim = check_count("h", h), check_count("nsim", nsim)
+        if self._engine:
+            return self._engine.run(
+                "simulate", self, h=h, nsim=nsim, seed=seed, bootstrap=bootstrap
+            )
         return self._paths(h, nsim, np.random.default_rng(seed), bootstrap)
 
     def _paths(self, h: int, nsim: int, rng: np.random.Generator, bootstrap: bool) -> Array:

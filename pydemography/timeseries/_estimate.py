@@ -84,16 +84,17 @@ class Estimate:
         return coef
 
     def evaluate(self) -> None:
-        self.value = _kalman.criterion(self.par, *self.problem)
+        self.value = _kalman.criterion(self.par, self.problem)
 
     def optimise(self, kind: int) -> None:
         self.kind, n = kind, len(self.free)
         if n == 0:
             self.evaluate()
             return
-        self.value, self.converged = minimise(
-            self.par, self.free, self.scale, self.problem, np.empty((n + 5, n))
-        )
+        points, room = np.empty((2 * n + 1, len(self.par))), np.zeros((n + 6, 2 * n))
+        points[0] = self.par
+        self.value, self.converged = minimise(points, self.free, self.scale, self.problem, room)
+        self.par[:] = points[0]
         if math.isnan(self.value):
             raise FitError(
                 f"The likelihood of ARIMA{self.order} is not finite on this series: it may fit "
@@ -106,10 +107,8 @@ class Estimate:
         n = len(self.free)
         if n == 0:
             return np.empty((0, 0))
-        inverse = np.empty((n, n))
-        if not inverse_hessian(
-            self.par, self.free, self.scale, self.problem, inverse, np.empty((2 * n + 2, n + 1))
-        ):
+        inverse = inverse_hessian(self.par, self.free, self.scale, self.problem)
+        if inverse is None:
             return None
         if self.kind == _kalman.EXACT_TRANSFORMED and self.order[0]:
             jacobian = self._jacobian()

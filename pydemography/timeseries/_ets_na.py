@@ -99,10 +99,11 @@ def _search(values: Array, name: str, limits: Array) -> tuple[float, str, list[f
     order: Order = _ORDERS[name]
     n, size = len(values), order[0] + order[2]
     vectors, matrices = _kalman.scratch(n, *order)
+    problem = (values[None], order, _kalman.EXACT, vectors, matrices)
     present = np.flatnonzero(~np.isnan(values))
 
     def log_variance(par: Sequence[float]) -> float:
-        _kalman.criterion(_arima_form(par), values[None], order, _kalman.EXACT, vectors, matrices)
+        _kalman.criterion(_arima_form(par), problem)
         errors = vectors[_kalman.ERROR, present]
         total = errors @ (errors / vectors[_kalman.VARIANCE, present])
         return math.log(max(total / (len(present) - order[1]), 1e-300))
@@ -123,7 +124,7 @@ def _checked_limits(lower: Any, upper: Any) -> Array:
         if (
             limits.shape == (3, 2)
             and (np.diff(limits) >= 0).all()
-            and 0 < limits.min()
+            and limits.min() > 0
             and limits.max() <= 1
             and limits[2, 1] < 0.999
         ):

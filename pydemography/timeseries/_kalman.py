@@ -5,6 +5,7 @@ An optimiser calls these thousands of times, so they work in scratch arrays and 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -178,7 +179,7 @@ def _exact(v: Array, matrices: Array, n: int, r: int, d: int) -> float:
             _filter_year(v, state, spare, t, r, d)
             t, known = t + 1, 0 if missing else known + 1
             continue
-        # The last d values are known, so until the next missing year only the ARMA part is filtered.
+        # The last d values are known, so until a missing year only the ARMA part is filtered.
         start = t
         while t < n and not math.isnan(v[SERIES, unsigned(t)]):
             v[ERROR, unsigned(t)] = v[SERIES, unsigned(t)]
@@ -237,14 +238,8 @@ def _conditional(v: Array, n: int, p: int, q: int) -> float:
 
 
 @compiled
-def criterion(
-    par: Array, data: Array, order: tuple[int, int, int], kind: int, v: Array, matrices: Array
-) -> float:
-    """Minus the log likelihood for each value, without constants, at the best shock variance.
-
-    ``par`` holds the AR, MA and regression coefficients; ``data`` has the series in its first
-    row, and the regressors below. For the sum of squares they must already be differenced.
-    """
+def _load(par: Array, data: Array, order: tuple[int, int, int], kind: int, v: Array) -> None:
+    """Write out the series less its regression, and the model's polynomials."""
     p, d, q = order
     n = data.shape[1]
     for t in range(unsigned(n)):
@@ -263,9 +258,30 @@ def criterion(
     v[SHOCK, 0] = 1.0
     for j in range(q):
         v[SHOCK, j + 1] = par[p + j]
-    if kind == SUM_OF_SQUARES:
-        return _conditional(v, n, p, q)
     binomial = -1.0
     for j in range(d):
         v[DIFFERENCE, j] = binomial = binomial * (j - d) / (j + 1)
-    return _exact(v, matrices, n, p if p > q else q + 1, d)
+
+
+@compiled
+def criteria(points: Array, problem: Any, values: Array) -> None:
+    """Minus the log likelihood for each year, without constants, at each row of ``points``.
+
+    A point holds the AR, MA and regression coefficients. The problem's ``data`` has the series in
+    its first row and the regressors below; for the sum of squares, already differenced.
+    """
+    data, order, kind, v, matrices = problem
+    (p, d, q), n = order, data.shape[1]
+    for k in range(len(points)):
+        _load(points[k], data, order, kind, v)
+        if kind == SUM_OF_SQUARES:
+            values[k] = _conditional(v, n, p, q)
+        else:
+            values[k] = _exact(v, matrices, n, p if p > q else q + 1, d)
+
+
+def criterion(par: Array, problem: Any) -> float:
+    """`criteria` at one point."""
+    value = np.empty(1)
+    criteria(par[None], problem, value)
+    return value.item()

@@ -11,7 +11,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._compile import compiled
-from pydemography.timeseries._kalman import criterion, solve_in_place
+from pydemography.timeseries._kalman import criteria
 
 DIFFERENCE_STEP = 1e-3
 _TOLERANCE = 2.0**-26
@@ -19,19 +19,14 @@ _MOST_ITERATIONS = 100
 
 
 @compiled
-def _gradient(par: Array, free: Array, scale: Array, problem: Any, slopes: Array) -> bool:
-    """Put central differences in ``slopes``, and say whether all are finite."""
-    data, order, kind, vectors, matrices = problem
-    for i in range(len(free)):
-        centre, rise = par[free[i]], 0.0
-        for sign in (1.0, -1.0):
-            par[free[i]] = centre + sign * DIFFERENCE_STEP * scale[i]
-            rise += sign * criterion(par, data, order, kind, vectors, matrices)
-        par[free[i]] = centre
-        slopes[i] = rise / (2 * DIFFERENCE_STEP)
-        if not math.isfinite(rise):
-            return False
-    return True
+def _surround(par: Array, free: Array, scale: Array, points: Array) -> None:
+    """The points of the central differences: n above ``par``, then n below."""
+    n = len(free)
+    for i in range(n):
+        for j in range(len(par)):
+            points[i, j] = points[n + i, j] = par[j]
+        points[i, free[i]] += DIFFERENCE_STEP * scale[i]
+        points[n + i, free[i]] -= DIFFERENCE_STEP * scale[i]
 
 
 @compiled
@@ -55,96 +50,78 @@ def _update(inverse: Array, step: Array, change: Array, image: Array) -> bool:
 
 @compiled
 def minimise(
-    par: Array, free: Array, scale: Array, problem: Any, room: Array
+    points: Array, free: Array, scale: Array, problem: Any, room: Array
 ) -> tuple[float, bool]:
-    """Move ``par`` to the minimum. Return the criterion, NaN on failure, and if it converged.
+    """Move the first point to the minimum. Return the criterion, or NaN, and if it converged.
 
-    ``room`` is scratch space, n + 5 rows of n for n free parameters.
+    For n free parameters, ``points`` has 2n + 1 rows; ``room`` is scratch space, n + 6 rows of 2n.
     """
-    data, order, kind, vectors, matrices = problem
-    n = len(free)
-    slopes, change, step = room[n], room[n + 1], room[n + 2]
-    origin, image = room[n + 3], room[n + 4]
-    best = value = criterion(par, data, order, kind, vectors, matrices)
-    if not (math.isfinite(best) and _gradient(par, free, scale, problem, slopes)):
-        return np.nan, False
-    iterations, updates = 1, 0
-    while iterations < _MOST_ITERATIONS:
+    n, par, here, around = len(free), points[0], points[:1], points[1:]
+    slopes, change, step = room[n], room[n + 1], room[n + 2, :n]
+    origin, image, values = room[n + 3], room[n + 4], room[n + 5]
+    criteria(here, problem, values)
+    best = value = values[0]
+    iterations, updates, progress = 0, 0, True
+    while True:
+        if progress:
+            _surround(par, free, scale, around)
+            criteria(around, problem, values)
+            for i in range(n):
+                slope = (values[i] - values[n + i]) / (2 * DIFFERENCE_STEP)
+                if not math.isfinite(slope + best):
+                    return np.nan, False
+                slopes[i], change[i] = slope, slope - slopes[i]
+            updates = updates + 1 if iterations and _update(room, step, change, image) else 0
+            iterations += 1
+            if iterations == _MOST_ITERATIONS:
+                return best, False
+        elif updates == 0:
+            return best, True
+        if not progress or updates > 2 * n:
+            updates = 0  # Start again from steepest descent.
         descent = 0.0
         for i in range(n):
-            origin[i], change[i], step[i] = par[free[i]] / scale[i], slopes[i], 0.0
+            origin[i], step[i] = par[free[i]] / scale[i], 0.0
             for j in range(n):
                 if updates == 0:
                     room[i, j] = 1.0 if i == j else 0.0
                 step[i] -= room[i, j] * slopes[j]
             descent += step[i] * slopes[i]
-        length, moved = 1.0, False
+        moved = False
         while descent < 0:  # Backtrack until the fall is enough, or the step is lost in rounding.
             moved = False
             for i in range(n):
-                trial = origin[i] + length * step[i]
+                trial = origin[i] + step[i]
                 par[free[i]] = trial * scale[i]
                 moved |= 10 + trial != 10 + origin[i]
             if not moved:
                 break
-            value = criterion(par, data, order, kind, vectors, matrices)
-            if math.isfinite(value) and value <= best + 1e-4 * length * descent:
+            criteria(here, problem, values)
+            value = values[0]
+            if math.isfinite(value) and value <= best + 1e-4 * descent:
                 break
-            length *= 0.2
-        progress = moved and abs(value - best) > _TOLERANCE * (abs(best) + _TOLERANCE)
-        if moved:
-            best = value
-        if progress:
-            if not _gradient(par, free, scale, problem, slopes):
-                return np.nan, False
-            iterations += 1
+            descent *= 0.2
             for i in range(n):
-                step[i], change[i] = length * step[i], slopes[i] - change[i]
-            updates = updates + 1 if _update(room, step, change, image) else 0
-            if updates > 2 * n:
-                updates = 0
-        elif updates == 0:
-            return best, True
-        else:
-            updates = 0
-    return best, False
+                step[i] *= 0.2
+        progress = moved and abs(value - best) > _TOLERANCE * (abs(best) + _TOLERANCE)
+        best = value if moved else best
 
 
-@compiled
-def inverse_hessian(
-    par: Array, free: Array, scale: Array, problem: Any, inverse: Array, room: Array
-) -> bool:
-    """Fill ``inverse`` from differences of the gradient; False if the Hessian is singular.
-
-    ``room`` is scratch space, 2n + 2 rows of n + 1.
-    """
+def inverse_hessian(par: Array, free: Array, scale: Array, problem: Any) -> Array | None:
+    """From differences of differences, with the steps of R's ``optimHess``. None if singular."""
     n = len(free)
-    hessian, above, below = room[n : 2 * n], room[2 * n], room[2 * n + 1]
-    for i in range(n):
-        centre = par[free[i]]
-        par[free[i]] = centre + DIFFERENCE_STEP
-        finite = _gradient(par, free, scale, problem, above)
-        par[free[i]] = centre - DIFFERENCE_STEP
-        finite &= _gradient(par, free, scale, problem, below)
-        par[free[i]] = centre
-        if not finite:
-            return False
-        for j in range(n):
-            hessian[i, j] = (above[j] - below[j]) / (4 * DIFFERENCE_STEP * scale[j])
-    norm = inverse_norm = 0.0
-    for k in range(n):
-        for i in range(n):
-            for j in range(n):
-                room[i, j] = hessian[i, j] + hessian[j, i]
-            room[i, n] = 1.0 if i == k else 0.0
-        solve_in_place(room, n)
-        column = inverse_column = 0.0
-        for i in range(n):
-            inverse[i, k] = room[i, n]
-            column += abs(hessian[i, k] + hessian[k, i])
-            inverse_column += abs(room[i, n])
-        if not math.isfinite(inverse_column):
-            return False
-        norm = column if column > norm else norm
-        inverse_norm = inverse_column if inverse_column > inverse_norm else inverse_norm
-    return norm * inverse_norm < 2.0**52
+    steps = np.zeros((2, n, len(par)))
+    steps[:, np.arange(n), free] = [[DIFFERENCE_STEP], [-DIFFERENCE_STEP]]
+    points = par + steps[:, None, :, None] + (steps * scale[:, None])[None, :, None]
+    values = np.empty((4, n, n))
+    criteria(points.reshape(-1, len(par)), problem, values.reshape(-1))
+    if not np.isfinite(values).all():
+        return None
+    hessian = (values[0] - values[1] - values[2] + values[3]) / (8 * DIFFERENCE_STEP**2 * scale)
+    hessian = hessian + hessian.T
+    try:
+        inverse = np.linalg.inv(hessian)
+    except np.linalg.LinAlgError:
+        return None
+    condition = abs(hessian).sum(0).max() * abs(inverse).sum(0).max()
+    return inverse if condition < 2.0**52 else None
