@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from pydemography.core._arrays import Array
 
@@ -55,6 +56,7 @@ def key(heading: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", heading).casefold()))
 
 
+@lru_cache(maxsize=4096)
 def age_of(cell: str) -> float | None:
     """The first year of an age group: ``1-4`` is 1, ``12-`` is 12 and ``110+`` is 110."""
     text = plain(cell)
@@ -66,6 +68,7 @@ def age_of(cell: str) -> float | None:
     return 0.0 if _INFANTS.fullmatch(text) else None
 
 
+@lru_cache(maxsize=4096)
 def year_of(cell: str) -> float | None:
     """The first year of a period: ``1950-1954`` is 1950, and so are ``1950-`` and ``1950+``."""
     text = plain(cell)
@@ -75,7 +78,7 @@ def year_of(cell: str) -> float | None:
 
 def is_span(cell: str) -> bool:
     """Whether an age or a year is written as a range."""
-    return re.search(r"\d *- *\d", plain(cell)) is not None
+    return not cell.isdigit() and re.search(r"\d *- *\d", plain(cell)) is not None
 
 
 def are_childbearing(ages: Array) -> bool:

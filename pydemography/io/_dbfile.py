@@ -1,6 +1,5 @@
 """Recognise and read one file of HMD, HFD or a database with their layout."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError, warn
 from pydemography.io import _cells
 from pydemography.io._grid import SPACES, Grid, read_grid
+from pydemography.io._headings import SERIES_HEADINGS, meaning_of
 from pydemography.io._pivot import Pivot
 from pydemography.io._sheet import Sheet, long_header, sheet_below
 from pydemography.io._source import Source
@@ -92,13 +92,14 @@ def profile(source: Source) -> Profile:
 
 def _kind(source: Source, sheet: Sheet, headings: list[str], titled: str | None) -> str:
     values = set(headings) - {"year", "age", "openinterval", ""} - _cells.COUNTRY_HEADINGS
-    if {"mx", "qx"} <= values and values.isdisjoint({"sex", "series", "gender"}):
+    if {"mx", "qx"} <= values and values.isdisjoint(SERIES_HEADINGS):
         return "life table"
-    if {v for v in values if not re.fullmatch(r"asfr\dp?", v)} == {"asfr"}:
+    # Columns of remarks, or by birth order, are passed over.
+    values = {v for v in values if v in SERIES_HEADINGS or meaning_of(v)}
+    if values == {"asfr"}:
         return "fertility rates"
     if values == {"exposure"}:
         return "female exposures"
-    values = {value for value in values if not re.fullmatch(r"b\dp?", value)}
     if not values or not values <= set(SEXES):
         raise OtherLayoutError(
             f"{source.name} has the columns {', '.join(sheet.header):.200}, which are not those of "
@@ -185,6 +186,13 @@ def _block(found: Profile, sheet: Sheet, headings: list[str]) -> Block:
             f"{sheet.name} has {pivot.describe_absent()}. Download it again, or use read_table, "
             "which takes such cells as missing."
         )
+    is_fertility = found.kind in FERTILITY_KINDS
+    stops_early = ages.min() == 12 * is_fertility and ages.max() < (55 if is_fertility else 99)
+    if found.release and len(pivot.years) == 1 and stops_early:
+        raise ReadError(
+            f"{sheet.name} stops at age {ages.max():g} of its first year, like a truncated "
+            "download. Download it again, or use read_table."
+        )
     columns = _value_columns(found, headings)
     tables = {}
     for (series, column), values in zip(
@@ -193,6 +201,8 @@ def _block(found: Profile, sheet: Sheet, headings: list[str]) -> Block:
         if (impossible := (values < 0) | np.isinf(values)).any():
             problem = "is negative or infinite. Mark a missing value with '.'."
             raise sheet.fault(int(impossible.argmax()), column, problem)
+        if np.isnan(values).all():
+            warn(f"{sheet.name} has no values for {series}: all are missing.")
         tables[series] = pivot.matrices(values)[0]
     return Block(sheet.name, pivot.ages, pivot.years, tables, found)
 

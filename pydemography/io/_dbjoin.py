@@ -65,12 +65,12 @@ def _needed(files: list[Profile]) -> list[Profile]:
                 f"Both {other.source.name} and {found.source.name} hold {found.kind}. "
                 "Name only the files that you want."
             )
-    return sorted(needed.values(), key=lambda found: found.kind not in _RATE_KINDS)
+    return sorted(needed.values(), key=lambda found: (found.kind not in _RATE_KINDS, found.series))
 
 
 def _folder_code(block: Block) -> str:
     folder = block.profile.source.folder
-    return folder if folder.isupper() and folder != "STATS" else ""
+    return folder if folder.isupper() else ""
 
 
 def _check_origins(blocks: list[Block]) -> None:

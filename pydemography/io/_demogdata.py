@@ -1,5 +1,6 @@
 """``read_demogdata``: R's reader of text files whose columns are year, age and series."""
 
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydemography.core._errors import OptionError, ReadError, warn
 from pydemography.io import _cells, _titles
 from pydemography.io._grid import Grid, read_grid
 from pydemography.io._pivot import Pivot
-from pydemography.io._sheet import HEADER_WITHIN, sheet_below
+from pydemography.io._sheet import HEADER_WITHIN, long_header, sheet_below
 from pydemography.io._source import PathLike, file_source
 from pydemography.io._surface import Surface, joined
 
@@ -94,42 +95,48 @@ def read_demogdata(
 
 def _read(path: PathLike, skip: int, signed: bool) -> tuple[Surface, str]:
     grid = read_grid(file_source(path))
-    sheet = sheet_below(grid, _header_row(grid, skip)).on_new_territory(0)
-    names = [_cells.plain(heading) for heading in sheet.header[2:]]
+    sheet = sheet_below(grid, _header_row(grid, skip))
+    year, age = sheet.find({"year"}), sheet.find({"age"})
+    if year is None or age is None:
+        year, age = 0, 1
+    sheet = sheet.on_new_territory(year)
+    columns = [column for column in range(len(sheet.header)) if column not in (year, age)]
+    names = [_cells.plain(sheet.header[column]) for column in columns]
     if not names or not all(names) or len(set(names)) < len(names):
         raise ReadError(
             f"{sheet.name} has the columns {', '.join(sheet.header):.200}. After year and age, "
             "each series needs a name of its own. For a life table, use read_hmd."
         )
-    pivot = Pivot(sheet.name, sheet.lines, sheet.ages(1), sheet.years(0))
+    pivot = Pivot(sheet.name, sheet.lines, sheet.ages(age), sheet.years(year))
     if pivot.absent.any():
         raise ReadError(f"{sheet.name} has {pivot.describe_absent()}. Give each year every age.")
     tables = {
         name: pivot.matrices(values if signed else np.where(values < 0, np.nan, values))[0]
-        for name, values in zip(names, sheet.numbers(range(2, len(sheet.header))), strict=True)
+        for name, values in zip(names, sheet.numbers(columns), strict=True)
     }
     surface = Surface(sheet.name, pivot.ages, pivot.years, tables)
     return surface, _titles.read_title(sheet.title).country
 
 
 def _header_row(grid: Grid, skip: int) -> int:
-    """The first line of words, after those skipped, that has a year and an age below it."""
+    """The line headed Year and Age, or else the line above the first that starts with both."""
     for start in (skip, 0):
-        above = None
-        for index, row in enumerate(grid.rows[start : start + HEADER_WITHIN], start):
-            cells = [cell for cell in row if cell]
-            if len(cells) > 1 and _cells.year_of(cells[0]) and _cells.age_of(cells[1]) is not None:
-                if above is not None:
-                    return above
-                break
-            if cells and not cells[0].startswith("#"):
-                if any(_cells.key(cell) == "age" for cell in cells[1:2]) and len(cells) < 50:
-                    return index  # Even if the line below is faulty: that is reported by itself.
-                above = index
+        rows = grid.rows[start : start + HEADER_WITHIN]
+        named = long_header(replace(grid, rows=rows), [{"year"}, {"age"}])
+        if named is not None:
+            return start + named
+        filled = [(line, list(filter(None, row))) for line, row in enumerate(rows) if any(row)]
+        first = next((place for place, (_, row) in enumerate(filled) if _is_data(row)), 0)
+        if first:
+            return start + filled[first - 1][0]
     raise ReadError(
         f"{grid.name} has no header above rows that start with a year and an age. "
         "For another layout, use read_table."
     )
+
+
+def _is_data(row: list[str]) -> bool:
+    return len(row) > 2 and _cells.year_of(row[0]) is not None and _cells.age_of(row[1]) is not None
 
 
 def _cap_and_scale(rates: Surface, max_mx: float, scale: float) -> None:

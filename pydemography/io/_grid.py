@@ -5,21 +5,22 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from pydemography.core._errors import OptionError, ReadError
+from pydemography.core._errors import OptionError, ReadError, warn
 from pydemography.io._source import Source, check_size, open_zip
 
 MAX_ROWS = 3_000_000
 MAX_CELLS = 30_000_000
 TYPED = "typed"  # In place of a delimiter: the cells came from a workbook or a DataFrame.
 SPACES = " "
-_HEAD_BYTES = 2**15
+_HEAD_BYTES = 2**14
+_FIRST_LINES = 120
 _MARKS = {  # UTF-32 first: its little-endian mark starts with that of UTF-16.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,6 +35,8 @@ _OTHER_FORMATS = {
 R_MAGIC = (b"X\n\0", b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"A\n2\n", b"A\n3\n", b"A\r\n")
 _WEB_PAGE = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype|!--|html|head|body|form|div|script)")
 _LOGIN = re.compile(r"password|log ?in|sign ?in|__requestverificationtoken")
+_NO_DIGITS = str.maketrans("", "", "0123456789")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]")
 _NUMBER_LIKE = re.compile(r'"?[-+]?[\d.][\d.,+eE-]*(?<!,)"?')
 
 
@@ -49,6 +52,7 @@ class Grid:
     rows: list[list[str]]
     delimiter: str
     ends_mid_line: bool = False
+    tail: Sequence[list[str]] = ()  # By column, the lines after the rows, if they are regular.
 
 
 def read_grid(
@@ -58,14 +62,18 @@ def read_grid(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Grid:
-    """The cells of a file; with ``head``, those of its first few hundred lines."""
-    content = source.read(_HEAD_BYTES if head else None)
+    """The cells of a file; with ``head``, those of its first lines."""
+    size = _HEAD_BYTES
+    content = source.read(size if head else None)
+    if head and b"\0" in content:  # UTF-16 and UTF-32 take more room.
+        size *= 4
+        content = source.read(size)
     if content.startswith(b"PK\x03\x04"):
         return _workbook_grid(source.name, source.read() if head else content, sheet)
     if sheet is not None:
         raise OptionError(f"sheet is for Excel workbooks, but {source.name} is not one.")
     text = decode(source.name, content, encoding)
-    if head and len(content) == _HEAD_BYTES:
+    if head and len(content) == size:
         text = text[: text.rfind("\n") + 1] or text
     return text_grid(source.name, text)
 
@@ -83,6 +91,8 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> str:
     if not text or text.isspace():
         raise ReadError(f"{name} is empty. Download or save it again.")
     refuse_web_page(name, text)
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -107,28 +117,43 @@ def _decoded(name: str, content: bytes, encoding: str | None) -> str:
     for codec, high_bytes in (("utf-16-le", content[1:200:2]), ("utf-16-be", content[:200:2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return content.decode(codec, errors="replace")
-    try:  # Incremental, since the head of a file may end within a character.
-        return codecs.getincrementaldecoder("utf-8")().decode(content)
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    # Incremental, since the head of a file may end within a character.
+    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(content)
+    if text.isascii() or not _STRAY_BYTES.search(text):
+        return text
+    if b"\0" in content:
+        return "\0"  # Binary: not worth repairing.
+    if re.search("[^\0-\x7f]{2}[\udc80-\udcff]", text):
+        warn(
+            f"{name} is not Unicode, and its words do not look like Windows-1252, as which it is "
+            "read. If names are garbled, save it as UTF-8 or use read_table(encoding=...)."
+        )
+    return _STRAY_BYTES.sub(
+        lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", errors="replace"), text
+    )
 
 
 def text_grid(name: str, text: str) -> Grid:
     _check_shape(name, text.count("\n"), 0)
-    lines = text.split("\n")
-    ends_mid_line = bool(lines[-1].strip())
+    ends_mid_line = bool(text[text.rfind("\n") + 1 :].strip())
+    lines = text.split("\n", _FIRST_LINES)
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):  # Excel's hint.
         delimiter, lines[0] = stated[1], ""
     else:
         delimiter = _delimiter(lines)
     if delimiter == SPACES and '"' not in text:
-        return Grid(name, _split_on_spaces(name, lines), SPACES, ends_mid_line)
+        rows = _split_on_spaces(name, lines[:_FIRST_LINES])
+        rest = "".join(lines[_FIRST_LINES:])
+        if tail := _regular_columns(rest, rows[-1]):
+            return Grid(name, rows, SPACES, ends_mid_line, tail)
+        return Grid(name, _split_on_spaces(name, text.split("\n")), SPACES, ends_mid_line)
+    lines += lines.pop().split("\n")
     if delimiter == SPACES:
         lines = [line.replace("\t", " ").strip() for line in lines]
     else:
         _check_shape(name, 0, text.count(delimiter))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows: list[list[str]] = []
+    rows = []
     try:
         for row in reader:
             rows.append([cell.strip() for cell in row])
@@ -150,6 +175,23 @@ def _split_on_spaces(name: str, lines: list[str]) -> list[list[str]]:
     return rows
 
 
+def _regular_columns(text: str, above: list[str]) -> list[list[str]]:
+    """Split all lines at once, if they are numbers and codes, as many as in the row above."""
+    width = len(above)
+    if not width or len(text) > 2 * MAX_CELLS or not (_is_bare(text) and _is_bare(" ".join(above))):
+        return []
+    text = text.rstrip() + "\n"
+    cells, lines = text.replace("\n", " ; ").split(), text.count("\n")
+    if len(cells) != lines * (width + 1) or cells[width :: width + 1].count(";") != lines:
+        return []
+    return [cells[column :: width + 1] for column in range(width)]
+
+
+def _is_bare(text: str) -> bool:
+    allowed = b"0123456789 \t\n.+-_ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+    return text.isascii() and not text.encode().translate(None, allowed) and "YEAR" not in text
+
+
 def _check_shape(name: str, rows: int, cells: int) -> None:
     if rows > MAX_ROWS or cells > MAX_CELLS:
         raise ReadError(
@@ -160,8 +202,13 @@ def _check_shape(name: str, rows: int, cells: int) -> None:
 
 def _delimiter(lines: list[str]) -> str:
     """Judged on the lines that are mostly digits: titles hold commas, tabs and semicolons."""
-    first = [line[:2000].strip(" ") for line in lines[:300]]
-    data = [line for line in first if len(re.findall(r"\d", line)) * 4 > len(line.replace(" ", ""))]
+    first = [line[:2000].strip(" ") for line in lines[:_FIRST_LINES]]
+    packed = [line.replace(" ", "") for line in first]
+    data = [
+        x
+        for x, y in zip(first, packed, strict=True)
+        if len(y.translate(_NO_DIGITS)) < 0.75 * len(y)
+    ]
     sample = data[-40:] or [line for line in first if line][-40:]
     for mark in ";\t|":
         if sum(mark in line.rstrip("\t") for line in sample) > len(sample) / 2:
@@ -177,7 +224,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _split_single_column(grid: Grid) -> Grid:
     """A spreadsheet that opens a text file without splitting it keeps each line in one cell."""
-    filled = [row for row in grid.rows[:300] if any(row)]
+    filled = [row for row in grid.rows[:_FIRST_LINES] if any(row)]
     is_whole_line = [not any(row[1:]) and re.search(r"\S[\s,;]+\S", row[0]) for row in filled]
     if not filled or sum(map(bool, is_whole_line)) < 0.9 * len(filled):
         return grid
@@ -193,7 +240,9 @@ def cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
+        text = repr(float(value)).removesuffix(".0")
+        is_doubtful = text[-4:-3] == "." and text[-3:].isdigit()  # 1.234 could pass for 1234.
+        return text + "0" * is_doubtful
     return value.isoformat()[:10] if isinstance(value, date) else str(value).strip()
 
 
@@ -238,24 +287,30 @@ def _workbook_grid(name: str, content: bytes, sheet: str | int | None) -> Grid:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
         raise ReadError(f"{name} is a damaged workbook ({error}). Save it again.") from None
+    if not any(map(any, rows)):
+        raise ReadError(f"{name} is empty. Download or save it again.")
     return _split_single_column(Grid(name, rows, TYPED))
 
 
 def _chosen_sheet(name: str, sheets: list[Any], wanted: str | int | None) -> Any:
     if wanted is None:
-        found = [
-            s for s in sheets if any(any(r) for r in s.iter_rows(max_row=100, values_only=True))
-        ]
+        found = sheets if len(sheets) == 1 else list(filter(_has_numbers, sheets)) or sheets
     else:
         key = str(wanted).casefold()
         found = [s for s in sheets if s.title.casefold() == key]
         found = found or [s for place, s in enumerate(sheets) if place == wanted]
     if len(found) == 1:
         return found[0]
-    if wanted is None and not found:
-        raise ReadError(f"{name} is empty. Download or save it again.")
     titles = ", ".join(repr(sheet.title) for sheet in sheets)
     raise ReadError(f"{name} has the sheets {titles}. Choose one with read_table(sheet=...).")
+
+
+def _has_numbers(sheet: Any) -> bool:
+    """Whether a sheet may hold a table, rather than notes."""
+    sheet.reset_dimensions()
+    rows = sheet.iter_rows(max_row=100, max_col=100, values_only=True)
+    texts = (" ".join(map(cell_text, row)).split() for row in rows)
+    return sum(sum(word[0].isdigit() for word in words) > 1 for words in texts) > 1
 
 
 def _sheet_rows(name: str, values: Iterable[tuple[object, ...]]) -> list[list[str]]:

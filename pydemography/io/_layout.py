@@ -1,6 +1,6 @@
 """Find whether a person's table is long or wide, and list its values one by one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -22,6 +22,7 @@ from pydemography.io._headings import (
 from pydemography.io._sheet import HEADER_WITHIN, Sheet, long_header, sheet_below
 
 _LABEL_HEADINGS = SERIES_HEADINGS | MEASURE_HEADINGS | COUNTRY_HEADINGS
+_Parser = Callable[[str], float | None]
 
 
 @dataclass(frozen=True)
@@ -65,16 +66,29 @@ def _wide_header(grid: Grid) -> int | None:
     """A row of years over a column of ages, or of ages over a column of years."""
     filled = [(index, row) for index, row in enumerate(grid.rows[:HEADER_WITHIN]) if any(row)]
     for (index, row), (_, below) in pairwise(filled):
-        for across, down in ((_cells.year_of, _cells.age_of), (_cells.age_of, _cells.year_of)):
-            places = [place for place, cell in enumerate(row) if across(cell) is not None]
-            if not places or (len(below) <= places[-1] and grid.delimiter == " "):
-                continue
-            start = places[0] + (places[0] == 0 and len(below) == len(row) + 1)
-            is_data = any(down(cell) is not None for cell in row[:start])
-            is_title = len(places) < sum(map(bool, row[start:])) / 2
-            if not (is_data or is_title) and any(down(cell) is not None for cell in below[:start]):
-                return index
+        if len(below) == len(row) + 1 and _cells.year_of(row[0]):  # R's write.table.
+            row = ["", *row]
+        if _heads(row, below, _cells.year_of, _cells.age_of, AGE_HEADINGS):
+            return index
+        if _heads(row, below, _cells.age_of, _cells.year_of, YEAR_HEADINGS):
+            return index
     return None
+
+
+def _heads(
+    row: list[str], below: list[str], across: _Parser, down: _Parser, named: frozenset[str]
+) -> bool:
+    """Whether a row is mostly labels of one kind, beside a column of the other kind."""
+    places = [place for place, cell in enumerate(row) if across(cell) is not None]
+    if not places or len(places) < sum(map(bool, row[places[0] :])) / 2:
+        return False
+    keys = [_cells.key(cell) for cell in row]
+    words = [key for key in keys[: places[0]] if key and key not in named | _LABEL_HEADINGS]
+    is_data = any(down(cell) is not None for cell in row[: places[0]])
+    if is_data or (len(words) > 1 and (len(places) == 1 or named.isdisjoint(keys))):
+        return False
+    sides = (cell for i, cell in enumerate(below[: len(row)]) if i < places[0] or keys[i] in named)
+    return any(down(cell) is not None for cell in sides)
 
 
 def list_values(sheet: Sheet, decimal: str | None) -> list[Values]:
@@ -153,6 +167,7 @@ def _row_groups(sheet: Sheet) -> list[tuple[Meaning, Array]]:
     for row, label in enumerate(zip(*labels, strict=True)):
         groups.setdefault(label, []).append(row)
     found = []
+    spellings = {sex: sex for sex in ("female", "male", "total")}
     for (name, what), rows in groups.items():
         meaning = Meaning() if measure is None else meaning_of(what)
         if measure is not None and meaning is None:
@@ -162,6 +177,7 @@ def _row_groups(sheet: Sheet) -> list[tuple[Meaning, Array]]:
                 raise sheet.fault(rows[0], series, "is empty. Name the series in every row.")
             is_sex = _cells.key(sheet.header[series]) != "series"
             name = (is_sex and sex_of(name)) or _cells.unescaped(name).lower()
+            name = spellings.setdefault(" ".join(_cells.plain(name).rstrip(".").split()), name)
         found.append((_merged(Meaning(series=name or None), meaning or Meaning()), np.array(rows)))
     return found
 
@@ -184,9 +200,11 @@ def _wide_values(
         down = unnamed[0]
     if not years_across:
         sheet = sheet.on_new_territory(down)
+    if not labels:
+        raise ReadError(f"{sheet.name} has no headings that are ages or years.")
     others = _other_columns(sheet, [down, *labels])
     for column in others:
-        if column > min(labels) and not sex_of(sheet.header[column]):
+        if sex_of(sheet.header[column]) != "total":
             raise ReadError(
                 f"{sheet.name} has the heading {sheet.header[column]!r:.40} among its "
                 f"{'years' if years_across else 'ages'}. Correct it (a spreadsheet may have made "

@@ -1,7 +1,7 @@
 """Find the header of a grid, and read the columns below it as ages, years and numbers."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -14,7 +14,7 @@ from pydemography.io._grid import SPACES, TYPED, Grid
 
 HEADER_WITHIN = 100  # Lines.
 _MOST_LISTED = 60
-_PLAIN_NUMBERS = re.compile(r"[-+.\deE\n]*", re.ASCII)
+_POINT_IS_DECIMAL = (SPACES, TYPED, ",")  # Delimiters beside which 1.234 is not 1234.
 _TRUNCATED = "It looks like a truncated download: fetch the file again."
 
 
@@ -54,27 +54,32 @@ class Sheet:
                 if _cells.looks_like_date(cell):
                     cure = "A spreadsheet may have made it a date: format the column as text."
                 raise self.fault(cells.index(cell), column, f"is not {what}. {cure}")
-        return np.array([known[cell] for cell in cells])
+        return np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
     def numbers(self, columns: Sequence[int], decimal: str | None = None) -> list[Array]:
-        """Columns of numbers, which share one decimal mark."""
-        if decimal != ",":
-            plain = [self._plain_numbers(column) for column in columns]
-            found = [values for values in plain if values is not None]
-            if len(found) == len(columns):
-                if decimal is None and self.delimiter not in (SPACES, TYPED, ","):
-                    self._decimal_mark(columns, first_proof=True)
-                return found
-        mark = decimal or self._decimal_mark(columns)
-        return [self._spelled_numbers(column, mark) for column in columns]
+        """Columns of numbers. One that leaves its decimal mark open follows the others."""
+        plain = {c: None if decimal == "," else self._plain_numbers(c) for c in columns}
+        all_plain = all(values is not None for values in plain.values())
+        if decimal or (all_plain and self.delimiter in _POINT_IS_DECIMAL):
+            marks = dict.fromkeys(columns, decimal or ".")
+        else:
+            proven = {c: self._proven_mark(c, is_plain=plain[c] is not None) for c in columns}
+            shared = set(proven.values()) - {None}
+            marks = {c: proven[c] or self._assumed_mark(c, shared) for c in columns}
+        return [
+            self._spelled_numbers(c, marks[c]) if values is None or marks[c] == "," else values
+            for c, values in plain.items()
+        ]
 
     def _plain_numbers(self, column: int) -> Array | None:
         """The fast way, for a column as the databases write it."""
         cells = self.columns[column]
-        if not _PLAIN_NUMBERS.fullmatch("\n".join(cells)):
+        if "".join(cells).encode(errors="replace").translate(None, b"0123456789+-.eE"):
             return None
         try:
-            return np.array([np.nan if cell in (".", "") else float(cell) for cell in cells])
+            return np.array(
+                [cell if cell and cell != "." else "nan" for cell in cells], dtype=float
+            )
         except ValueError:
             return None
 
@@ -85,29 +90,33 @@ class Sheet:
             raise self.fault(values.index(None), column, problem)
         return np.array(values)
 
-    def _decimal_mark(self, columns: Sequence[int], first_proof: bool = False) -> str:
-        """The mark that the cells prove: 0,5 has a decimal comma, but 1,234 proves nothing."""
-        proofs: dict[str, tuple[int, int]] = {}
-        doubts = []
-        for column in columns:
-            for row, cell in enumerate(self.columns[column]):
-                if cell == "." or ("." not in cell and "," not in cell):
-                    continue
-                marks = [mark for mark in ".," if _cells.number_of(cell, mark) is not None]
-                if len(marks) == 1:
-                    proofs.setdefault(marks[0], (row, column))
-                    if first_proof:
-                        return marks[0]
-                elif marks and cell not in _cells.MISSING:
-                    doubts.append((row, column))
+    def _marked_cells(self, column: int) -> Iterator[tuple[int, list[str]]]:
+        """The rows of numbers with a point or a comma, and the decimal marks that each allows."""
+        for row, cell in enumerate(self.columns[column]):
+            if ("." in cell or "," in cell) and cell not in _cells.MISSING:
+                yield row, [mark for mark in ".," if _cells.number_of(cell, mark) is not None]
+
+    def _proven_mark(self, column: int, is_plain: bool) -> str | None:
+        """0,5 proves a decimal comma, but 1,234 proves nothing."""
+        proofs: dict[str, int] = {}
+        for row, marks in self._marked_cells(column):
+            if len(marks) == 1:
+                proofs.setdefault(marks[0], row)
+                if is_plain:
+                    break
         if len(proofs) == 2:
-            row, column = proofs["."]
-            other = f"line {self.lines[row]} has {self.columns[column][row]!r}"
-            raise self.fault(*proofs[","], f"has a decimal comma, but {other}. Use one mark.")
-        if proofs:
-            return next(iter(proofs))
-        for row, column in doubts:
-            if "," in self.columns[column][row] or self.delimiter not in (SPACES, TYPED, ","):
+            other = f"line {self.lines[proofs['.']]} has {self.columns[column][proofs['.']]!r}"
+            raise self.fault(
+                proofs[","], column, f"has a decimal comma, but {other}. Use one mark."
+            )
+        return next(iter(proofs), None)
+
+    def _assumed_mark(self, column: int, others: set[str | None]) -> str:
+        if len(others) == 1:
+            return str(next(iter(others)))
+        for row, marks in self._marked_cells(column):
+            is_usual = "," not in self.columns[column][row] and self.delimiter in _POINT_IS_DECIMAL
+            if marks and (others or not is_usual):
                 raise self.fault(
                     row,
                     column,
@@ -138,7 +147,8 @@ class Sheet:
         wanted = [name for name in names if country is None or names[name] == _cells.key(country)]
         if len({names[name] for name in wanted}) != 1:
             raise country_error(self.name, names, country)
-        return self.where([name in wanted for name in self.columns[column]]), wanted[0]
+        chosen = set(wanted)
+        return self.where([name in chosen for name in self.columns[column]]), wanted[0]
 
 
 def country_error(name: str, countries: Collection[str], wanted: str | None) -> ReadError:
@@ -168,7 +178,7 @@ def sheet_below(grid: Grid, header_row: int) -> Sheet:
         for line, row in enumerate(grid.rows[header_row + 1 :], header_row + 2)
         if any(row) and not row[0].startswith("#") and row != header
     ]
-    while lines and _is_note(grid.rows[lines[-1] - 1]):
+    while lines and not grid.tail and _is_note(grid.rows[lines[-1] - 1]):
         lines.pop()
     if not lines:
         raise ReadError(f"{grid.name} has a header but no data. {_TRUNCATED}")
@@ -177,13 +187,19 @@ def sheet_below(grid: Grid, header_row: int) -> Sheet:
         header = ["", *header]
     if set(map(len, rows)) != {len(header)}:
         header, rows = _squared(grid, header, rows, lines)
-    columns = list(zip(*rows, strict=True))
+    columns = [list(cells) for cells in zip(*rows, strict=True)]
+    last_line = len(grid.rows)
+    if grid.tail:
+        for cells, more in zip(columns, grid.tail, strict=True):
+            cells += more
+        last_line += len(grid.tail[0])
+        lines += range(len(grid.rows) + 1, last_line + 1)
     kept = [i for i, cells in enumerate(columns) if header[i] or any(cells)]
     joint = ", " if grid.delimiter == "," else " "
     title = "\n".join(joint.join(filter(None, row)) for row in grid.rows[:header_row]).strip()
     header = [header[i].removeprefix("#").strip() for i in kept]
     sheet = Sheet(grid.name, title, header, [columns[i] for i in kept], lines, grid.delimiter)
-    if grid.ends_mid_line and lines[-1] == len(grid.rows):
+    if grid.ends_mid_line and lines[-1] == last_line:
         _check_last_number(sheet)
     return sheet
 

@@ -99,7 +99,8 @@ def memory_source(name: str, content: bytes) -> Source:
 
 
 def _on_disk(file: Path, parts: tuple[str, ...]) -> Source:
-    folder = file.absolute().parent.name
+    parent = Path(os.path.abspath(file)).parent
+    folder = parent.parent.name if parent.name == "STATS" else parent.name  # As in JPN/STATS.
     return Source(str(file), parts, partial(file.open, "rb"), file.stat().st_size, folder)
 
 

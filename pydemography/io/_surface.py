@@ -48,7 +48,7 @@ def joined(
     _complete(names, tables, type, per)
     if not (tables["rate"] or tables["count"]):
         type = "population"
-    return DemogData(type=type, ages=ages, years=years, per=per, **tables, **fields)
+    return DemogData(type=type, ages=ages, years=years, per=per, **fields | tables)
 
 
 def common_axes(surfaces: Sequence[Surface]) -> tuple[Array, Array]:
