@@ -212,8 +212,6 @@ class FunctionalFit(Plottable):
         >>> fit.simulate(5, 20, 1, method="rwdrift").shape
         (20, 100, 5)
         """
-        if self._engine is not None:
-            return self._engine.run("simulate", self, h=h, nsim=nsim, seed=seed, **options)
         drawing, forecasting = split_path_options(options)
         return self.forecast(h, **forecasting).simulate(nsim, seed, **drawing)
 

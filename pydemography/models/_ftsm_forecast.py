@@ -156,7 +156,7 @@ class FunctionalForecast(Forecast):
             "all_errors": all_errors,
         }
         if self.model._engine is not None:
-            return super().simulate(nsim, seed, **options)
+            return self.model._engine.run("paths", self, nsim=nsim, seed=seed, **options)
         draws = self._deviations(check_count("nsim", nsim), np.random.default_rng(seed), **options)
         draws += self._centre
         return Paths(self.model._as_rates(draws, floor=0), self.ages, self.years)
@@ -194,7 +194,7 @@ class FunctionalForecast(Forecast):
 
     def _quantities(self) -> dict[str, Quantity]:
         quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
-        quantities["mean"] = Quantity(self._centre, self._kind)
+        quantities["mean"] = Quantity(self.model._on_scale(self.rate), self._kind)
         if self.bootsamp is not None:
             return quantities | _bootstrap_quantities(self)
         for name in ("lower", "upper"):

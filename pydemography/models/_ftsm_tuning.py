@@ -15,6 +15,7 @@ from pydemography.timeseries._registry import Method
 
 CRITERIA = ("mae", "mse", "mape")
 _FEWEST_TRAINING_YEARS = 3
+_LEAST_ROUNDED_ERROR = 1e-4
 _R_OPTIMIZE_TOLERANCE = 2.0**-13
 
 
@@ -83,7 +84,9 @@ def weight_error(
     recipe = Recipe(ncomp, weight=True, beta=float(beta))
     errors = np.hstack([_next_curve(curves.head(size), recipe, method) for size in tested]) - actual
     scale = actual / 100 if criterion == "mape" else 1
-    return float(np.nanmean(np.abs(errors / scale) ** (2 if criterion == "mse" else 1)))
+    error = float(np.nanmean(np.abs(errors / scale) ** (2 if criterion == "mse" else 1)))
+    # R rounds to six places. That steers its search, but would flatten a small error altogether.
+    return round(error, 6) if error > _LEAST_ROUNDED_ERROR else error
 
 
 def ftsmiterativeforecasts(
@@ -119,7 +122,9 @@ def ftsmiterativeforecasts(
     for year in future_years(past.years, check_count("iteration", iteration)):
         values = np.hstack([curves.values, _next_curve(curves, recipe, method)])
         curves = Curves(past.x, np.append(curves.years, year), values)
-    return curves.frame(curves.values).iloc[:, len(past.years) :]
+    forecasts = curves.frame(curves.values).iloc[:, len(past.years) :]
+    forecasts.attrs["_kind"] = "optimised"
+    return forecasts
 
 
 def _next_curve(curves: Curves, recipe: Recipe, method: Method) -> Array:

@@ -87,7 +87,9 @@ def isfe(
 
 
 def isfe_table(errors: Array, orders: Sequence[int], horizons: Array) -> pd.DataFrame:
-    return pd.DataFrame(errors, pd.Index(orders, name="order"), pd.Index(horizons, name="h"))
+    table = pd.DataFrame(errors, pd.Index(orders, name="order"), pd.Index(horizons, name="h"))
+    table.attrs["_kind"] = "optimised"
+    return table
 
 
 def isfe_curves(data: Any, series: str | None, ages: Labels, max_age: float | None) -> Curves:

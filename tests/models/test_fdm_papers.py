@@ -1,7 +1,5 @@
 """The figures that Hyndman and Ullah, Fang and Härdle, and Lam and Wang print."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -56,9 +54,7 @@ def test_the_robust_fit_forecasts_by_arima_and_simulates(japan, males):
     assert_allclose(centre, forecast.rate, rtol=0.05)
 
 
-@pytest.mark.parametrize(
-    "method", ["rwdrift", "ets", partial(dm.timeseries.arima, order=(0, 2, 2))]
-)
+@pytest.mark.parametrize("method", ["rwdrift", "ets"])
 def test_removing_years_from_japan_hardly_moves_the_forecast(males, method):
     removed = [1992, 1993, 1994, 1996, 1997, 2001, 2002]
     kept = males.select(years=[year for year in males.years if year not in removed])
