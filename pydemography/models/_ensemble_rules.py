@@ -25,6 +25,8 @@ from pydemography.models._ensemble_surface import Surface
 _LONG_MEMORY = 30.0
 # Postponement acts no more strongly beyond this many years from the mean age at birth.
 _POSTPONEMENT_REACH = 15.0
+# Fecundity limits it: it fades to nothing as the mean age at birth goes from one to the other.
+_POSTPONEMENT_FADES = (27.0, 36.0)
 
 
 @dataclass(frozen=True)
@@ -146,19 +148,17 @@ def _fertility_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
     c, ages, slope, h = rules.constants, rules.ages, rules.slopes["recent"], horizons[:, None, None]
     births = np.exp(rules.level) * _breadth(ages)[:, None] + TINY
     births /= births.sum(0)
-    distance = (ages[:, None] - ages @ births) / _POSTPONEMENT_REACH
-    typical = c["postponement"] * _POSTPONEMENT_REACH * np.tanh(distance)
+    mean_age = ages @ births
+    distance = _POSTPONEMENT_REACH * np.tanh((ages[:, None] - mean_age) / _POSTPONEMENT_REACH)
+    typical = c["postponement"] * distance * np.interp(mean_age, _POSTPONEMENT_FADES, [1, 0])
     base = typical * damped(h, c["postponement_damping"])
     base -= np.log((births * np.exp(base)).sum(1, keepdims=True))  # Births move; none are added.
-
-    def along_cohorts(own: Array) -> Array:
-        departure = own - typical - c["total_discount"] * (births * own).sum(0)
-        return base + travelled(ages, departure, horizons, c["cohort_speed"], c["cohort_damping"])
-
+    departure = slope - typical - c["total_discount"] * (births * slope).sum(0)
+    carried = travelled(ages, departure, horizons, c["cohort_speed"], c["cohort_damping"])
     changes = {
         "postponement": base,
         "recent_trend": base + (slope - typical) * damped(h, c["recent_damping"]),
-        "cohort_trend": along_cohorts(slope),
+        "cohort_trend": base + carried,
         "frozen": np.zeros_like(base),
     }
     if "pooled" in rules.slopes:

@@ -1,7 +1,6 @@
-"""What the ensemble learns from: log rates with their sampling noise, less the shock years."""
+"""What the ensemble learns from: log rates with their sampling noise."""
 
 from dataclasses import dataclass
-from statistics import median
 
 import numpy as np
 
@@ -11,10 +10,7 @@ from pydemography.models._ensemble_smoothing import TINY, bell, fading, local_me
 # A count far above this is logged; one far below it is linearised, so zeros count as evidence.
 _SMALL_COUNT = 5.0
 _MOST_EXPOSURE = 1e10
-# A shock is a jump of this many standard deviations, and at least this size, in the log total.
-_SHOCK = {"mortality": (3.0, 0.04), "fertility": (4.0, 0.10)}
-# A departure that outlasts this many years is the new level; one the size of a war may last longer.
-_SHOCK_YEARS, _WAR_YEARS, _WAR_SIZE = 3, 7, 0.25
+_SENESCENCE = 0.1  # The rise in log mortality with each year of adult age.
 
 
 @dataclass(frozen=True)
@@ -55,10 +51,18 @@ class Surface:
         return np.exp(local_mean(bell(self.ages, 1.5), logs, (recent > 0) + 1e-6))
 
 
-def middle_ages(ages: Array) -> Array:
+def middle_ages(type: str, ages: Array, rates: Array) -> Array:
     """The middle of each age group, counted so that a single year of age is its own middle."""
-    widths = np.diff(ages) if len(ages) > 1 else np.ones(1)
-    return ages + np.maximum(np.append(widths, widths[-1])[: len(ages)] - 1, 0) / 2
+    if len(ages) == 1:
+        return ages.astype(float)
+    widths = np.diff(ages)
+    middles = ages + np.maximum(np.append(widths, widths[-1]) - 1, 0) / 2
+    below, last = np.nansum(rates[-2:, -10:], axis=1)
+    if type == "mortality" and 50 <= ages[-1] < 100 and below > 0 and last > 0:
+        # An open group such as 85+ behaves like the age that has its rate.
+        alike = middles[-2] + np.log(last / below) / _SENESCENCE
+        middles[-1] = min(alike, 100) if alike > middles[-1] + 2 else middles[-1]
+    return middles
 
 
 def build_surface(
@@ -81,7 +85,7 @@ def build_surface(
     return Surface(type, ages, years, step, log_rate, exposure, expected)
 
 
-def implied_exposure(ages: Array, rates: Array) -> Array:
+def implied_exposure(ages: Array, step: float, rates: Array) -> Array:
     """The exposures at which Poisson noise would make the rates as jagged as they are.
 
     The square root of a Poisson rate has the variance 1 / (4 × exposure), whatever the rate.
@@ -93,40 +97,10 @@ def implied_exposure(ages: Array, rates: Array) -> Array:
     if len(ages) >= 5:  # What all ages share in a year is no sampling noise.
         bends = bends - size * (bends * size).sum(0) / ((size**2).sum(0) + TINY)
     columns = np.arange(bends.shape[1])
-    memory = fading(columns - columns[:, None], 12.0)
+    memory = fading(columns - columns[:, None], max(12 / step, 1.5))
     near = bell(ages, 1.5) + 1e-9 * bell(ages, 10.0)
-    variance = (near @ bends**2 @ memory + 1e-30) / (6 * near @ known @ memory + 1e-26)
+    # The mean size, not the mean square, so that one odd year does not pass for noise.
+    typical = (near @ np.abs(bends) @ memory + 1e-32) / (near @ known @ memory + 1e-30)
+    variance = np.pi / 2 * typical**2 / 6
     exposure = np.minimum(1 / (4 * variance), _MOST_EXPOSURE)
     return np.column_stack([exposure[:, :1], exposure[:, :1], exposure])
-
-
-def find_shocks(type: str, years: Array, step: float, rates: Array, exposure: Array) -> Array:
-    """Mark the years whose total jumps away from the last ordinary year, judged by the past alone.
-
-    Mortality shocks are rises. Fertility shocks go either way.
-    """
-    deviations, least = _SHOCK[type]
-    known = np.isfinite(rates) & (exposure > 0)
-    rates, exposure = np.where(known, rates, 0), np.where(known, exposure, 0)
-    shocks = np.zeros(len(years), dtype=bool)
-    changes: list[float] = []
-    ordinary = 0
-    for now in range(1, len(years)):
-        shared = np.minimum(exposure[:, now], exposure[:, ordinary])
-        before, after = shared @ rates[:, ordinary], shared @ rates[:, now]
-        steps = (years[now] - years[ordinary]) / step
-        change = np.log((after + 0.5) / (before + 0.5))
-        if len(changes) >= 2:
-            drift = median(changes[-15:])
-            usual = 1.4826 * median(abs(past - drift) for past in changes[-30:])
-            usual = max(usual, np.sqrt(2 / (before + 0.5)))
-            jump = change - drift * steps
-            jump = jump if type == "mortality" else abs(jump)
-            # Once a shock has begun, less is needed to show that it goes on.
-            needed = max(deviations * usual, least) * (2 / 3 if shocks[now - 1] else 1)
-            longest = _WAR_YEARS if jump > _WAR_SIZE and type == "mortality" else _SHOCK_YEARS
-            shocks[now] = jump > needed and (now - ordinary) * step <= longest
-        if not shocks[now]:
-            changes.append(change / steps)
-            ordinary = now
-    return shocks

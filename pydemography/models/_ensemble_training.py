@@ -10,10 +10,10 @@ from pydemography.core._checks import future_years
 from pydemography.core._data import DemogData, Labels
 from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, OptionError
+from pydemography.models._ensemble_shocks import find_shocks
 from pydemography.models._ensemble_surface import (
     Surface,
     build_surface,
-    find_shocks,
     implied_exposure,
     middle_ages,
 )
@@ -73,14 +73,15 @@ def prepare(data: DemogData, exclude: Array, detect_shocks: bool) -> Training:
             f"{data.label or 'the data set'} has them in {len(columns)}"
             f"{' that are not excluded' if named.any() else ''}. Give more years."
         )
-    ages, years, rates = middle_ages(data.ages), data.years[columns], rates[:, columns]
+    years, rates = data.years[columns], rates[:, columns]
+    ages = middle_ages(data.type, data.ages, rates)
     step = float(future_years(data.years, 1)[0] - data.years[-1])
-    exposure = _exposure(data, columns, ages, rates)
+    exposure = _exposure(data, columns, ages, step, rates)
     shocks = np.zeros(len(years), dtype=bool)
     if detect_shocks:
         shocks = find_shocks(data.type, years, step, rates, exposure)
     if shocks.any() and not _has_exposures(data, columns):  # They made the rates look noisier.
-        exposure[:, ~shocks] = implied_exposure(ages, rates[:, ~shocks])
+        exposure[:, ~shocks] = implied_exposure(ages, step, rates[:, ~shocks])
     kept = ~shocks
     surface = build_surface(data.type, ages, years[kept], step, rates[:, kept], exposure[:, kept])
     return Training(data, surface, data.years[named], years[shocks])
@@ -92,9 +93,9 @@ def _has_exposures(data: DemogData, columns: Array) -> bool:
     return given is not None and bool((given[:, columns] > 0).any(axis=0).all())
 
 
-def _exposure(data: DemogData, columns: Array, ages: Array, rates: Array) -> Array:
+def _exposure(data: DemogData, columns: Array, ages: Array, step: float, rates: Array) -> Array:
     """The data's exposures in persons, or else those that the noise in the rates implies."""
-    implied = implied_exposure(ages, rates)
+    implied = implied_exposure(ages, step, rates)
     if not _has_exposures(data, columns):
         return implied
     given = data.pop.arrays[data.series[0]][:, columns]

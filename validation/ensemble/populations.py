@@ -1,10 +1,7 @@
 """The populations on which the ensemble is tuned and tested, cut as Lam and Wang cut theirs."""
 
-import argparse
-import os
-from pathlib import Path
-
 import pydemography as dm
+from validation import datasets
 
 FIRST_YEAR = 1947
 AGES = {"mortality": range(101), "fertility": range(15, 46)}
@@ -20,29 +17,12 @@ COUNTRIES = {
 }
 
 
-def load(folder: Path, type: str, last_year: int) -> dict[str, dm.DemogData]:
+def load(type: str, last_year: int) -> dict[str, dm.DemogData]:
     """Each country's data, from 1947 or its first year to ``last_year`` or its last."""
-    countries = {}
-    for code in sorted(COUNTRIES[type]):
-        if type == "mortality":
-            data = dm.read_hmd(folder / "hmd" / code)
-        else:
-            data = dm.read_hfd(folder / "hfd-pooled-2021", country=code)
-        years = data.years[(data.years >= FIRST_YEAR) & (data.years <= last_year)]
-        countries[code] = data.select(years=years, ages=AGES[type], series=SERIES[type])
-    return countries
-
-
-def parser_with_data(description: str | None) -> argparse.ArgumentParser:
-    """A command line that takes the folder of data and the types of rates to work on."""
-    parser = argparse.ArgumentParser(description=description)
-    folder = os.environ.get("PYDEMOGRAPHY_DATA")
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=folder,
-        required=not folder,
-        help="the folder that holds hmd/<CODE> and hfd-pooled-2021 (default: PYDEMOGRAPHY_DATA)",
-    )
-    parser.add_argument("--type", choices=list(AGES), nargs="+", default=list(AGES))
-    return parser
+    folder = "hmd" if type == "mortality" else "hfd-pooled-2021"
+    return {
+        code: datasets.load(f"{folder}/{code} years={FIRST_YEAR}:{last_year}").select(
+            ages=AGES[type], series=SERIES[type]
+        )
+        for code in sorted(COUNTRIES[type])
+    }

@@ -87,4 +87,8 @@ SPREAD: dict[str, Space] = {
     }.items()
 }
 
+CALIBRATION: Space = {"scale": (1, 0.5, 2)} | {
+    name: _SPREAD[name] for name in ("head_start", "growth", "tail")
+}
+
 CORRELATION: Space = {"shared_error": (0.2, 0, 0.9), "error_length": (15, 2, 80)}

@@ -1,10 +1,11 @@
 """Choose the ensemble's constants on target years up to 2006. No later year is loaded."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import least_squares, minimize
@@ -27,18 +28,22 @@ from pydemography.models._ensemble_spread import (
 )
 from pydemography.models._ensemble_surface import Surface
 from pydemography.models._ensemble_training import prepare
-from validation.ensemble.populations import load, parser_with_data
-from validation.ensemble.search_space import CORRELATION, POINT, POOLING, SPREAD, Space
+from validation.arguments import parser_with_data
+from validation.datasets import MissingDataError
+from validation.ensemble.populations import COUNTRIES, load
+from validation.ensemble.search_space import CALIBRATION, CORRELATION, POINT, POOLING, SPREAD, Space
 
 # Twenty years of targets. Origins begin after the baby bust, which low fertility cannot repeat.
 FIRST_ORIGIN, FIRST_TARGET, LAST_TARGET = 1975, 1987, 2006
-HORIZONS = (1, 5, 10, 15, 20)
+HORIZONS, LEVELS = (1, 5, 10, 15, 20), (80, 95)
 # With fewer deaths or births, the log of the rate is too often missing to be a fair target.
 FEWEST_EXPECTED = 5
-STEPS = 8
+STEPS = 6
+# Changing one of these constants needs no new fit.
+_AFTER_THE_FIT = re.compile("damping|prior|sharpness|weight|speed|discount|postponement")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     """One series. ``observed`` and ``scored`` are horizons × ages × origins."""
 
@@ -72,8 +77,14 @@ def forecast(case: Case, rules: Rules, constants: Constants) -> Array:
     return combine(members, rule_weights(case.record, members, rules.years, constants)[0])
 
 
+@lru_cache(maxsize=24)
+def fitted(cases: tuple[Case, ...], constants: tuple[tuple[str, float], ...]) -> list[Rules]:
+    return [fit_rules(case.surface, case.origins, dict(constants)) for case in cases]
+
+
 def forecasts(cases: list[Case], constants: Constants, pooled: bool = False) -> list[Array]:
-    group = [fit_rules(case.surface, case.origins, constants) for case in cases]
+    in_fit = tuple(item for item in constants.items() if not _AFTER_THE_FIT.search(item[0]))
+    group = [replace(rules, constants=constants) for rules in fitted(tuple(cases), in_fit)]
     for series in {case.series for case in cases} if pooled else ():
         places = [place for place, case in enumerate(cases) if case.series == series]
         for place, rules in zip(places, pool([group[place] for place in places]), strict=True):
@@ -117,7 +128,11 @@ def search(space: Space, loss: Callable[[Constants], Array | float], squares: bo
     else:
         limits = {"bounds": [(1, 2)] * len(unit), "options": {"maxiter": 3 * STEPS, "eps": 1e-4}}
         found = minimize(lambda u: loss(constants(u)), unit, method="L-BFGS-B", **limits)
-    return {name: float(f"{value:.3g}") for name, value in constants(found.x).items()}
+    return rounded(constants(found.x))
+
+
+def rounded(constants: Constants) -> Constants:
+    return {name: float(f"{value:.3g}") for name, value in constants.items()}
 
 
 def variances(case: Case, log_rates: Array, constants: Constants) -> tuple[Array, Array]:
@@ -130,19 +145,43 @@ def variances(case: Case, log_rates: Array, constants: Constants) -> tuple[Array
     return np.maximum.accumulate(typical * ratios, axis=0), noise
 
 
-def interval_loss(cases: list[Case], all_log_rates: list[Array], constants: Constants) -> float:
-    """The mean interval score at 80% and 95%, over series and horizons."""
-    losses = []
-    for case, log_rates in zip(cases, all_log_rates, strict=True):
+def interval_means(
+    cases: list[Case],
+    all_log_rates: list[Array],
+    constants: Constants,
+    measure: Callable[..., Array],
+) -> Array:
+    """A measure of the intervals, averaged over each series' cells: series × levels × horizons."""
+    means = np.full((len(cases), len(LEVELS), len(cases[0].record.horizons)), np.nan)
+    for rows, case, log_rates in zip(means, cases, all_log_rates, strict=True):
         variance, noise = (v[case.scored] for v in variances(case, log_rates, constants))
         errors, horizon = (case.observed - log_rates)[case.scored], np.nonzero(case.scored)[0]
         cells = np.bincount(horizon)
-        for level in (80, 95):
+        for row, level in zip(rows, LEVELS, strict=True):
             normal = normal_quantile(level) * np.array([[-1], [1]])
             lower, upper = observed_log_ratio(normal, variance, noise, constants["tail"])
-            scores = np.bincount(horizon, interval_score(errors, lower, upper, level))
-            losses.append(scores[cells > 0] / cells[cells > 0])
-    return float(np.mean(np.concatenate(losses)))
+            totals = np.bincount(horizon, measure(errors, lower, upper, level))
+            row[np.flatnonzero(cells)] = totals[cells > 0] / cells[cells > 0]
+    return means[..., np.isin(cases[0].record.horizons, HORIZONS)]
+
+
+def calibrate(cases: list[Case], all_log_rates: list[Array], spread: Constants) -> Constants:
+    """Rescale the widths until coverage is as stated. The best interval score covers too much."""
+
+    def excess_coverage(errors: Array, lower: Array, upper: Array, level: float) -> Array:
+        inside = np.minimum(errors - lower, upper - errors) / (upper - lower)
+        covered = 50 + 50 * np.tanh(50 * inside)  # A smooth step, so that it has a gradient.
+        return (covered - level) / np.sqrt(level * (100 - level))
+
+    def adjusted(c: Constants) -> Constants:
+        sds = {k: sd * c["scale"] for k, sd in spread.items() if k.startswith("sd@")}
+        return {**spread, **sds, **{k: value for k, value in c.items() if k != "scale"}}
+
+    def residuals(c: Constants) -> Array:
+        means = interval_means(cases, all_log_rates, adjusted(c), excess_coverage)
+        return np.nanmean(means, axis=0).ravel()
+
+    return rounded(adjusted(search(CALIBRATION, residuals, True)))
 
 
 def correlation_residuals(
@@ -177,8 +216,8 @@ def report(title: str, cases: list[Case], all_log_rates: list[Array]) -> None:
     print(f"{title}: RMSE {means}", flush=True)
 
 
-def load_cases(folder: Path, type: str) -> list[Case]:
-    countries = load(folder, type, LAST_TARGET).values()
+def load_cases(type: str) -> list[Case]:
+    countries = load(type, LAST_TARGET).values()
     return [build_case(data, series) for data in countries for series in data.series]
 
 
@@ -191,17 +230,27 @@ def tune(cases: list[Case], type: str) -> Constants:
         POOLING, lambda c: point_residuals(cases, forecasts(cases, {**point, **c}, True)), True
     )
     report(f"{type}, pooled", cases, forecasts(cases, {**point, **pooling}, True))
-    spread = search(SPREAD[type], lambda c: interval_loss(cases, log_rates, c), False)
+    spread = search(
+        SPREAD[type],
+        lambda c: np.nanmean(interval_means(cases, log_rates, c, interval_score)),
+        False,
+    )
+    spread = calibrate(cases, log_rates, spread)
     correlation = search(CORRELATION, correlation_residuals(cases, log_rates, spread), True)
     return {**point, **pooling, **spread, **correlation}
 
 
 def main() -> int:
-    parser = parser_with_data(__doc__)
+    parser = parser_with_data("validation.ensemble.tune", __doc__)
+    parser.add_argument("--type", choices=list(COUNTRIES), nargs="+", default=list(COUNTRIES))
     parser.add_argument("--write", action="store_true", help="replace the package's constants")
     arguments = parser.parse_args()
+    try:
+        cases = {type: load_cases(type) for type in arguments.type}
+    except MissingDataError as error:
+        parser.error(str(error))
     with one_thread():
-        chosen = {type: tune(load_cases(arguments.data, type), type) for type in arguments.type}
+        chosen = {type: tune(cases[type], type) for type in cases}
     shipped = json.loads(CONSTANTS_FILE.read_text(encoding="utf-8"))
     if arguments.write:
         CONSTANTS_FILE.write_text(json.dumps(shipped | chosen, indent=2) + "\n", encoding="utf-8")

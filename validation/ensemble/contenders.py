@@ -1,0 +1,44 @@
+"""The models of the league table, each as ``model(data, series)``."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pydemography as dm
+
+Model = Callable[..., Any]
+ENSEMBLE, POOLED = "Ensemble", "Pooled"
+# Slow, and made for other ages or horizons, so these run on Lam and Wang's populations alone.
+PROTOCOL_ONLY = ("Surface", "Dynamic")
+
+
+def remembered(model: Model) -> Model:
+    """A model for one population that fits once to each span of years, however often it is asked."""
+    fits = {}
+
+    def fit(data: Any, series: str) -> Any:
+        if data.years[-1] not in fits:
+            fits[data.years[-1]] = model(data, series)
+        return fits[data.years[-1]]
+
+    return fit
+
+
+def contenders(type: str) -> dict[str, Model]:
+    """The models for one population. Fertility has no exposures here, which BMS needs."""
+    mortality = type == "mortality"
+    # At each origin anew, since the observational variance draws on all the years given.
+    smooth = remembered(lambda data, series: dm.smooth_demogdata(data.select(series=series)))
+    return {
+        ENSEMBLE: dm.ensemble,
+        "Frozen": dm.random_walk,
+        "Drift": partial(dm.random_walk, drift=True),
+        "LC": partial(dm.lca, interpolate=True, adjust="dt" if mortality else "none"),
+        "LM": partial(dm.lee_miller, interpolate=True),
+        **({"BMS": partial(dm.bms, interpolate=True)} if mortality else {}),
+        "HU": lambda data, series: dm.fdm(smooth(data, series), series),
+        "HUw": lambda data, series: dm.fdm(smooth(data, series), series, weight=True),
+        "Spline": dm.spline_gp,
+        "Surface": partial(dm.surface_gp, mean="~age+year" if mortality else "~age"),
+        "Dynamic": lambda data, series: dm.dynamic_fdm(smooth(data, series), series),
+    }
