@@ -201,11 +201,16 @@ def shared_labels(
     last = min(data.ages[-1], estimate.ages[-1], np.inf if max_age is None else max_age)
     asked = data.ages[locate("ages", ages, data.ages)]
     kept_ages, *grids = (x[(x >= first) & (x <= last)] for x in (asked, data.ages, estimate.ages))
-    if len(kept_ages) < 2 or not np.array_equal(*grids):
+    if len(kept_ages) < 2 or not np.isin(*grids).all():
         raise DataError(
             f"The data (ages {describe_runs(asked)}) and the forecast (ages "
             f"{describe_runs(estimate.ages)}) must share two or more ages up to max_age, "
-            "grouped alike."
+            "and the forecast's must be no coarser."
+        )
+    if len(grids[1]) > len(grids[0]):
+        warn(
+            "The forecast has finer ages than the data, and is read at the data's. That suits a "
+            "curve smoothed from these age groups, but no other."
         )
     return kept_ages, kept_years
 

@@ -179,7 +179,12 @@ def _check_meaning(forecast: Any, training: DemogData, trial: Trial) -> None:
 
 
 def _check_labels(own_ages: Array, own_years: Array, years: Array, training: DemogData) -> None:
-    if (np.diff(own_ages) <= 0).any() or not np.isin(own_ages, training.ages).all():
+    steps = np.diff(own_ages)
+    # Smoothing may turn age groups into a finer curve, which is read at the data's ages.
+    is_finer = min(len(own_ages), len(training.ages)) > 1 and steps.max() < max(
+        np.diff(training.ages)
+    )
+    if (steps <= 0).any() or not (is_finer or np.isin(own_ages, training.ages).all()):
         raise FitError(
             f"The forecast has the ages {describe_runs(own_ages)}, but the data have "
             f"{describe_runs(training.ages)}."

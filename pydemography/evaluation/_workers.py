@@ -1,13 +1,9 @@
 """Run the fits of a backtest: in this process while that is quicker, else through joblib."""
 
-import copyreg
-import importlib
-import sys
 from collections import Counter, deque
 from collections.abc import Callable, Generator
 from concurrent.futures.process import BrokenProcessPool
 from numbers import Integral
-from types import ModuleType
 from typing import Any
 
 from pydemography.core._errors import FitError, FitWarning, OptionError, warn
@@ -125,8 +121,6 @@ def _pool(n_jobs: int | None, tasks: int) -> tuple[Any, bool]:
         workers,
         backend=LokyBackend(nesting_level=backend.nesting_level, inner_max_num_threads=1),
         return_as="generator_unordered",
-        batch_size=1,  # Fits differ too much in length to be batched by their past times.
-        pre_dispatch="4 * n_jobs",
         max_nbytes=None,
     )
     return pool, workers > 1
@@ -137,16 +131,9 @@ def _work(number: int, trial: Trial, parts: Parts) -> tuple[int, Outcome | None]
     return number, run_trial(trial) if parts_agree(parts) else None
 
 
-def _by_name(module: Any) -> Any:
-    return importlib.import_module, (module.__name__,)
-
-
 def _is_portable(model: Model) -> bool:
     from joblib.externals.loky.backend.reduction import dumps
 
-    # Lazy loading gives `dm` a class of its own, which a lambda that names it could not pickle.
-    if (lazy := type(sys.modules["pydemography"])) is not ModuleType:
-        copyreg.pickle(lazy, _by_name)
     try:
         dumps(model)
     except Exception as error:

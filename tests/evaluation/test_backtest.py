@@ -97,6 +97,15 @@ def test_changing_the_future_changes_no_forecast():
     assert (first.loc[~early, "rate"] != second.loc[~early, "rate"]).all()
 
 
+def test_a_finer_curve_is_read_at_the_ages_of_the_data():
+    def refined(data, series):
+        return exact(falling().select(years=data.years), series)
+
+    rows = dm.backtest({"refined": refined}, falling().select(ages=[61, 64]), h=1).forecasts
+    assert rows["age"].tolist() == [61, 64]
+    np.testing.assert_allclose(rows["rate"], rows["observed"])
+
+
 def test_forecast_options_reach_only_their_model():
     options = {"exact": {"width": 0.5}}
     rows = dm.backtest(MODELS, falling(), h=1, forecast_options=options).forecasts

@@ -44,6 +44,12 @@ def test_ages_with_gaps_have_no_life_table():
     assert dm.compare_demogdata(DATA, FROZEN, ages=[60, 62, 65]).life_expectancy is None
 
 
+def test_a_finer_forecast_is_read_at_the_ages_of_the_data():
+    with pytest.warns(dm.DataWarning, match="finer ages"):
+        errors = dm.compare_demogdata(DATA.select(ages=[60, 65]), FROZEN, years=2008)
+    np.testing.assert_allclose(errors.transformed_error, [[FALL], [FALL]])
+
+
 def test_a_zero_is_left_out_or_interpolated():
     data = changed(DATA, [62], [2009], 0)
     with pytest.warns(dm.DataWarning, match="age 62 in 2009.*interpolate=True"):
@@ -58,7 +64,7 @@ def test_a_zero_is_left_out_or_interpolated():
     ("options", "message"),
     [
         ({"data": DATA.select(years=range(1990, 2008))}, "share no year"),
-        ({"data": DATA.select(ages=[60, 65])}, "grouped alike"),
+        ({"forecast": DATA.select(ages=[60, 65])}, "no coarser"),
         ({"data": DATA._replace(per=1000)}, "one unit"),
         ({"data": DATA._replace(type="fertility")}, "forecast is of mortality"),
         ({"series": "female"}, "they have male"),

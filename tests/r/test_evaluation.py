@@ -12,16 +12,11 @@ FORECAST = dm.lca(DATA.select(years=range(1974, 2006)), max_age=90).forecast(h=1
 E1, E2, E3 = np.random.default_rng(2).normal(size=(3, 25))
 
 
-def assert_agree(ours, theirs):
-    table = dm.compare(ours, theirs)
-    assert table["ok"].all(), table
-
-
-def test_compare_demogdata():
+def test_compare_demogdata(assert_agree):
     assert_agree(dm.compare_demogdata(DATA, FORECAST), dm.r.compare_demogdata(DATA, FORECAST))
 
 
-def test_compare_demogdata_for_fertility():
+def test_compare_demogdata_for_fertility(assert_agree):
     data = dm.sample_fertility()
     forecast = dm.random_walk(data.select(years=data.years[:-4])).forecast(h=4)
     theirs = dm.r.compare_demogdata(data, forecast)
@@ -31,7 +26,7 @@ def test_compare_demogdata_for_fertility():
 
 @pytest.mark.parametrize("h", [1, 3])
 @pytest.mark.parametrize("varestimator", ["acf", "bartlett"])
-def test_dm_test(h, varestimator):
+def test_dm_test(h, varestimator, assert_agree):
     options = {"h": h, "varestimator": varestimator, "alternative": "less", "power": 1}
     assert_agree(dm.dm_test(E1, E2, **options), dm.r.dm_test(E1, E2, **options))
 
@@ -43,7 +38,7 @@ def test_error():
     assert dm.r.error(E1, true=E3, method="rmse") == pytest.approx(ours["RMSE"], rel=1e-12)
 
 
-def test_a_twin_is_backtested_in_workers_after_r_has_started(tmp_path):
+def test_a_twin_is_backtested_in_workers_after_r_has_started(tmp_path, assert_agree):
     def run(model, **options):
         return dm.backtest({"lca": partial(model, max_age=90)}, DATA, h=3, **options)
 
