@@ -143,7 +143,7 @@ def _kind_by_numbers(sheet: Sheet, headings: list[str]) -> str | None:
     return "exposures" if infant < 2.5 * child and values[oldest].mean() < 0.2 * child else None
 
 
-def _value_columns(found: Profile, headings: list[str]) -> dict[str, int]:
+def value_columns(found: Profile, headings: list[str]) -> dict[str, int]:
     if found.kind == "life table":
         if not found.series:
             warn(f"{found.source.name} does not say which sex it is for; it is read as 'total'.")
@@ -193,7 +193,7 @@ def _block(found: Profile, sheet: Sheet, headings: list[str]) -> Block:
             f"{sheet.name} stops at age {ages.max():g} of its first year, like a truncated "
             "download. Download it again, or use read_table."
         )
-    columns = _value_columns(found, headings)
+    columns = value_columns(found, headings)
     tables = {}
     for (series, column), values in zip(
         columns.items(), sheet.numbers(list(columns.values())), strict=True

@@ -1,5 +1,6 @@
 """Join the files of one country into ``DemogData``, and notice those that do not belong."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +16,16 @@ _RATE_KINDS = ("death rates", "life table", "fertility rates")
 _FIELDS = dict.fromkeys(_RATE_KINDS, "rate") | {"deaths": "count", "births": "count"}
 
 
-def join_files(files: list[Profile], country: str | None, type: str | None) -> DemogData:
+def join_files(
+    files: list[Profile],
+    country: str | None,
+    type: str | None,
+    read: Callable[[Profile, str | None], Block] = read_block,
+) -> DemogData:
     """Read recognised files as one data set. ``type`` is what the caller expects, if anything."""
     found_type = _check_type(files, type)
     _check_countries(files)
-    blocks = [read_block(found, country) for found in _needed(files)]
+    blocks = [read(found, country) for found in _needed(files)]
     _check_origins(blocks)
     if any(block.profile.kind != "population" for block in blocks):
         blocks = [_mid_year(b) if b.profile.kind == "population" else b for b in blocks]

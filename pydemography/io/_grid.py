@@ -211,7 +211,9 @@ def _delimiter(lines: list[str]) -> str:
     ]
     sample = data[-40:] or [line for line in first if line][-40:]
     for mark in ";\t|":
-        if sum(mark in line.rstrip("\t") for line in sample) > len(sample) / 2:
+        if sum(mark in line for line in sample) > len(sample) / 2 and any(
+            mark in line.rstrip("\t") for line in sample
+        ):
             return mark
 
     def numbers(mark: str | None) -> int:

@@ -75,7 +75,8 @@ def parse(name: str, content: bytes) -> RValue:
     except NotImplementedError as error:
         raise ReadError(f"{name} has a part that cannot be read ({error}). {alone}") from None
     except Exception:  # The parser fails in any way on damaged bytes.
-        raise ReadError(f"{name} is truncated or damaged. Copy or save it again.") from None
+        problem = "is truncated or damaged, or holds a rare kind of object"
+        raise ReadError(f"{name} {problem}. {alone}") from None
 
 
 class _Tree:

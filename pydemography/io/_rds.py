@@ -71,6 +71,10 @@ def _chosen(file: str, saved: RValue, name: str | None) -> RValue:
         return saved
     members = saved.items() if isinstance(saved.values, list) else []
     readable = {key: member for key, member in members if "demogdata" in member.classes}
+    for key, member in members:  # A workspace may hold them in a list.
+        if not member.classes and isinstance(member.values, list):
+            nested = {k: x for k, x in member.items() if "demogdata" in x.classes}
+            readable |= {f"{key}${k}" if k in readable else k: x for k, x in nested.items()}
     if not readable or (saved.classes and name is None):
         held = ", ".join(f"{key} (class {_class_of(member)})" for key, member in members[:20])
         if saved.classes or not held:
