@@ -11,8 +11,6 @@ from pydemography.models._ensemble_record import Record
 from pydemography.models._ensemble_smoothing import TINY, bell, matern, square_root
 from pydemography.models._ensemble_surface import Surface
 
-# Past errors are checked to 20 years. Well beyond this horizon they grow as a random walk's do.
-_BEND = 30.0
 # Sampling noise takes a rate no lower than this share of itself, so every rate has a log.
 _LOWEST_SHARE = 0.1
 _FEWEST_EXPECTED = 0.25
@@ -25,7 +23,8 @@ def typical_variance(constants: Constants, ages: Array, horizons: Array, noise: 
     """The variance of the trend's error in a typical population: horizons × ages × origins."""
     h = horizons[:, None, None] + constants["head_start"]
     growth = (h / 10) ** (2 * constants["growth"])
-    growth = growth / (1 + (h / _BEND) ** 2) ** max(constants["growth"] - 0.5, 0)
+    # Well beyond the bend, errors grow as a random walk's do.
+    growth = growth / (1 + (h / constants["bend"]) ** 2) ** max(constants["growth"] - 0.5, 0)
     jump_off = constants["jump_off_noise"] * noise / (1 + noise)
     return by_age(constants, "sd", ages)[:, None] ** 2 * growth + jump_off
 

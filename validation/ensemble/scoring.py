@@ -27,6 +27,10 @@ def in_protocol(type: str, country: str, series: str) -> bool:
     return country in LAM_WANG[type] and (type == "fertility" or series == "male")
 
 
+def _targets(data: dm.DemogData) -> list[int]:
+    return [year for year in TARGET_YEARS if year in data.years]
+
+
 def _backtest(model: Model, data: Any, series: str, level: int, joint: bool = False) -> Any:
     return dm.backtest(
         {"model": model},
@@ -34,7 +38,9 @@ def _backtest(model: Model, data: Any, series: str, level: int, joint: bool = Fa
         series,
         h=HORIZONS,
         level=level,
-        target_years=TARGET_YEARS,
+        target_years={name: _targets(one) for name, one in data.items()}
+        if joint
+        else _targets(data),
         joint=["model"] if joint else [],
         n_jobs=1,
         progress=False,
@@ -63,7 +69,7 @@ def _indicator_coverage(model: Model, data: dm.DemogData, series: str, level: in
     indicator = dm.e0 if data.type == "mortality" else dm.tfr
     # A life table cannot close on an age without deaths.
     closes = (data.rate[series].iloc[-1] > 0) | (data.type == "fertility")
-    years = [year for year in TARGET_YEARS if closes.get(year, False)]
+    years = [year for year in _targets(data) if closes[year]]
     observed, held = indicator(data.select(years=years), series), {}
     for origin in sorted({year - h for year in years for h in HORIZONS}):
         reached = [year for year in years if year - origin in HORIZONS]

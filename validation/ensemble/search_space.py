@@ -87,7 +87,8 @@ SPREAD: dict[str, Space] = {
     }.items()
 }
 
-CALIBRATION: Space = {"scale": (1, 0.5, 2)} | {
+FIRST_BEND = 30.0  # Until calibration chooses it.
+CALIBRATION: Space = {"scale": (1, 0.5, 2), "bend": (FIRST_BEND, 5, 60)} | {
     name: _SPREAD[name] for name in ("head_start", "growth", "tail")
 }
 

@@ -31,7 +31,15 @@ from pydemography.models._ensemble_training import prepare
 from validation.arguments import parser_with_data
 from validation.datasets import MissingDataError
 from validation.ensemble.populations import COUNTRIES, load
-from validation.ensemble.search_space import CALIBRATION, CORRELATION, POINT, POOLING, SPREAD, Space
+from validation.ensemble.search_space import (
+    CALIBRATION,
+    CORRELATION,
+    FIRST_BEND,
+    POINT,
+    POOLING,
+    SPREAD,
+    Space,
+)
 
 # Twenty years of targets. Origins begin after the baby bust, which low fertility cannot repeat.
 FIRST_ORIGIN, FIRST_TARGET, LAST_TARGET = 1975, 1987, 2006
@@ -165,6 +173,16 @@ def interval_means(
     return means[..., np.isin(cases[0].record.horizons, HORIZONS)]
 
 
+def shape_intervals(cases: list[Case], all_log_rates: list[Array], type: str) -> Constants:
+    """The widths with the best interval score."""
+
+    def score(c: Constants) -> float:
+        constants = {**c, "bend": FIRST_BEND}
+        return np.nanmean(interval_means(cases, all_log_rates, constants, interval_score))
+
+    return search(SPREAD[type], score, False)
+
+
 def calibrate(cases: list[Case], all_log_rates: list[Array], spread: Constants) -> Constants:
     """Rescale the widths until coverage is as stated. The best interval score covers too much."""
 
@@ -230,12 +248,7 @@ def tune(cases: list[Case], type: str) -> Constants:
         POOLING, lambda c: point_residuals(cases, forecasts(cases, {**point, **c}, True)), True
     )
     report(f"{type}, pooled", cases, forecasts(cases, {**point, **pooling}, True))
-    spread = search(
-        SPREAD[type],
-        lambda c: np.nanmean(interval_means(cases, log_rates, c, interval_score)),
-        False,
-    )
-    spread = calibrate(cases, log_rates, spread)
+    spread = calibrate(cases, log_rates, shape_intervals(cases, log_rates, type))
     correlation = search(CORRELATION, correlation_residuals(cases, log_rates, spread), True)
     return {**point, **pooling, **spread, **correlation}
 
