@@ -1,4 +1,4 @@
-"""How far observed rates may fall from the ensemble's forecast, and how its errors hang together."""
+"""How far observed rates may fall from the ensemble's forecast, and how its errors correlate."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -36,13 +36,13 @@ class Training:
 
     @property
     def origins(self) -> Array:
-        """The columns of the surface from which past forecasts are made. The last is the present."""
+        """The columns of the surface from which forecasts are made. The last is the present."""
         count = len(self.surface.years)
         return np.arange(max(min(7, count // 2), FEWEST_YEARS - 1, count - _MOST_ORIGINS), count)
 
 
 def years_to_exclude(exclude_years: Labels, known: Array) -> Array:
-    """The years that the user named. Those after the data are let be, so backtests can name them."""
+    """The years that the user named. Later ones than the data's pass, for the sake of backtests."""
     if exclude_years is None:
         return np.empty(0)
     named = list(exclude_years) if np.iterable(exclude_years) else [exclude_years]

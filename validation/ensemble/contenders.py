@@ -13,7 +13,7 @@ PROTOCOL_ONLY = ("Surface", "Dynamic")
 
 
 def remembered(model: Model) -> Model:
-    """A model for one population that fits once to each span of years, however often it is asked."""
+    """A model for one population that fits only once to each span of years."""
     fits = {}
 
     def fit(data: Any, series: str) -> Any:
