@@ -13,7 +13,8 @@ from pydemography.smoothing._interior_point import least_absolute_deviations
 Shape = Literal["any", "concave", "rising"]
 _MARGIN = 1e-6  # The outer knots lie this share of their range beyond the data.
 _TRACED_POINTS = 200
-_GAP, _ZERO_RESIDUAL = 1e-8, 1e-6  # Both in units of the mean deviation of the data.
+_GAP = 1e-8  # The duality gap at which R stops.
+_ZERO_RESIDUAL = 1e-6  # In units of the mean deviation of the data.
 
 
 class SplineSpace:
@@ -63,7 +64,7 @@ def median_splines(
 
     Both are NaN outside ``x``. A ``lambda_`` of zero chooses knots, and a negative one a penalty.
     """
-    space = SplineSpace(x, _spread(x, min(knots, len(x) - 1)), shape, penalised=lambda_ != 0)
+    space = SplineSpace(x, spread_knots(x, min(knots, len(x) - 1)), shape, penalised=lambda_ != 0)
     fits, errors = np.empty((2, len(y), len(grid)))
     for curve, (values, weight) in enumerate(zip(y, weights, strict=True)):
         if lambda_ > 0:
@@ -84,7 +85,8 @@ def fit_median_spline(space: SplineSpace, y: Array, weights: Array, lambda_: flo
         penalty[-1] = lambda_
         design, target = np.vstack([design, penalty]), np.append(target, 0)
     spread = _mean_deviation(y)
-    coefficients = least_absolute_deviations(design, target, space.cone, _GAP * spread)
+    gap = _GAP * max(1, spread / 100)  # Rounding keeps large counts from closing the gap further.
+    coefficients = least_absolute_deviations(design, target, space.cone, gap)
     residuals = np.abs(target - design @ coefficients)[: len(y)]
     slacks = np.concatenate([residuals, np.abs(space.shape_rows @ coefficients)])
     binding = max(3, int(np.count_nonzero(slacks < _ZERO_RESIDUAL * spread)))
@@ -96,7 +98,7 @@ def _mean_deviation(y: Array) -> float:
     return max(np.abs(y - y.mean()).mean(), 1e-6 * np.abs(y).max()) or 1.0
 
 
-def _spread(points: Array, count: int) -> Array:
+def spread_knots(points: Array, count: int) -> Array:
     """Some of the points, evenly spread by rank, with both ends."""
     return points[np.linspace(1, len(points), count).astype(int) - 1]
 
@@ -113,7 +115,7 @@ def _choose_knots(space: SplineSpace, y: Array, weights: Array) -> MedianFit:
         return fit.loss * np.exp(2 * fit.dimension / len(y))
 
     counts = range(2, len(space.knots) + 1)
-    best = min((fit_on(_spread(space.knots, count)) for count in counts), key=aic)
+    best = min((fit_on(spread_knots(space.knots, count)) for count in counts), key=aic)
     while len(knots := best.space.knots) > 2:
         fewer = min((fit_on(np.delete(knots, i)) for i in range(1, len(knots) - 1)), key=aic)
         if aic(fewer) > aic(best):

@@ -169,7 +169,8 @@ def _observational_variance(data: DemogData, series: str, smooth: Array, options
         return sampling_variance(precision, ages, grid)
     observed, scale = data.rate.arrays[series], _scale(data)
     if options.weight:
-        observed = np.where(observed == 0, _ZERO_IN_RESIDUALS, observed)
+        unit = data.per if data.type == "mortality" else 1
+        observed = np.where(observed == 0, _ZERO_IN_RESIDUALS * unit, observed)
     with np.errstate(invalid="ignore"):
         fitted = inverse_box_cox(interpolate_rows(grid, box_cox(smooth, scale), ages), scale)
     return empirical_variance(observed - fitted, ages, grid)

@@ -1,0 +1,145 @@
+"""Twins of smoothing and of monotone interpolation."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pydemography.core._arrays import Array, read_only
+from pydemography.core._data import DemogData
+from pydemography.core._errors import OptionError
+from pydemography.core._inputs import exposures_of
+from pydemography.r._run import invoke, run
+from pydemography.smoothing._monotone import (
+    SplineFunction,
+    SplinePoints,
+    spline_grid,
+    spline_points,
+)
+from pydemography.smoothing._options import NAME, Options, checked_options
+from pydemography.smoothing._smooth import smoothed_data
+
+
+def smooth_demogdata(
+    data: DemogData,
+    method: str | None = None,
+    *,
+    age_grid: Iterable[float] | None = None,
+    power: float | None = None,
+    b: float = 65,
+    k: int = 30,
+    span: float = 0.2,
+    lambda_: float = 1e-10,
+    interpolate: bool = False,
+    weight: bool | str | None = None,
+    obs_var: str = "empirical",
+    anchors: bool = False,
+) -> DemogData:
+    """``dm.smooth_demogdata``, computed by R, which has no anchors and no binomial options.
+
+    Examples
+    --------
+    >>> dm.r.smooth_demogdata(dm.sample_mortality().select(series="male"))  # doctest: +SKIP
+    """
+    options = checked_options(
+        data,
+        method,
+        age_grid=age_grid,
+        power=power,
+        b=b,
+        k=k,
+        span=span,
+        lambda_=lambda_,
+        interpolate=interpolate,
+        weight=weight,
+        obs_var=obs_var,
+        anchors=anchors,
+    )
+    if anchors or "binomial" in (weight, obs_var):
+        raise OptionError(
+            "R has no anchors, and no binomial weights or variance. Leave them out, or use the "
+            "native smooth_demogdata."
+        )
+    by_series = {series: _smooth_series(data, series, options) for series in data.rate}
+    rate, pop, variance, serate = (
+        {series: tables[i] for series, tables in by_series.items()} for i in range(4)
+    )
+    pop = {series: values for series, values in pop.items() if series in data.pop}
+    return smoothed_data(data, options, rate=rate, pop=pop, obs_var=variance, serate=serate)
+
+
+def _smooth_series(data: DemogData, series: str, options: Options) -> tuple[Array, ...]:
+    """R's rates, exposures, observational variance and standard errors."""
+    theoretical = options.obs_var == "theoretical" and not options.interpolate
+    rates = data.rate.arrays[series]
+    if series in data.pop or theoretical or (options.weight and options.method != "cspline"):
+        exposures = exposures_of(data, series, NAME)
+    else:  # R insists on exposures, though these options make no use of them.
+        exposures = np.ones_like(rates)
+    # R counts events as if fertility were per 1,000, and drops death rates above 1.
+    people = 1000 / data.per if data.type == "fertility" else 1
+    unit = data.per if data.type == "mortality" else 1
+    given = DemogData(
+        type=data.type,
+        ages=options.groups.centres,
+        years=data.years,
+        rate={series: rates / unit},
+        pop={series: exposures * people},
+        lambda_=data.lambda_,
+        per=data.per / unit,
+    )
+    plain = ("method", "power", "b", "k", "span", "lambda_", "interpolate", "weight")
+    value = invoke(
+        "smooth.demogdata",
+        given,
+        age_grid=options.grid,
+        obs_var="theoretical" if theoretical else "empirical",
+        **{name: getattr(options, name) for name in plain},
+    )
+    rate, pop, variance, serate = (
+        value[field][0].array.reshape(len(options.grid), -1)
+        for field in ("rate", "pop", "obs.var", "serate")
+    )
+    # R extrapolates exposures, often to below zero, and divides these standard errors by the rate.
+    edges = options.groups.edges
+    inside = (options.grid + 1 > edges[0]) & (options.grid < edges[-1])
+    pop = np.where(inside[:, None], pop if data.type == "migration" else np.maximum(pop, 0), 0)
+    if theoretical:
+        return rate * unit, pop / people, variance, serate * rate
+    return rate * unit, pop / people, variance * unit**2, serate
+
+
+def cm_spline(
+    x: ArrayLike,
+    y: ArrayLike | None = None,
+    *,
+    n: int | None = None,
+    xmin: float | None = None,
+    xmax: float | None = None,
+) -> SplinePoints:
+    """``dm.cm_spline``, computed by R.
+
+    Examples
+    --------
+    >>> dm.r.cm_spline([0, 1, 2, 3], [0, 0, 10, 10], n=3)  # doctest: +SKIP
+    """
+    knots, values = spline_points(x, y)
+    grid = spline_grid(knots, 3 * np.shape(x)[0] if n is None else n, xmin, xmax)
+    value = invoke("cm.spline", knots, values, n=len(grid), xmin=grid[0], xmax=grid[-1])
+    return SplinePoints(read_only(value["x"].array), read_only(value["y"].array))
+
+
+def cm_splinefun(x: ArrayLike, y: ArrayLike | None = None) -> SplineFunction:
+    """``dm.cm_splinefun``, as a function that R evaluates.
+
+    Examples
+    --------
+    >>> dm.r.cm_splinefun([0, 1, 2, 3], [0, 0, 10, 10])(1.5)  # doctest: +SKIP
+    """
+    knots, values = spline_points(x, y)
+    return SplineFunction(knots, values, partial(_evaluate, knots, values))
+
+
+def _evaluate(knots: Array, values: Array, at: Array, deriv: int) -> Array:
+    return run("cm.splinefun(x, y)(at, deriv)", x=knots, y=values, at=at, deriv=deriv).array
