@@ -14,7 +14,7 @@ from pydemography.evaluation._diebold_mariano import finite_numbers
 
 
 def _mean_size(errors: Array) -> float:
-    return np.mean(np.abs(errors))
+    return float(np.mean(np.abs(errors)))
 
 
 def _median_size(errors: Array) -> float:
