@@ -72,7 +72,10 @@ class StructFit(BaseFit):
         return scaled[~np.isnan(scaled)][1:]
 
     def _quantities(self) -> dict[str, Quantity]:
-        return {**super()._quantities(), "deviance": Quantity(-2 * self.loglik, "criterion")}
+        quantities = super()._quantities()
+        # Level and noise trade off along a ridge, where R's search stops: the criterion judges.
+        del quantities["coef"]
+        return {**quantities, "deviance": Quantity(-2 * self.loglik, "criterion")}
 
 
 @compiled

@@ -1,0 +1,269 @@
+"""Twins of the forecasters of one series. Their fits forecast and simulate in R too."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pydemography.core._errors import OptionError
+from pydemography.io._rvalue import RValue
+from pydemography.r import _series_fits as _fits
+from pydemography.r._convert import encode
+from pydemography.r._run import invoke, run
+from pydemography.timeseries import _ets, _struct
+from pydemography.timeseries._ar import ArFit
+from pydemography.timeseries._arfima import ArfimaFit
+from pydemography.timeseries._arima import ArimaFit
+from pydemography.timeseries._base import BaseFit
+from pydemography.timeseries._calendar import Calendar, on_calendar
+from pydemography.timeseries._ets_fit import EtsFit
+from pydemography.timeseries._ets_na import EtsNaFit
+from pydemography.timeseries._random_walk import RandomWalkFit
+from pydemography.timeseries._struct import StructFit
+
+__all__ = ["ar", "arfima", "arima", "auto_arima", "ets", "ets_na", "rw", "rwdrift", "struct"]
+
+_AR = """
+fit <- ar(y, aic = aic, order.max = order_max, demean = demean, na.action = na.pass)
+fit$x <- y
+fit
+"""
+_STRUCT = """
+if (is.null(type)) getFromNamespace("struct.forecast", "ftsa")(y)$model else StructTS(y, type)
+"""
+_PEGELS = 'getFromNamespace("pegelsna", "ftsa")(y, upper, lower, model)'
+
+
+def _fit(function: str, calendar: Calendar, **options: Any) -> RValue:
+    y = _fits.series_for_r(calendar, function if function in ("ets", "arfima") else None)
+    return invoke(function, y, needs=_fits.NEEDS, **options)
+
+
+def _recast(kind: type[BaseFit], fit: BaseFit, **changes: Any) -> Any:
+    shared = {field.name for field in fields(kind)} & {field.name for field in fields(fit)}
+    return kind(**{name: getattr(fit, name) for name in shared} | changes)
+
+
+def auto_arima(
+    y: ArrayLike,
+    *,
+    d: int | None = None,
+    max_p: int = 5,
+    max_q: int = 5,
+    max_order: int = 5,
+    max_d: int = 2,
+    start_p: int = 2,
+    start_q: int = 2,
+    stationary: bool = False,
+    ic: str = "aicc",
+    stepwise: bool = True,
+    nmodels: int = 94,
+    approximation: bool | None = None,
+    test: str = "kpss",
+    allowdrift: bool = True,
+    allowmean: bool = True,
+) -> ArimaFit:
+    """``dm.timeseries.auto_arima``, computed by R's ``auto.arima``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.auto_arima(y).forecast(h=2)  # doctest: +SKIP
+    """
+    calendar = on_calendar(y)
+    value = _fit(
+        "auto.arima",
+        calendar,
+        d=d,
+        max_p=max_p,
+        max_q=max_q,
+        max_order=max_order,
+        max_d=max_d,
+        start_p=start_p,
+        start_q=start_q,
+        stationary=stationary,
+        ic=ic,
+        stepwise=stepwise,
+        nmodels=nmodels,
+        approximation=approximation,
+        test=test,
+        allowdrift=allowdrift,
+        allowmean=allowmean,
+    )
+    return _fits.arima_from_r(value, calendar)
+
+
+def arima(
+    y: ArrayLike,
+    order: Sequence[int] = (0, 0, 0),
+    *,
+    include_mean: bool = True,
+    include_drift: bool = False,
+    include_constant: bool | None = None,
+    fixed: ArrayLike | None = None,
+    method: str = "CSS-ML",
+) -> ArimaFit:
+    """``dm.timeseries.arima``, computed by R's ``Arima``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.arima(y).forecast(h=2)  # doctest: +SKIP
+    """
+    calendar = on_calendar(y)
+    fixed = None if fixed is None else np.array(fixed, dtype=float, ndmin=1)
+    value = _fit(
+        "Arima",
+        calendar,
+        order=order,
+        include_mean=include_mean,
+        include_drift=include_drift,
+        include_constant=include_constant,
+        fixed=fixed,
+        method=method,
+    )
+    return _fits.arima_from_r(value, calendar)
+
+
+def ets(
+    y: ArrayLike,
+    *,
+    model: str = "ZZZ",
+    damped: bool | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    phi: float | None = None,
+    initstate: Sequence[float] | None = None,
+    additive_only: bool = False,
+    lower: Sequence[float] = (0.0001, 0.0001, 0.0001, 0.8),
+    upper: Sequence[float] = (0.9999, 0.9999, 0.9999, 0.98),
+    opt_crit: str = "lik",
+    nmse: int = 3,
+    bounds: str = "both",
+    ic: str = "aicc",
+) -> EtsFit:
+    """``dm.timeseries.ets``, computed by R's ``ets``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.ets(y).forecast(h=2)  # doctest: +SKIP
+    """
+    calendar = on_calendar(y)
+    options: dict[str, Any] = {"model": model, "damped": damped, "additive_only": additive_only}
+    options |= {"alpha": alpha, "beta": beta, "phi": phi, "lower": lower, "upper": upper}
+    options |= {"opt_crit": opt_crit, "nmse": nmse, "bounds": bounds, "ic": ic}
+    if initstate is not None:
+        if (
+            alpha is None
+            or "Z" in model[:2]
+            or (model[1] == "A" and None in (beta, damped))
+            or (damped and phi is None)
+        ):
+            raise OptionError("R takes initstate only with the model and all its parameters given.")
+        given = _ets.ets(y, initstate=initstate, **options)
+        return _fits.ets_from_r(encode(given), calendar)
+    return _fits.ets_from_r(_fit("ets", calendar, **options), calendar)
+
+
+def ets_na(
+    y: ArrayLike,
+    *,
+    model: str = "AZN",
+    lower: Sequence[float] = (0.01, 0.01, 0.9),
+    upper: Sequence[float] = (0.3, 0.2, 0.99),
+) -> EtsNaFit:
+    """``dm.timeseries.ets_na``, computed by R's ``pegelsna``, which keeps its worst model.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.ets_na(y).forecast(h=2)  # doctest: +SKIP
+    """
+    calendar = on_calendar(y)
+    limits = {"lower": np.array(lower, dtype=float), "upper": np.array(upper, dtype=float)}
+    series = _fits.series_for_r(calendar)
+    value = run(_PEGELS, needs=["forecast", "ftsa"], y=series, model=model, **limits)  # type: ignore[arg-type]
+    fit = _fits.arima_from_r(value, calendar)
+    par = pd.Series(value["par"].array[[0, 1, 3]], ["alpha", "beta", "phi"]).iloc[: len(fit.coef)]
+    criterion = len(series.array) * math.log(fit.sigma2) + 2 * len(par)
+    return _recast(EtsNaFit, fit, method=value["method"].scalar, par=par, criterion=criterion)
+
+
+def ar(
+    y: ArrayLike, *, aic: bool = True, order_max: int | None = None, demean: bool = True
+) -> ArFit:
+    """``dm.timeseries.ar``, computed by R's ``ar``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.ar(y).forecast(h=2)  # doctest: +SKIP
+    """
+    calendar = on_calendar(y)
+    series = _fits.series_for_r(calendar)
+    value = run(_AR, needs=_fits.NEEDS, y=series, aic=aic, order_max=order_max, demean=demean)
+    return _fits.ar_from_r(value, calendar)
+
+
+def arfima(
+    y: ArrayLike, *, drange: Sequence[float] = (0, 0.5), estim: str = "mle", **options: Any
+) -> ArfimaFit:
+    """``dm.timeseries.arfima``, computed by R's ``arfima``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.arfima(y).forecast(h=2)  # doctest: +SKIP
+    """
+    calendar = on_calendar(y)
+    value = _fit("arfima", calendar, drange=np.array(drange, dtype=float), estim=estim, **options)
+    return _fits.arfima_from_r(value, calendar)
+
+
+def struct(y: ArrayLike, *, type: str | None = None, fixed: ArrayLike | None = None) -> StructFit:
+    """``dm.timeseries.struct``, computed by R's ``StructTS``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.struct(y).forecast(h=2)  # doctest: +SKIP
+    """
+    calendar = on_calendar(y)
+    if fixed is not None:
+        value = encode(_struct.struct(y, type=type, fixed=fixed))
+    else:
+        needs = ["forecast"] if type else ["forecast", "ftsa"]
+        value = run(_STRUCT, needs=needs, y=_fits.series_for_r(calendar), type=type)
+    return _fits.struct_from_r(value, calendar)
+
+
+def rw(y: ArrayLike) -> RandomWalkFit:
+    """``dm.timeseries.rw``, computed by R's ``Arima``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.rw(y).forecast(h=2)  # doctest: +SKIP
+    """
+    return _recast(RandomWalkFit, arima(y, (0, 1, 0)), method="Random walk")
+
+
+def rwdrift(y: ArrayLike) -> RandomWalkFit:
+    """``dm.timeseries.rwdrift``, computed by R's ``Arima``.
+
+    Examples
+    --------
+    >>> y = dm.sample_mortality().rate["male"].loc[70]
+    >>> dm.r.timeseries.rwdrift(y).forecast(h=2)  # doctest: +SKIP
+    """
+    fit = arima(y, (0, 1, 0), include_drift=True)
+    return _recast(RandomWalkFit, fit, method="Random walk with drift")
+
+
+def __dir__() -> list[str]:
+    return __all__

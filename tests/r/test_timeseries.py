@@ -1,0 +1,100 @@
+import inspect
+import pickle
+
+import numpy as np
+import pytest
+
+import pydemography as dm
+from pydemography import timeseries as ts
+from pydemography.r._run import invoke
+
+pytestmark = pytest.mark.needs_r("forecast", "ftsa")
+
+CALLS = [
+    ("auto_arima", {}),
+    ("auto_arima", {"stationary": True, "ic": "bic", "max_p": 1}),
+    ("arima", {"order": (1, 1, 1), "include_drift": True, "fixed": [np.nan, -0.3, np.nan]}),
+    ("ets", {}),
+    ("ets", {"model": "AAN", "damped": True}),
+    ("ets", {"model": "ANN", "alpha": 0.4, "initstate": [-3.0]}),
+    ("ets_na", {"model": "ANN"}),
+    ("ar", {}),
+    ("arfima", {"drange": (0, 0.4)}),
+    ("struct", {}),
+    ("struct", {"type": "trend", "fixed": [1e-3, 1e-5, 2e-3]}),
+    ("rw", {}),
+    ("rwdrift", {}),
+]
+
+
+@pytest.fixture(scope="module")
+def y():
+    return np.log(dm.sample_mortality().rate["male"].loc[70])
+
+
+@pytest.mark.parametrize(("name", "options"), CALLS)
+def test_twin_agrees_and_converts(name, options, y, assert_agree):
+    native, twin = getattr(ts, name), getattr(dm.r.timeseries, name)
+    assert inspect.signature(native) == inspect.signature(twin)
+    ours, theirs = native(y, **options), twin(y, **options)
+    assert type(ours) is type(theirs)
+    assert_agree(ours, theirs)
+    forecast = ours.forecast(8, 95)
+    assert_agree(forecast, pickle.loads(pickle.dumps(theirs)).forecast(8, 95))
+    assert_agree(forecast, dm.r.call("forecast::forecast", ours, h=8, level=95))
+    assert_agree(forecast, dm.r.from_r(dm.r.to_r(ours)).forecast(8, 95))
+    assert_agree(forecast, dm.r.from_r(dm.r.to_r(forecast)))
+
+
+@pytest.mark.parametrize("name", ["auto_arima", "ar", "struct", "rw"])
+def test_twin_agrees_with_missing_years(name, y, assert_agree):
+    gappy = y.drop([1980, 1981, 1990])
+    gappy.loc[1974] = np.nan
+    options = {"order_max": 3} if name == "ar" else {}  # R crashes on gaps at high orders.
+    ours = getattr(ts, name)(gappy, **options)
+    theirs = getattr(dm.r.timeseries, name)(gappy, **options)
+    assert_agree(ours, theirs)
+    assert_agree(ours.forecast(5), theirs.forecast(5))
+
+
+@pytest.mark.parametrize("name", ["ets", "arfima"])
+def test_twin_refuses_gaps_that_r_mishandles(name, y):
+    with pytest.raises(dm.DataError, match="missing years"):
+        getattr(dm.r.timeseries, name)(y.drop(1990))
+
+
+@pytest.mark.parametrize("name", ["auto_arima", "ets"])
+def test_paths_match_those_of_r(name, y):
+    ours = getattr(ts, name)(y).simulate(4, 200, 1)
+    twin = getattr(dm.r.timeseries, name)(y)
+    theirs = twin.simulate(4, 200, 1)
+    spread = np.sqrt(twin.forecast(4).variance.to_numpy())
+    assert (abs(ours.mean(0) - theirs.mean(0)) < 5 * spread * (2 / 200) ** 0.5).all()
+    assert (abs(ours.std(0) - theirs.std(0)) < 5 * spread / 200**0.5).all()
+    assert np.array_equal(twin.simulate(2, 3, 7), twin.simulate(2, 3, 7))
+
+
+def test_r_keeps_its_worst_slow_smoother(y):
+    each = [dm.r.timeseries.ets_na(y, model=name).criterion for name in ("ANN", "AAN", "ADN")]
+    assert dm.r.timeseries.ets_na(y).criterion == pytest.approx(max(each))
+    assert ts.ets_na(y).criterion <= min(each)
+
+
+def test_r_misplaces_a_drift_after_missing_first_years(y):
+    late = y.where(y.index > 1976)
+    options = {"d": 1, "max_p": 0, "max_q": 1}
+    ours = ts.auto_arima(late, **options)
+    fit = invoke("auto.arima", late, needs=["forecast"], **options)
+    theirs = dm.r.call("forecast::forecast", fit, h=1)
+    assert (
+        ours.forecast(1).mean.iloc[0]
+        == ts.auto_arima(late.dropna(), **options).forecast(1).mean.iloc[0]
+    )
+    shift = theirs.mean.iloc[0] - ours.forecast(1).mean.iloc[0]
+    assert shift == pytest.approx(3 * ours.coef["drift"], rel=1e-4)
+
+
+def test_seasonal_models_come_back_as_plain_values(y):
+    seasonal = {"order": [1, 0, 0], "period": 4}
+    fit = dm.r.call("forecast::Arima", y, order=[0, 1, 0], seasonal=seasonal)
+    assert isinstance(fit, dict)
