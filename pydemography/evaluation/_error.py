@@ -1,5 +1,6 @@
 """The accuracy measures of ftsa's ``error``."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,45 +14,56 @@ from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.evaluation._diebold_mariano import finite_numbers
 
 
+# NumPy's own mean and median spend longer on their arguments than on a few hundred numbers.
+def _mean(errors: Array) -> float:
+    return errors.sum() / errors.size
+
+
+def _median(errors: Array) -> float:
+    ordered, size = np.sort(errors), errors.size
+    return np.nan if np.isnan(ordered[-1]) else (ordered[size // 2] + ordered[(size - 1) // 2]) / 2
+
+
 def _mean_size(errors: Array) -> float:
-    return float(np.mean(np.abs(errors)))
+    return _mean(np.abs(errors))
 
 
 def _median_size(errors: Array) -> float:
-    return float(np.median(np.abs(errors)))
+    return _median(np.abs(errors))
 
 
 def _root_mean_square(errors: Array) -> float:
-    return np.sqrt(np.mean(errors**2))
+    return np.sqrt(_mean(errors**2))
 
 
 # Each measure is a kind of error and a way to average it, in R's order.
 MEASURES: dict[str, tuple[str, Callable[[Array], float]]] = {
-    "me": ("plain", np.mean),
-    "mpe": ("percent", np.mean),
+    "me": ("plain", _mean),
+    "mpe": ("percent", _mean),
     "mae": ("plain", _mean_size),
-    "mse": ("squared", np.mean),
+    "mse": ("squared", _mean),
     "sse": ("squared", np.sum),
     "rmse": ("plain", _root_mean_square),
     "mdae": ("plain", _median_size),
-    "mdse": ("squared", np.median),
+    "mdse": ("squared", _median),
     "mape": ("percent", _mean_size),
     "mdape": ("percent", _median_size),
-    "smape": ("symmetric", np.mean),
-    "smdape": ("symmetric", np.median),
+    "smape": ("symmetric", _mean),
+    "smdape": ("symmetric", _median),
     "rmspe": ("percent", _root_mean_square),
-    "rmdspe": ("percent", lambda errors: np.sqrt(np.median(errors**2))),
+    "rmdspe": ("percent", lambda errors: np.sqrt(_median(errors**2))),
     "mrae": ("relative", _mean_size),
     "mdrae": ("relative", _median_size),
-    "gmrae": ("relative", lambda errors: np.exp(np.mean(np.log(np.abs(errors))))),
+    "gmrae": ("relative", lambda errors: np.exp(_mean(np.log(np.abs(errors))))),
     "relmae": ("benchmark size", _mean_size),
-    "relmse": ("benchmark square", np.mean),
+    "relmse": ("benchmark square", _mean),
     "mase": ("scaled", _mean_size),
     "mdase": ("scaled", _median_size),
     "rmsse": ("scaled", _root_mean_square),
 }
 _NEEDS = dict.fromkeys(("relative", "benchmark size", "benchmark square"), "forecastbench")
 _NEEDS["scaled"] = "insampletrue"
+_LABELS = pd.Index([name.upper() for name in MEASURES])
 _FOUR_DECIMALS = ("mdae", "mdse", "mdape")
 
 
@@ -95,19 +107,21 @@ def error(
     1.0
     """
     given = checked_inputs(forecast, forecastbench, true, insampletrue, method, giveall)
+    chosen = MEASURES if giveall else {method: MEASURES[method]}
     values = {}
-    for name in MEASURES if giveall else [method]:
-        kind, average = MEASURES[name]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            value = float(average(_errors(kind, given)))
-        digits = 4 if name in _FOUR_DECIMALS else 6
-        values[name.upper()] = round(value, digits) if rounded else value
-    if undefined := [name for name, value in values.items() if not np.isfinite(value)]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = {kind: _errors(kind, given) for kind in {kind for kind, _ in chosen.values()}}
+        for name, (kind, average) in chosen.items():
+            value, digits = float(average(errors[kind])), 4 if name in _FOUR_DECIMALS else 6
+            values[name.upper()] = round(value, digits) if rounded else value
+    if undefined := [name for name, value in values.items() if not math.isfinite(value)]:
         warn(
             f"{', '.join(undefined)} divided by zero: a true value, a benchmark's error or the "
             "change in insampletrue is zero. Leave those values out, or use another measure."
         )
-    return pd.Series(values) if giveall else values[method.upper()]
+    if not giveall:
+        return values[method.upper()]
+    return pd.Series(np.array(list(values.values())), index=_LABELS.copy())
 
 
 def checked_inputs(
@@ -164,7 +178,7 @@ def _errors(kind: str, given: dict[str, Array]) -> Array:
         case "benchmark size":
             return errors / _mean_size(true - given["forecastbench"])
         case "benchmark square":
-            return errors**2 / np.mean((true - given["forecastbench"]) ** 2)
+            return errors**2 / _mean((true - given["forecastbench"]) ** 2)
         case "scaled":
             return errors / _mean_size(np.diff(given["insampletrue"]))
     return errors
