@@ -33,7 +33,7 @@ forecaster <- function(fit, describe = NULL, one_step = fitted) {
       fitted = unlist(Map(function(fit, y) one_step(fit)[!is.na(y)], fits, series))
     )
     if (is.null(describe)) return(values)
-    about <- lapply(fits, describe, ic = if (is.null(options$ic)) "aicc" else options$ic)
+    about <- lapply(fits, describe, options)
     part <- function(name) unlist(lapply(about, `[[`, name))
     c(values, setNames(values, paste(names(values), "at R's parameters")), list(
       `given parameters` = unlist(lapply(about, function(x) c(length(x$given), x$given))),
@@ -48,18 +48,33 @@ about_arima <- function(fit, criterion) {
   list(given = given, loglik = fit$loglik, criterion = criterion)
 }
 
-case_auto_arima <- forecaster(auto.arima, function(fit, ic) about_arima(fit, fit[[ic]]))
+ic_of <- function(fit, options) fit[[if (is.null(options$ic)) "aicc" else options$ic]]
+
+# auto.arima refuses roots below 1.01. Near that limit, rounding can decide what it chooses.
+case_auto_arima <- forecaster(auto.arima, function(fit, options) {
+  roots <- c(polyroot(c(1, -fit$model$phi)), polyroot(c(1, fit$model$theta)))
+  fits <- list(fit)
+  if (any(Mod(roots) < 1.015)) {
+    nudged <- function() fit$x * (1 + 1e-13 * rnorm(length(fit$x)))
+    fits <- c(fits, replicate(8, call_with(auto.arima, nudged(), options = options), FALSE))
+  }
+  fits <- fits[!duplicated(sapply(fits, as.character))]
+  if (length(fits) > 1) {
+    note("R's own choice changes when a series moves by 1e-13: any of its choices is accepted")
+  }
+  about_arima(fit, max(sapply(fits, ic_of, options)))
+})
 
 # JSON has no NA, so the catalogue marks a free coefficient with 99.
 case_arima <- forecaster(
   function(y, fixed = NULL, ...) Arima(y, fixed = if (length(fixed)) replace(fixed, fixed == 99, NA), ...),
-  function(fit, ic) about_arima(fit, -2 * fit$loglik)
+  function(fit, options) about_arima(fit, -2 * fit$loglik)
 )
 
-case_ets <- forecaster(ets, function(fit, ic) {
+case_ets <- forecaster(ets, function(fit, options) {
   form <- fit$components[c(1, 2, 4)] == c("M", "A", "TRUE")
   given <- c(form, fit$par[c("alpha", "beta", "phi", "l", "b")])
-  list(given = given, loglik = fit$loglik, criterion = fit[[ic]])
+  list(given = given, loglik = fit$loglik, criterion = ic_of(fit, options))
 })
 
 pegels_criterion <- function(fit) length(fit$x) * log(fit$sigma2) + 2 * length(fit$coef)
@@ -73,10 +88,10 @@ case_ets_na <- forecaster(
     fits <- lapply(model, function(name) ftsa:::pegelsna(y, model = name, ...))
     fits[[which.min(sapply(fits, pegels_criterion))]]
   },
-  function(fit, ic) about_arima(fit, pegels_criterion(fit))
+  function(fit, options) about_arima(fit, pegels_criterion(fit))
 )
 
-case_arfima <- forecaster(arfima, function(fit, ic) {
+case_arfima <- forecaster(arfima, function(fit, options) {
   list(given = c(fit$d, length(fit$ar), fit$ar, -fit$ma))
 })
 
@@ -101,7 +116,7 @@ case_struct <- forecaster(
     fits <- lapply(type, StructTS, x = y)
     fits[[which.min(sapply(fits, structural_criterion))]]
   },
-  function(fit, ic) {
+  function(fit, options) {
     list(given = fit$coef, loglik = structural_loglik(fit), criterion = structural_criterion(fit))
   },
   one_step = function(fit) c(fit$data[1], head(rowSums(fit$fitted), -1))

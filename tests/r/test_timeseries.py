@@ -98,3 +98,10 @@ def test_seasonal_models_come_back_as_plain_values(y):
     seasonal = {"order": [1, 0, 0], "period": 4}
     fit = dm.r.call("forecast::Arima", y, order=[0, 1, 0], seasonal=seasonal)
     assert isinstance(fit, dict)
+
+
+@pytest.mark.parametrize("model", ["ANN", "AAN"])
+def test_short_series_are_smoothed_from_their_first_values(model, y):
+    ours, theirs = (side.ets(y.iloc[-6:], model=model) for side in (ts, dm.r.timeseries))
+    assert ours.sigma2 <= theirs.sigma2 * (1 + 1e-6)
+    np.testing.assert_allclose(ours.forecast(3).mean, theirs.forecast(3).mean, rtol=1e-4)
