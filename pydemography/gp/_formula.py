@@ -60,6 +60,17 @@ class Node(NamedTuple):
         gap = "" if self.text in "^/:" else " "
         return f"{self.parts[0]}{gap}{self.text}{gap}{self.parts[1]}"
 
+    @property
+    def is_logical(self) -> bool:
+        """Whether R would take it for a factor: a comparison, but for brackets and ``I``."""
+        if self.kind == "group" or (self.kind, self.text) == ("call", "I"):
+            return self.parts[0].is_logical
+        return self.kind == "operator" and self.text in _COMPARISONS
+
+    def renamed(self, names: Mapping[str, str]) -> "Node":
+        text = names.get(self.text, self.text) if self.kind == "name" else self.text
+        return Node(self.kind, text, tuple(part.renamed(names) for part in self.parts))
+
 
 class _Parser:
     """Precedence climbing over the tokens of a formula's right side."""

@@ -27,12 +27,12 @@ _LONGEST_STEP = 2.0
 _ROUGH, _FINE = 1e-3, 1e-9
 
 
-def search_box(kernel: str, components: int, size: int) -> tuple[Array, Array]:
+def search_box(kernel: str, components: int, size: int, longest: float) -> tuple[Array, Array]:
     """The bounds, then the likely values, of each parameter: two arrays of 2 × parameters."""
     step, highest = 1 / (size - 1), (size - 1) / 2
     boxes = {
-        "variance": (np.log([1e-6, 1e4]), np.log([0.05, 50])),
-        "length": (np.log([step / 2, 1]), np.log([step, 1])),
+        "variance": (np.log([1e-9, 1e4]), np.log([0.05, 50])),
+        "length": (np.log([step / 2, longest]), np.log([step, longest])),
         "frequency": ([0, highest], [0, highest]),
         "alpha": (np.log([1e-2, 1e2]), np.log([0.1, 10])),
     }
@@ -134,14 +134,15 @@ def _promising(kernel: str, candidates: Array, series: Array, count: int) -> Arr
 
 
 def fit_series(
-    kernel: str, components: int, series: Array, starts: int, seed: Seed
+    kernel: str, components: int, series: Array, longest: float, starts: int, seed: Seed
 ) -> tuple[Array, Array]:
     """The kernel's parameters and the noise variance for each row of ``series``.
 
-    The rows have mean zero, are NaN where missing, and are not all zero.
+    The rows have mean zero, are NaN where missing, and are not all zero. No length exceeds
+    ``longest``, a share of the span that is at least one step.
     """
     code, size = kernel_code(kernel), series.shape[1]
-    bounds, likely = search_box(kernel, components, size)
+    bounds, likely = search_box(kernel, components, size, longest)
     box = np.array([bounds.mean(axis=0), np.ptp(bounds, axis=0) / 2])
     count = box.shape[1]
     candidates = spread_points(*likely, max(_CANDIDATES_PER_PARAMETER * count, starts), seed)

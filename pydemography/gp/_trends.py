@@ -31,6 +31,10 @@ class Trend:
         terms = " + ".join(self.names[self.intercept :]) or "1"
         return f"~{terms}" if self.intercept else f"~{terms} - 1"
 
+    def renamed(self, names: Mapping[str, str]) -> "Trend":
+        terms = tuple(tuple(node.renamed(names) for node in term) for term in self.terms)
+        return Trend(terms, self.intercept)
+
     def matrix(self, columns: Mapping[str, Any]) -> Array:
         """The design matrix, points × terms, from a DataFrame or a mapping of equal vectors."""
         values = {name: np.asarray(columns[name], dtype=float) for name in columns}
@@ -96,6 +100,8 @@ class _Expansion:
             return list(dict.fromkeys(self.combine(node, kept)))
         if node.kind not in ("name", "call"):
             raise OptionError(f"{node} is not a term of a formula. Put arithmetic inside I().")
+        if node.is_logical:
+            raise OptionError(f"Trends have no factors. Make {node} a number: I(1 * (x > 0)).")
         dot = node == Node("name", ".")
         expressions = [Node("name", name) for name in self.inputs] if dot else [node]
         for expression in expressions:

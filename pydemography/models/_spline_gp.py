@@ -14,12 +14,14 @@ from pydemography.core._inputs import log_rates_of, training_data
 from pydemography.core._threads import one_thread
 from pydemography.gp._lag_kernels import LAG_KERNELS, parameter_names, to_natural
 from pydemography.gp._natural_spline import quantile_knots, spline_basis
-from pydemography.gp._points import as_numbers
+from pydemography.gp._points import as_numbers, as_vector
 from pydemography.gp._series_search import fit_series
 from pydemography.models._spline_gp_fit import SplineGPFit, YearGrid, condition_ages
 
 _YEARS_PER_KNOT = 3
 _LEAST_NOISE = 1e-12
+# Removing a spline leaves slow waves in the residuals, which a longer memory would carry forward.
+_LONGEST_SHARE_OF_SPAN = 0.1
 
 
 def spline_gp(
@@ -32,6 +34,7 @@ def spline_gp(
     kernel: str = "spectral_mixture",
     components: int = 2,
     knots: int = 4,
+    max_length: float | None = None,
     params: Any = None,
     multistart: int = 16,
     seed: Seed = 0,
@@ -58,6 +61,9 @@ def spline_gp(
     knots : int
         The number of knots, at even quantiles of an age's observed years. An age with fewer than
         three years for each knot gets fewer knots.
+    max_length : float, optional
+        The longest length scale, in years. By default a tenth of the years' span, so that slower
+        change is left to the spline. The periodic kernel has no such scale.
     params : pandas.DataFrame or dict, optional
         Kernel parameters to use in place of estimates, named as in a fit's ``params``: a row for
         each age, or one set for all.
@@ -88,7 +94,10 @@ def spline_gp(
         grid = _year_grid(train.years)
         trend, coefficients = _fit_splines(train.years, log_rates, places)
         if given is None:
-            values = _estimate(kernel, components, grid, log_rates - trend, multistart, seed)
+            span, series_by_age = grid.step * (grid.size - 1), _on_grid(grid, log_rates - trend)
+            longest = _longest_length(max_length, span, grid.step) / span
+            found, noise = fit_series(kernel, components, series_by_age, longest, multistart, seed)
+            values = to_natural(kernel, found, noise, span)
         else:
             values = given
         signal, loglik = condition_ages(kernel, values, grid, log_rates - trend)
@@ -147,16 +156,21 @@ def _fit_splines(years: Array, log_rates: Array, knots: list[Array]) -> tuple[Ar
     return trend, coefficients
 
 
-def _estimate(
-    kernel: str, components: int, grid: YearGrid, residuals: Array, starts: int, seed: Seed
-) -> Array:
-    """Ages × parameters, in years and squared log rates."""
+def _longest_length(max_length: float | None, span: float, step: float) -> float:
+    if max_length is None:
+        return max(_LONGEST_SHARE_OF_SPAN * span, 2 * step)
+    longest = as_vector(max_length, "max_length", 1, "years").item()
+    if longest < step:
+        raise OptionError(f"max_length is in years, and at least the data's step of {step:g}.")
+    return longest
+
+
+def _on_grid(grid: YearGrid, residuals: Array) -> Array:
     # Rates that the spline fits exactly have no likelihood to maximise; any small scatter will do.
     exact = np.nanmax(np.abs(residuals), axis=1, keepdims=True) ** 2 < _LEAST_NOISE
     series = np.full((len(residuals), grid.size), np.nan)
     series[:, grid.places] = residuals + exact * _LEAST_NOISE**0.5 * (-1) ** grid.places
-    found, noise = fit_series(kernel, components, series, starts, seed)
-    return to_natural(kernel, found, noise, span=grid.step * (grid.size - 1))
+    return series
 
 
 def _given_params(params: Any, names: list[str], ages: Array) -> Array:

@@ -1,0 +1,94 @@
+# Lam and Wang's model from R's parts: splines::ns and lm, then km at given parameters.
+
+log_rates_of <- function(data) log(ifelse(data$rate[[1]] > 0, data$rate[[1]], NA))
+
+# A function that fits the spline to any response at the observed years, and predicts it.
+spline_at <- function(years, count) {
+  knots <- quantile(years, seq_len(count) / (count + 1), names = FALSE)
+  list(knots = knots, predict = function(y, times) {
+    fit <- lm(y ~ splines::ns(years, knots = knots[-c(1, count)], Boundary.knots = range(knots)))
+    predict(fit, data.frame(years = times))
+  })
+}
+
+# The paper's formulas; its spectral scale is 1 / (2 pi length).
+covariance_at <- function(kernel, p, lag) {
+  part <- function(name, q) p[[paste0(name, "_", q)]]
+  component <- function(q) {
+    scale <- 1 / (2 * pi * part("length", q))
+    part("variance", q) * exp(-2 * pi^2 * lag^2 * scale^2) * cos(2 * pi * lag * part("frequency", q))
+  }
+  switch(kernel,
+    spectral_mixture = Reduce(`+`, lapply(seq_len(length(p) %/% 3), component)),
+    periodic = p$variance * exp(-2 * sin(pi * lag * p$frequency)^2 / p$length^2),
+    rational_quadratic = p$variance * (1 + lag^2 / (2 * p$alpha * p$length^2))^-p$alpha
+  )
+}
+
+process_of <- function(years, residuals, kernel, p) {
+  fit <- function(...) {
+    km(~1, data.frame(years), residuals, coef.trend = 0, noise.var = rep(p$noise, length(years)), ...)
+  }
+  if (length(p) == 3) return(fit(covtype = kernel, coef.cov = p$length, coef.var = p$variance))
+  lags <- 0:200
+  table <- covariance_at(kernel, p, lags)
+  fit(kernel = function(a, b) table[abs(a - b) + 1])
+}
+
+one_age <- function(y, all_years, future, kernel, p, count) {
+  years <- all_years[!is.na(y)]
+  y <- y[!is.na(y)]
+  times <- c(all_years, future)
+  spline <- spline_at(years, count)
+  trend <- spline$predict(y, times)
+  model <- process_of(years, y - spline$predict(y, years), kernel, p)
+  model@method <- "MLE"
+  kriged <- predict(model, data.frame(years = times), "SK")
+  # The forecast is linear in the data, so the variance of its whole error follows from its weights.
+  units <- diag(length(y))
+  gains <- t(backsolve(model@T, kriged$Tinv.c))
+  weights <- spline$predict(units, times) + gains %*% (units - spline$predict(units, years))
+  prior <- sum(model@T[, 1]^2)
+  whole <- prior - 2 * rowSums(weights * t(kriged$c)) + rowSums(tcrossprod(weights, model@T)^2)
+  past <- seq_along(all_years)
+  list(
+    knots = spline$knots, trend = trend[past], fitted = (trend + kriged$mean)[past],
+    loglik = c(logLik.km(model)), mean = (trend + kriged$mean)[-past],
+    forecast = sqrt(kriged$sd[-past]^2 + p$noise), wider = sqrt(whole[-past])
+  )
+}
+
+case_given <- function(data, params, kernel = "spectral_mixture", knots = 4, components = 2,
+                       h = 10, level = 80) {
+  future <- max(data$year) + min(diff(data$year)) * seq_len(h)
+  ages <- apply(log_rates_of(data), 1, one_age, data$year, future, kernel, params, knots)
+  part <- function(name) do.call(rbind, lapply(ages, `[[`, name))
+  values <- lapply(setNames(nm = c("knots", "trend", "fitted", "loglik")), part)
+  for (name in c("forecast", "wider")) {
+    margin <- qnorm(0.5 + level / 200) * part(name)
+    values <- c(values, prefixed(name, list(
+      ages = data$age, years = future, `log rate` = part("mean"),
+      `log lower` = part("mean") - margin, `log upper` = part("mean") + margin
+    )))
+  }
+  c(list(ages = data$age, years = data$year), values)
+}
+
+# km estimates these kernels itself. The bounds are spline_gp's.
+case_estimate <- function(data, kernel) {
+  best <- apply(log_rates_of(data), 1, function(y) {
+    years <- data$year[!is.na(y)]
+    y <- y[!is.na(y)]
+    residuals <- y - spline_at(years, 4)$predict(y, years)
+    max(replicate(5, km(~1, data.frame(years), residuals, covtype = kernel, coef.trend = 0,
+      nugget.estim = TRUE, lower = 0.5, upper = diff(range(data$year)) / 10,
+      control = list(trace = FALSE, upper.alpha = 1e4 / (1e4 + 1))
+    )@logLik))
+  })
+  list(`minus loglik` = -best)
+}
+
+case_beside_bms <- function(data) {
+  timed(forecast::forecast(demography::bms(data), h = 10))
+  list(trend = t(spline_at(data$year, 4)$predict(t(log_rates_of(data)), data$year)))
+}

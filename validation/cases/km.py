@@ -1,0 +1,127 @@
+"""Kriging, on a test function at scattered points or on a surface of log rates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pydemography as dm
+from pydemography.core._arrays import Array
+from pydemography.core._quantity import Quantity
+from validation.case import Run, prefixed
+
+Options = dict[str, Any]
+_PRIMES = np.array([2, 3, 5, 7, 11, 13])
+
+
+def _scattered(count: int, inputs: int, skipped: int = 0) -> pd.DataFrame:
+    """Points of Weyl's sequence, which R can repeat exactly."""
+    points = np.outer(skipped + np.arange(1, count + 1), np.sqrt(_PRIMES[:inputs])) % 1
+    return pd.DataFrame(points, columns=[f"x{k + 1}" for k in range(inputs)])
+
+
+def _test_function(points: pd.DataFrame, scatter: float) -> Array:
+    x = points.to_numpy()
+    smooth = np.sin(7 * x[:, 0]) + np.abs(x[:, -1] - 0.4) ** 1.5 + np.cos(5 * x.sum(axis=1))
+    return smooth + scatter * np.sin(np.arange(1, len(x) + 1) ** 2)
+
+
+def _problem(
+    run: Run, points: int = 30, inputs: int = 2, scatter: float = 0, **options: Any
+) -> tuple[Options, pd.DataFrame]:
+    """The arguments of ``km``, and new points: some in the design, some beyond it."""
+    if run.data is None:
+        design = _scattered(points, inputs)
+        response, new = _test_function(design, scatter), 1.2 * _scattered(12, inputs, 5000)
+    else:
+        rates = run.data.rate[run.data.series[0]]
+        design = pd.DataFrame([(a, y) for y in rates for a in rates.index], columns=["age", "year"])
+        response, new = (
+            np.log(rates.to_numpy()).ravel(order="F"),
+            design.tail(12) + np.array([0.5, 3]),
+        )
+    if "noise_var" in options:
+        options["noise_var"] *= 1 + np.arange(1, len(design) + 1) % 3
+    new = pd.concat([new, design.head(2)], ignore_index=True)
+    return options | {"design": design, "response": response}, new
+
+
+def _kriged(fit: Any, new: pd.DataFrame) -> dict[str, Quantity]:
+    return (
+        fit._quantities()
+        | prefixed("UK", fit.predict(new, "UK", cov_compute=True))
+        | prefixed("SK", fit.predict(new, "SK", cov_compute=True))
+        | prefixed("corrected", fit.predict(new, "UK", bias_correct=True))
+    )
+
+
+def given(run: Run, **options: Any) -> dict[str, Quantity]:
+    arguments, new = _problem(run, **options)
+    return _kriged(dm.km(**arguments), new)
+
+
+def estimate(run: Run, starts: int = 5, **options: Any) -> dict[str, Quantity]:
+    """Our default search against R's best of ``starts``, and our kriging at R's parameters."""
+    arguments, new = _problem(run, **options)
+    with run.timed():
+        fit = dm.km(**arguments)
+    same = np.allclose(fit.covariance.param, run.given("param"), rtol=0.02)
+    run.note("km finds R's parameters" if same else "km finds other parameters, at least as good")
+    fixed = {"coef_cov": run.given("param"), "coef_var": run.given("sd2"), "nugget_estim": False}
+    if fit.covariance.nugget_flag:
+        fixed["nugget"] = run.given("nugget")
+    at_theirs = dm.km(**arguments | fixed)
+    kriged = at_theirs.predict(new)._quantities()
+    values = {"loglik": at_theirs.loglik, "mean": kriged["mean"].values}
+    return fit._quantities() | {
+        f"at R's parameters: {name}": Quantity(value, "given_parameters")
+        for name, value in values.items()
+    }
+
+
+def predict(run: Run, new_points: int, **options: Any) -> Any:
+    arguments, new = _problem(run, **options)
+    fit = dm.km(**arguments)
+    with run.timed():
+        return fit.predict(_scattered(new_points, new.shape[1], 5000), light_return=True)
+
+
+def criteria(run: Run, param: list[float], **options: Any) -> dict[str, Quantity]:
+    fit = dm.km(**_problem(run, **options)[0])
+    names = ["logLikFun", "logLikGrad"]
+    if fit.noise_var is None and not fit.covariance.nugget_flag:
+        names += ["leaveOneOutFun", "leaveOneOutGrad"]
+    return {name: Quantity(getattr(fit, name)(param)) for name in names}
+
+
+def leave_out(run: Run, **options: Any) -> dict[str, Quantity]:
+    fit, quantities = dm.km(**_problem(run, **options)[0]), {}
+    folds = [np.arange(first, fit.n, 10) for first in range(3)]
+    for kind in ("SK", "UK"):
+        for again in (False, True):
+            name = f"{kind} {'again' if again else 'kept'}"
+            with run.timed():
+                singles = fit.leaveOneOut(kind, trend_reestim=again)
+            quantities |= prefixed(name, singles)
+            quantities |= prefixed(f"{name} cv", fit.cv(folds, kind, trend_reestim=again))
+    return quantities
+
+
+def update(run: Run, update: Options, **options: Any) -> dict[str, Quantity]:
+    arguments, new = _problem(run, **options)
+    added = arguments["design"].tail(3) if update.get("newX_alreadyExist") else new.head(3) * 0.8
+    fit = dm.km(**arguments).update(added, _test_function(added, 0.1), **update)
+    return _kriged(fit, new) if fit.method is None else fit._quantities()
+
+
+def simulate(run: Run, nsim: int, cond: bool, **options: Any) -> dict[str, Quantity]:
+    arguments, new = _problem(run, **options)
+    fit = dm.km(**arguments)
+    with run.timed():
+        draws = fit.simulate(nsim, 1, newdata=new.head(12), cond=cond).to_numpy()
+    centred = draws - draws.mean(axis=0)
+    moments = {"mean": draws, "cov": (centred[:, :, None] * centred[:, None]).reshape(nsim, -1)}
+    return {
+        name: Quantity(values.mean(axis=0), "random", values.std(axis=0) / nsim**0.5)
+        for name, values in moments.items()
+    }
