@@ -26,14 +26,17 @@ def neighbours(points: int, span: float) -> int:
     return min(points, int(points * span + 1e-5))
 
 
-def local_operator(x: Array, weights: Array, at: Array, span: float) -> Array:
-    """The matrix that turns values at ``x`` into fits ``at``, for each row of ``weights``."""
-    gaps = x - at[:, None]
-    rank = neighbours(len(x), span) - 1
-    reach = np.partition(np.abs(gaps), rank, axis=1)[:, rank, None] * np.sqrt(max(span, 1))
-    gaps = gaps / reach
+def local_operator(x: Array, weights: Array, at: Array, span: float) -> tuple[Array, Array]:
+    """The neighbours in ``x`` of each point ``at``, and their shares in its fit.
+
+    The shares have a leading axis of curves if ``weights`` has.
+    """
+    count = neighbours(len(x), span)
+    near = np.argpartition(np.abs(x - at[:, None]), count - 1, axis=1)[:, :count]
+    gaps = x[near] - at[:, None]
+    gaps = gaps / (np.abs(gaps[:, -1:]) * np.sqrt(max(span, 1)))
     closeness = np.maximum(1 - np.abs(gaps * gaps * gaps), 0)
-    local = closeness * closeness * closeness * weights[..., None, :]
+    local = closeness * closeness * closeness * np.take(weights, near, axis=-1)
 
     # Polynomials made orthogonal under the local weights stay accurate far outside the data.
     operator = np.zeros_like(local)
@@ -51,7 +54,7 @@ def local_operator(x: Array, weights: Array, at: Array, span: float) -> Array:
         if degree < 2:
             earlier.append((term, term_at, dual))
             term, term_at = term * gaps, np.zeros_like(term_at)
-    return operator
+    return near, operator
 
 
 def local_regressions(
@@ -60,13 +63,15 @@ def local_regressions(
     """Fits and standard errors on the grid, for curves (rows of ``y``) that share their ``x``."""
     # Equal weights, as for migration, give every curve the same operator.
     distinct = weights[:1] if (weights == weights[0]).all() else weights
-    on_data = local_operator(x, distinct, x, span)
-    on_grid = on_data if np.array_equal(x, grid) else local_operator(x, distinct, grid, span)
-    residuals = y - (on_data @ y[..., None])[..., 0]
-    freedom = _residual_freedom(np.trace(on_data, axis1=1, axis2=2), len(x))
-    variance = (weights * residuals**2).sum(axis=1) / freedom
-    leverage = (on_grid**2 @ (1 / distinct)[..., None])[..., 0]
-    return (on_grid @ y[..., None])[..., 0], np.sqrt(variance[:, None] * leverage)
+    near, shares = local_operator(x, distinct, x, span)
+    residuals = y - _inner(shares, np.take(y, near, axis=1))[..., 0]
+    trace = shares[:, near == np.arange(len(x))[:, None]].sum(axis=1)
+    variance = (weights * residuals**2).sum(axis=1) / _residual_freedom(trace, len(x))
+    if not np.array_equal(x, grid):
+        near, shares = local_operator(x, distinct, grid, span)
+    fits = _inner(shares, np.take(y, near, axis=1))[..., 0]
+    leverage = _inner(shares, shares / np.take(distinct, near, axis=1))[..., 0]
+    return fits, np.sqrt(variance[:, None] * leverage)
 
 
 def _inner(left: Array, right: Array) -> Array:

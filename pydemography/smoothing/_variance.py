@@ -30,8 +30,8 @@ def empirical_variance(residuals: Array, ages: Array, grid: Array) -> Array:
     # R uses only the ages that no year lacks. Where those are too few, any age will do.
     for used in ((totals > 0) & (counts == squares.shape[1]), totals > 0):
         if neighbours(used.sum(), span) >= FEWEST_NEIGHBOURS:
-            operator = local_operator(ages[used], np.ones(used.sum()), grid, span)
-            variance = np.exp(operator @ np.log(totals[used] / counts[used]))
+            near, shares = local_operator(ages[used], np.ones(used.sum()), grid, span)
+            variance = np.exp((shares * np.log(totals[used] / counts[used])[near]).sum(axis=1))
             break
     else:
         means = totals / np.maximum(counts, 1)

@@ -103,4 +103,5 @@ def test_a_local_fit_is_a_weighted_parabola(curve, at):
     distance = np.abs(x - at)
     local = weights * np.maximum(1 - (distance / np.sort(distance)[19]) ** 3, 0) ** 3
     expected = np.polyfit(x - at, y, 2, w=np.sqrt(local))[-1]
-    assert local_operator(x, weights, np.array([at]), 0.2) @ y == pytest.approx(expected)
+    near, shares = local_operator(x, weights, np.array([at]), 0.2)
+    assert shares[0] @ y[near[0]] == pytest.approx(expected)
