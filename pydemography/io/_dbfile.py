@@ -7,6 +7,7 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError, warn
 from pydemography.io import _cells
+from pydemography.io._columns import coded
 from pydemography.io._grid import SPACES, Grid, read_grid
 from pydemography.io._headings import SERIES_HEADINGS, meaning_of
 from pydemography.io._pivot import Pivot
@@ -163,7 +164,7 @@ def read_block(found: Profile, country: str | None) -> Block:
     sheet, code = _sheet(read_grid(found.source)).of_country(country)
     headings = [_cells.key(cell) for cell in sheet.header]
     cells = sheet.columns[headings.index("year")]
-    ending = {cell: _cells.plain(cell)[-1:] for cell in set(cells)}
+    ending = {cell: _cells.plain(cell)[-1:] for cell in coded(cells)[0]}
     if "-" not in ending.values():
         return replace(_block(found, sheet, headings), code=code)
     # A change of territory on 1 January: "1914-" is the old territory and "1914+" the new.
@@ -181,18 +182,7 @@ def _block(found: Profile, sheet: Sheet, headings: list[str]) -> Block:
         raise ReadError(f"{sheet.name} has no complete year. Is it truncated?")
     ages, years = sheet.ages(headings.index("age")), sheet.years(headings.index("year"))
     pivot = Pivot(sheet.name, sheet.lines, ages, years)
-    if pivot.absent.any():
-        raise ReadError(
-            f"{sheet.name} has {pivot.describe_absent()}. Download it again, or use read_table, "
-            "which takes such cells as missing."
-        )
-    is_fertility = found.kind in FERTILITY_KINDS
-    stops_early = ages.min() == 12 * is_fertility and ages.max() < (55 if is_fertility else 99)
-    if found.release and len(pivot.years) == 1 and stops_early:
-        raise ReadError(
-            f"{sheet.name} stops at age {ages.max():g} of its first year, like a truncated "
-            "download. Download it again, or use read_table."
-        )
+    pivot.require_whole(is_download=bool(found.release))
     columns = value_columns(found, headings)
     tables = {}
     for (series, column), values in zip(

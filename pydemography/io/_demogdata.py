@@ -108,14 +108,14 @@ def _read(path: PathLike, skip: int, signed: bool) -> tuple[Surface, str]:
             "each series needs a name of its own. For a life table, use read_hmd."
         )
     pivot = Pivot(sheet.name, sheet.lines, sheet.ages(age), sheet.years(year))
-    if pivot.absent.any():
-        raise ReadError(f"{sheet.name} has {pivot.describe_absent()}. Give each year every age.")
+    title = _titles.read_title(sheet.title)
+    pivot.require_whole(is_download=bool(title.release))
     tables = {
         name: pivot.matrices(values if signed else np.where(values < 0, np.nan, values))[0]
         for name, values in zip(names, sheet.numbers(columns), strict=True)
     }
     surface = Surface(sheet.name, pivot.ages, pivot.years, tables)
-    return surface, _titles.read_title(sheet.title).country
+    return surface, title.country
 
 
 def _header_row(grid: Grid, skip: int) -> int:

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from pydemography.core._errors import OptionError, ReadError, warn
+from pydemography.io._columns import regular_columns
 from pydemography.io._source import Source, check_size, open_zip
 
 MAX_ROWS = 3_000_000
@@ -52,7 +53,7 @@ class Grid:
     rows: list[list[str]]
     delimiter: str
     ends_mid_line: bool = False
-    tail: Sequence[list[str]] = ()  # By column, the lines after the rows, if they are regular.
+    tail: Sequence[Sequence[str]] = ()  # By column, the lines after the rows, if they are regular.
 
 
 def read_grid(
@@ -93,7 +94,7 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> str:
     refuse_web_page(name, text)
     if "\r" not in text:
         return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def refuse_web_page(name: str, text: str) -> None:
@@ -144,7 +145,7 @@ def text_grid(name: str, text: str) -> Grid:
     if delimiter == SPACES and '"' not in text:
         rows = _split_on_spaces(name, lines[:_FIRST_LINES])
         rest = "".join(lines[_FIRST_LINES:])
-        if tail := _regular_columns(rest, rows[-1]):
+        if len(rest) < 2 * MAX_CELLS and (tail := regular_columns(rest, rows[-1])):
             return Grid(name, rows, SPACES, ends_mid_line, tail)
         return Grid(name, _split_on_spaces(name, text.split("\n")), SPACES, ends_mid_line)
     lines += lines.pop().split("\n")
@@ -173,23 +174,6 @@ def _split_on_spaces(name: str, lines: list[str]) -> list[list[str]]:
         if cells > MAX_CELLS:
             _check_shape(name, 0, cells)
     return rows
-
-
-def _regular_columns(text: str, above: list[str]) -> list[list[str]]:
-    """Split all lines at once, if they are numbers and codes, as many as in the row above."""
-    width = len(above)
-    if not width or len(text) > 2 * MAX_CELLS or not (_is_bare(text) and _is_bare(" ".join(above))):
-        return []
-    text = text.rstrip() + "\n"
-    cells, lines = text.replace("\n", " ; ").split(), text.count("\n")
-    if len(cells) != lines * (width + 1) or cells[width :: width + 1].count(";") != lines:
-        return []
-    return [cells[column :: width + 1] for column in range(width)]
-
-
-def _is_bare(text: str) -> bool:
-    allowed = b"0123456789 \t\n.+-_ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-    return text.isascii() and not text.encode().translate(None, allowed) and "YEAR" not in text
 
 
 def _check_shape(name: str, rows: int, cells: int) -> None:

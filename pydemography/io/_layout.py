@@ -55,7 +55,7 @@ def find_table(grid: Grid) -> Sheet:
     if row is None:
         first = next((row for row in grid.rows if any(row)), [])
         raise ReadError(
-            f"{grid.name} has no header with ages and years; it starts {', '.join(first)!r:.100}. "
+            f"{grid.name} has no header with ages and years; it starts {' '.join(first)!r:.100}. "
             "A long table needs the headings age and year (columns= renames yours). A wide one "
             "needs a column, or a named index, of ages and a heading for each year, or the reverse."
         )

@@ -21,6 +21,7 @@ class Pivot:
         years: Array,
         groups: Array | None = None,
     ) -> None:
+        self._name = name
         self.ages, rows = np.unique(ages, return_inverse=True)
         self.years, columns = np.unique(years, return_inverse=True)
         layers = np.zeros(len(ages), dtype=int) if groups is None else groups
@@ -52,3 +53,18 @@ class Pivot:
         if self.absent[-1, -1] and not self.absent[:, :-1].any():
             return f"{text}: it stops within its last year, like a truncated download"
         return text
+
+    def require_whole(self, is_download: bool) -> None:
+        """Refuse absent rows, and a database's file that ends within its first year."""
+        first, last = self.ages[[0, -1]]
+        stops_early = (first == 0 and last < 99) or (first == 12 and last < 55)
+        if self.absent.any():
+            problem = f"has {self.describe_absent()}"
+        elif is_download and len(self.years) == 1 and stops_early:
+            problem = f"stops at age {last:g} of its first year, like a truncated download"
+        else:
+            return
+        raise ReadError(
+            f"{self._name} {problem}. Download it again, or use read_table, which takes absent "
+            "rows as missing."
+        )

@@ -157,7 +157,7 @@ def serialise(value: RValue, name: str | None = None) -> bytes:
 
 
 def _node(kind: Any, value: Any, attributes: Any = None, tag: Any = None, **flags: Any) -> Any:
-    given = {"object": False, "gp": 0, "reference": 0} | flags
+    given: dict[str, Any] = {"object": False, "gp": 0, "reference": 0} | flags
     info = RObjectInfo(kind, attributes=attributes is not None, tag=tag is not None, **given)
     return RObject(info, value, attributes, tag)
 

@@ -127,8 +127,8 @@ def write_rds(
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     dm.write_rds(dm.sample_fertility(), f"{folder}/fertility.rda", name="fert")
-    ...     dm.read_rds(f"{folder}/fertility.rda", "fert").per
-    1.0
+    ...     dm.read_rds(f"{folder}/fertility.rda", "fert").label
+    'Synthetic'
     """
     if isinstance(x, Mapping) and x:
         value = r_list({key: _to_r(member) for key, member in x.items()})

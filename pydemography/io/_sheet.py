@@ -10,6 +10,7 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
 from pydemography.io import _cells
+from pydemography.io._columns import coded, extended, plain_numbers
 from pydemography.io._grid import SPACES, TYPED, Grid
 
 HEADER_WITHIN = 100  # Lines.
@@ -47,18 +48,19 @@ class Sheet:
 
     def _labels(self, column: int, parse: Callable[[str], float | None], what: str) -> Array:
         cells = self.columns[column]
-        known = {cell: parse(cell) for cell in dict.fromkeys(cells)}
+        labels, codes = coded(cells)
+        known = {cell: parse(cell) for cell in labels}
         for cell, value in known.items():
             if value is None:
                 cure = "Correct it, or delete the row if it is a total or a note."
                 if _cells.looks_like_date(cell):
                     cure = "A spreadsheet may have made it a date: format the column as text."
-                raise self.fault(cells.index(cell), column, f"is not {what}. {cure}")
-        return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+                raise self.fault(list(cells).index(cell), column, f"is not {what}. {cure}")
+        return np.array(list(known.values()))[codes]
 
     def numbers(self, columns: Sequence[int], decimal: str | None = None) -> list[Array]:
         """Columns of numbers. One that leaves its decimal mark open follows the others."""
-        plain = {c: None if decimal == "," else self._plain_numbers(c) for c in columns}
+        plain = {c: None if decimal == "," else plain_numbers(self.columns[c]) for c in columns}
         all_plain = all(values is not None for values in plain.values())
         if decimal or (all_plain and self.delimiter in _POINT_IS_DECIMAL):
             marks = dict.fromkeys(columns, decimal or ".")
@@ -70,18 +72,6 @@ class Sheet:
             self._spelled_numbers(c, marks[c]) if values is None or marks[c] == "," else values
             for c, values in plain.items()
         ]
-
-    def _plain_numbers(self, column: int) -> Array | None:
-        """The fast way, for a column as the databases write it."""
-        cells = self.columns[column]
-        if "".join(cells).encode(errors="replace").translate(None, b"0123456789+-.eE"):
-            return None
-        try:
-            return np.array(
-                [cell if cell and cell != "." else "nan" for cell in cells], dtype=float
-            )
-        except ValueError:
-            return None
 
     def _spelled_numbers(self, column: int, decimal: str) -> Array:
         values = [_cells.number_of(cell, decimal) for cell in self.columns[column]]
@@ -132,7 +122,7 @@ class Sheet:
     def on_new_territory(self, year_column: int) -> "Sheet":
         """Without the rows of ``1914-``, the territory before a change, where ``1914+`` follows."""
         cells = self.columns[year_column]
-        labels = set(cells)
+        labels = set(coded(cells)[0])
         old = {cell for cell in labels if cell.endswith("-") and f"{cell[:-1]}+" in labels}
         return self.where([cell not in old for cell in cells]) if old else self
 
@@ -187,11 +177,10 @@ def sheet_below(grid: Grid, header_row: int) -> Sheet:
         header = ["", *header]
     if set(map(len, rows)) != {len(header)}:
         header, rows = _squared(grid, header, rows, lines)
-    columns = [list(cells) for cells in zip(*rows, strict=True)]
+    columns: list[Sequence[str]] = list(zip(*rows, strict=True))
     last_line = len(grid.rows)
     if grid.tail:
-        for cells, more in zip(columns, grid.tail, strict=True):
-            cells += more
+        columns = list(map(extended, columns, grid.tail))
         last_line += len(grid.tail[0])
         lines += range(len(grid.rows) + 1, last_line + 1)
     kept = [i for i, cells in enumerate(columns) if header[i] or any(cells)]

@@ -47,13 +47,22 @@ class Source:
                 magic = stream.read(6)
                 stream.seek(0)
                 unpack = next((f for m, f in _UNPACKERS.items() if magic.startswith(m)), None)
-                content: bytes = (unpack(stream) if unpack else stream).read(first or MAX_BYTES + 1)
+                content = _read_up_to(unpack(stream) if unpack else stream, first or MAX_BYTES + 1)
         except _DAMAGE as error:
             raise _damaged(self.name, error) from None
         except (OSError, RuntimeError) as error:  # The latter: an encrypted zip member.
             raise ReadError(f"{self.name} cannot be read: {error}.") from None
         check_size(self.name, len(content))
         return content
+
+
+def _read_up_to(stream: Any, limit: int) -> bytes:
+    """In pieces, since ``read(limit)`` would reserve all that memory at once."""
+    pieces = []
+    while limit > 0 and (piece := stream.read(min(limit, 2**22))):
+        pieces.append(piece)
+        limit -= len(piece)
+    return b"".join(pieces)
 
 
 def check_size(name: str, size: int) -> None:

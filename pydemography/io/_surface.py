@@ -48,7 +48,8 @@ def joined(
     _complete(names, tables, type, per)
     if not (tables["rate"] or tables["count"]):
         type = "population"
-    return DemogData(type=type, ages=ages, years=years, per=per, **fields | tables)
+    fields.update(tables)
+    return DemogData(type=type, ages=ages, years=years, per=per, **fields)
 
 
 def common_axes(surfaces: Sequence[Surface]) -> tuple[Array, Array]:

@@ -26,6 +26,7 @@ class _Table:
     label: str
     values: list[Values]
     default: Meaning  # Of the columns whose headings do not say.
+    keeps_order: bool  # Of its series: a column headed series is as to_frame() wrote it.
 
 
 def read_table(
@@ -149,7 +150,8 @@ def _read(
     if sheet.find({"qx"}) is not None:
         default = default._replace(series=_titles.life_table_series(sheet.title, file_name))
     label = _cells.unescaped(code) or title.country
-    return _Table(sheet.name, label, list_values(sheet, decimal), default)
+    keeps_order = sheet.find({"series"}) is not None
+    return _Table(sheet.name, label, list_values(sheet, decimal), default, keeps_order)
 
 
 def _grid(
@@ -212,8 +214,10 @@ def _surfaces(table: _Table, series: str) -> list[tuple[str, Surface]]:
             f"{table.name} has only missing values. If its cells are formulas, open it in a "
             "spreadsheet and save it again."
         )
+    if not table.keeps_order:
+        fields = {field: in_usual_order(tables) for field, tables in fields.items()}
     return [
-        (field, Surface(table.name, pivot.ages, pivot.years, in_usual_order(tables)))
+        (field, Surface(table.name, pivot.ages, pivot.years, tables))
         for field, tables in fields.items()
     ]
 

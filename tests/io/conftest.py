@@ -35,7 +35,10 @@ class Country:
         for column, year in enumerate(self.years):
             for age in range(111):
                 cells = [f"{t[age, column]:.{6 if item == 'Mx' else 2}f}" for t in tables.values()]
-                lines.append(f"  {year}   {age}{'+' * (age == 110)}   {'   '.join(cells)}")
+                lines.append(
+                    f"  {year} {age:5}{'+' if age == 110 else ' '}"
+                    + "".join(f"{x:>12}" for x in cells)
+                )
         return "\n".join(lines) + "\n"
 
     def write(self, folder, *items, title=True, prefix=""):

@@ -1,7 +1,6 @@
 """``read_hmd`` and ``read_hfd`` on what people bring."""
 
 import gzip
-import re
 import zipfile
 
 import numpy as np
@@ -278,7 +277,7 @@ def test_a_spoiled_file_in_a_folder_is_not_passed_over(saved, tmp_path, country,
         dm.read_hmd(tmp_path)
 
 
-@pytest.mark.parametrize("cut", [2, 5, 12, 30, 44, 1000, 4444, 18_000])
+@pytest.mark.parametrize("cut", [2, 5, 12, 30, 50, 1000, 4444, 18_000])
 def test_truncated_download(saved, country, cut):
     for read in (dm.read_hmd, dm.read_demogdata):
         with pytest.raises(ReadError, match="truncated"):
@@ -296,7 +295,7 @@ def test_truncated_zip(tmp_path, saved, country):
 @pytest.mark.parametrize(("cell", "problem"), [("x", "not a number"), ("-1", "negative")])
 def test_a_faulty_cell_is_located(saved, country, line, cell, problem):
     lines = country.text("Mx").split("\n")
-    lines[line - 1] = re.sub(r"\S+$", cell, lines[line - 1])
+    lines[line - 1] = lines[line - 1][:-12] + cell.rjust(12)
     with pytest.raises(ReadError, match=f"line {line}, column 'Total': '{cell}' is {problem}"):
         dm.read_hmd(saved("\n".join(lines)))
 

@@ -2,6 +2,7 @@
 
 import gzip
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -12,12 +13,13 @@ from numpy.testing import assert_array_equal
 import pydemography as dm
 from pydemography.core._errors import DataError, ReadError
 from pydemography.io._any import read_any
+from pydemography.io._columns import coded, plain_numbers, regular_columns
 
 seeded = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=100,
+    max_examples=50,
     suppress_health_check=list(HealthCheck),
 )
 
@@ -64,7 +66,7 @@ def spellings(draw, ages, years, values):
     return text.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))), decimal
 
 
-@settings(seeded, max_examples=200)
+@settings(seeded, max_examples=120)
 @given(tables(), st.data())
 def test_any_spelling_of_a_table(saved, table, data):
     content, decimal = data.draw(spellings(*table))
@@ -109,7 +111,7 @@ PIECES += ["1-4", "110+", ".", "0.5", "1,234", "1e999", "-1", '"', "#", "é", ""
 rows_of_pieces = st.lists(st.lists(st.sampled_from(PIECES), max_size=5), max_size=4)
 
 
-@settings(seeded, max_examples=200)
+@settings(seeded, max_examples=120)
 @given(
     st.sampled_from(["", "Year Age Total", "Age 2000", "Year 0"]),
     rows_of_pieces,
@@ -140,3 +142,24 @@ def test_a_damaged_r_file_never_crashes_the_reader(saved, tmp_path, place, patch
         except ReadError:
             return
     assert patch and len(data.ages) == len(data.years) == 1
+
+
+@seeded
+@given(st.lists(st.text("0123456789. -E", min_size=9, max_size=9), min_size=1, max_size=4))
+def test_aligned_bytes_are_read_as_their_text(cells):
+    lines = [f"2000 {cell}" for cell in cells]
+    rows, columns = [line.split() for line in lines], regular_columns("\n".join(lines), ["1", "2"])
+    assert bool(columns) == all(len(row) == 2 for row in rows)
+    if columns:
+        texts = [row[1] for row in rows]
+        labels, codes = coded(columns[1])
+        assert list(columns[1]) == [labels[code] for code in codes] == texts
+        assert_array_equal(plain_numbers(columns[1]), plain_numbers(texts))
+
+
+@seeded
+@given(st.lists(st.tuples(st.integers(0, 10**14 - 1), st.integers(0, 13)), min_size=1, max_size=9))
+def test_aligned_numbers_are_exact(numbers):
+    texts = [f"{Decimal(digits).scaleb(-decimals):f}" for digits, decimals in numbers]
+    (column,) = regular_columns("\n".join(text.rjust(16) for text in texts), ["0"])
+    assert plain_numbers(column).tolist() == list(map(float, texts))

@@ -46,6 +46,11 @@ def test_every_type_round_trips(tmp_path, fields):
     assert dm.read_table(tmp_path / "table.csv", data.type, per=data.per) == data
 
 
+def test_a_round_trip_keeps_the_default_series(small):
+    frame = small.select(series=["total", "male"]).to_frame()
+    assert dm.read_table(frame).series == ("total", "male")
+
+
 LAYOUTS = {
     "long": "Year,Age,Rate\n2000,70,0.01\n2001,70,0.02\n2001,71,0.04\n2000,71,0.03\n",
     "counts": "age;period;No of;Deaths;Person-years\n"

@@ -131,7 +131,7 @@ def test_r_uses_the_data_that_we_write(tmp_path):
 
 @needs_demography
 def test_r_uses_the_forecasts_that_we_write(tmp_path):
-    mortality = dm.lca(dm.sample_mortality(), "total", interpolate=True).forecast(5)
+    mortality = dm.lca(dm.sample_mortality(), "total", years=range(1974, 2000)).forecast(5)
     fertility = dm.random_walk(dm.sample_fertility()).forecast(5)
     dm.write_rds({"m": mortality, "f": fertility}, tmp_path / "both.rds")
     source = """
