@@ -175,12 +175,12 @@ class _Search:
             if self.improves(model, rough):
                 # As in R, the search goes on with a constant even if the model without one won.
                 current = model._replace(constant=self.constant)
-        while model := next((m for m in self.neighbours(current) if m not in self.tried), None):  # type: ignore[assignment]
+        while untried := [model for model in self.neighbours(current) if model not in self.tried]:
             if len(self.tried) >= most:
                 warn(f"The search stopped at nmodels={most} models. Raise nmodels.", FitWarning)
                 break
-            if self.improves(model, rough):
-                current = model
+            if self.improves(untried[0], rough):
+                current = untried[0]
         if not rough:
             return self.best
         ranked = sorted(self.tried.items(), key=lambda entry: entry[1][0])

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -130,7 +130,7 @@ def lag_matrix(weights: Array) -> Array:
     return np.where(lags >= 0, weights[lags], 0.0)
 
 
-def information_criteria(loglik: float, parameters: int, count: int) -> dict[str, float]:
+def information_criteria(loglik: float, parameters: int, count: int) -> dict[str, Any]:
     """AIC, its small-sample correction and BIC."""
     aic = 2 * parameters - 2 * loglik
     spare = count - parameters - 1

@@ -133,7 +133,8 @@ def nelder_mead(simplex: Array, free: Array, problem: Any) -> int:
     Each comes as the starting values, with a last column for the criterion.
     """
     n = len(free)
-    centroid, low, evaluations = n + 1, np.int64(0), n + 1
+    centroid, evaluations = n + 1, n + 1
+    low: Any = np.int64(0)  # A literal 0 would compile each callee twice.
     step = 0.0
     for i in free:
         step = 0.1 * abs(simplex[0, i]) if 0.1 * abs(simplex[0, i]) > step else step

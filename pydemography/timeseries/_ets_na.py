@@ -78,8 +78,10 @@ def ets_na(
     criterion, name, par = min(_search(calendar.values, name, limits) for name in models)
     p, d, q = _ORDERS[name]
     fit = estimate(Regression(calendar.values, d), p, q, "ML", _arima_form(par))
+    fields = arima_fields(calendar, fit)
+    fields["method"] = _NAMES[name]
     return EtsNaFit(
-        **arima_fields(calendar, fit) | {"method": _NAMES[name]},
+        **fields,
         par=pd.Series(par, index=["alpha", "beta", "phi"][: len(par)]),
         criterion=criterion,
     )

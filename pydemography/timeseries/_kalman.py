@@ -27,7 +27,7 @@ _ONE = unsigned(1)
 
 
 def scratch(n: int, p: int, d: int, q: int) -> tuple[Array, Array]:
-    """Room for `criterion`. It leaves the next state's variance in layer STATE, its mean below."""
+    """Room for `criteria`. It leaves the next state's variance in layer STATE, its mean below."""
     size = max(p, q + 1, _UNROLLED) + d + 1
     return np.zeros((7, max(n, size))), np.zeros((2, size, size))
 
@@ -172,7 +172,8 @@ def _filter_large(v: Array, s: Array, start: int, stop: int, r: int) -> None:
 def _exact(v: Array, matrices: Array, n: int, r: int, d: int) -> float:
     state, spare = matrices[STATE], matrices[SPARE]
     _start(v, state, spare, r, d)
-    t = known = np.int64(0)
+    t: Any = np.int64(0)  # A literal 0 would compile each callee twice.
+    known = 0
     while t < n:
         missing = math.isnan(v[SERIES, t])
         if missing or known < d:

@@ -77,7 +77,7 @@ def test_multiplicative_paths_have_the_stated_variance(trending):
     np.testing.assert_allclose(paths.var(0), forecast.variance, rtol=5 * (2 / 40_000) ** 0.5)
     with pytest.raises(dm.DataError, match="positive"):
         ts.ets(trending, model="MAN")
-    with pytest.raises(dm.FitError, match="alpha=1.5"):
+    with pytest.raises(dm.FitError, match=r"alpha=1\.5"):
         ts.ets(trending, alpha=1.5)
 
 
