@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, overload
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ from pydemography.models._ensemble_rules import Rules, fit_rules, pool
 from pydemography.models._ensemble_spread import learn_spread
 from pydemography.models._ensemble_training import Training, prepare, years_to_exclude
 
-Weights = Mapping[str, float] | pd.Series | None
+Weights: TypeAlias = Mapping[str, float] | pd.Series | None
 # The typical interval width was measured on the default members, so for others it counts for
 # little; and as they may be far apart, their record counts for much.
 _GUEST_CONSTANTS = {"spread_prior": 0.2, "sharpness": 2.0}

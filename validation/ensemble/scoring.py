@@ -49,7 +49,8 @@ def _backtest(model: Model, data: Any, series: str, level: int, joint: bool = Fa
 
 def single_scores(name: str, model: Model, data: dm.DemogData, series: str) -> pd.DataFrame:
     """A model's scores on one population, by horizon."""
-    model, columns = remembered(model), {}
+    model = remembered(model)
+    columns: dict[str, Any] = {}
     for level in LEVELS:
         result = _backtest(model, data, series, level)
         scores = result.scores(by="horizon").loc["model"]

@@ -178,7 +178,7 @@ def shape_intervals(cases: list[Case], all_log_rates: list[Array], type: str) ->
 
     def score(c: Constants) -> float:
         constants = {**c, "bend": FIRST_BEND}
-        return np.nanmean(interval_means(cases, all_log_rates, constants, interval_score))
+        return float(np.nanmean(interval_means(cases, all_log_rates, constants, interval_score)))
 
     return search(SPREAD[type], score, False)
 
@@ -211,8 +211,8 @@ def correlation_residuals(
         variance, noise = variances(case, log_rates, constants)
         trust = case.scored * variance / (variance + noise)
         errors = trust * np.nan_to_num(case.observed - log_rates) / np.sqrt(variance)
-        products += np.tensordot(errors, errors, [(0, 2), (0, 2)])
-        weights += np.tensordot(trust, trust, [(0, 2), (0, 2)])
+        products += np.tensordot(errors, errors, ((0, 2), (0, 2)))
+        weights += np.tensordot(trust, trust, ((0, 2), (0, 2)))
     # An age's own product holds its sampling noise, so the next age's stands in for it.
     found = products / weights
     own = np.pad(np.diag(found, 1), (0, 1), "edge")
