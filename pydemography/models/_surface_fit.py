@@ -137,7 +137,9 @@ class SurfaceFit(Plottable):
             for index, name in enumerate(self.populations)
         )
 
-    def predict(self, ages: Labels = None, years: Labels = None, *, level: float = 95) -> Any:
+    def predict(
+        self, ages: Labels = None, years: Labels = None, *, level: float = 95, type: str = "UK"
+    ) -> Any:
         """Smooth or extrapolate the log rates, with credible and predictive intervals.
 
         Parameters
@@ -145,6 +147,8 @@ class SurfaceFit(Plottable):
         ages, years : numbers, optional
             Any rising numbers, within the data or beyond. By default those of the data.
         level : float
+        type : {"UK", "SK"}
+            Universal kriging, or simple kriging, which takes the parameters of the mean for known.
 
         Returns
         -------
@@ -157,7 +161,8 @@ class SurfaceFit(Plottable):
         (3, 2)
         """
         quantile, grid = normal_quantile(level), self._grid(ages, years)
-        mean, variance, trend, noise = self._moments(*grid)
+        mean, variance, trend, noise, simple_variance = self._moments(*grid)
+        variance = variance if check_choice("type", type, ("UK", "SK")) == "UK" else simple_variance
         tables = {"mean": mean, "trend": trend, "observed": self._populations.log_rates_at(*grid)}
         for prefix, sd in (("", np.sqrt(variance)), ("predictive_", np.sqrt(variance + noise))):
             tables[f"{prefix}sd"] = sd
@@ -184,7 +189,7 @@ class SurfaceFit(Plottable):
         0.03
         """
         quantile, (ages, years) = normal_quantile(level), self._grid(ages, years)
-        change, variance, _, _ = self._moments(ages, years, change=True)
+        change, variance, *_ = self._moments(ages, years, change=True)
         now, before = (self._populations.log_rates_at(ages, years - lag) for lag in (0, 1))
         tables = {
             "mean": -np.expm1(change),

@@ -17,12 +17,16 @@ _MOST_MIXED = 500
 
 
 class Moments(NamedTuple):
-    """Populations × ages × years: the surface's mean, variance and prior mean; the noise."""
+    """Populations × ages × years: the surface's mean, variance and prior mean; the noise.
+
+    ``simple_variance`` takes the mean's coefficients for known.
+    """
 
     mean: Array
     variance: Array
     trend: Array
     noise: Array
+    simple_variance: Array
 
 
 class Posterior(Protocol):
@@ -66,14 +70,15 @@ class PointPosterior:
             trend = GridTrend(trend.surfaces - mean.trend(ages, years - 1).surfaces, trend.loadings)
             known = known - mean.known(years - 1)
             prior *= 2 - 2 * self.surface.kernel(self.parameters.scales[1], np.zeros(1), np.ones(1))
-        variance = prior - solution.solver.explained(cross)
+        variance = simple = np.maximum(prior - solution.solver.explained(cross), 0)
         if self.universal:
-            variance += (solution.trend_errors(cross, trend) ** 2).sum(axis=0)
+            variance = simple + (solution.trend_errors(cross, trend) ** 2).sum(axis=0)
         return Moments(
             solution.mean(cross, trend) + known,
-            np.maximum(variance, 0),
+            variance,
             trend.values(solution.coefficients) + known,
             np.broadcast_to(self.parameters.noise[:, None, None], variance.shape),
+            simple,
         )
 
     def _prior_roots(self, ages: Array, years: Array) -> tuple[list[Array], list[Array]]:
@@ -131,10 +136,9 @@ class MixturePosterior:
             moments = self._at(index).moments(ages, years, change)
             sums += moments
             spread += (moments.mean - first.mean) ** 2
-        mean, variance, trend, noise = sums / len(chosen)
-        return Moments(
-            mean, variance + spread / len(chosen) - (mean - first.mean) ** 2, trend, noise
-        )
+        average = Moments(*sums / len(chosen))
+        between = spread / len(chosen) - (average.mean - first.mean) ** 2
+        return average._replace(variance=average.variance + between)
 
     def draw(
         self, ages: Array, years: Array, nsim: int, rng: np.random.Generator, noise: bool

@@ -13,6 +13,7 @@ from pydemography.models._surface_scan import SMALLEST_NOISE, extent, starting_p
 _STEPS_PER_ROUND = 40
 _ROUNDS = 100
 _NEGLIGIBLE_GAIN = 1e-5
+_SAME_HILL = 0.02
 _GAINS_LEFT = 3  # A start is dropped once this many more rounds like its last would not lead.
 
 
@@ -77,7 +78,8 @@ class _Chart:
         scales, correlation = np.exp(point[: len(self.units)] * self.units), self.centre.correlation
         if self.entry_units.size:
             rows = self._rows(point)[0]
-            correlation = rows @ rows.T
+            correlation = np.clip(rows @ rows.T, -1, 1)
+            np.fill_diagonal(correlation, 1)
         return Parameters(scales, correlation, self.centre.coefficients)
 
     def criterion(self, point: Array) -> tuple[float, Array]:
@@ -109,6 +111,12 @@ def _climb(surface: Surface, given: Parameters, peak: Peak) -> Peak:
     return Peak(chart.parameters(optimum.point), -optimum.value, gain)
 
 
+def _may_overtake(peak: Peak, best: Peak) -> bool:
+    """Whether a search is still gaining on the best one, and is not on the same hill."""
+    apart = np.abs(np.log(peak.parameters.scales / best.parameters.scales)).max() > _SAME_HILL
+    return bool(apart and peak.loglik + _GAINS_LEFT * peak.gain > best.loglik)
+
+
 def keep_given(parameters: Parameters, given: Parameters) -> Parameters:
     """The parameters, with the given ones put in their place."""
     return Parameters(
@@ -129,7 +137,7 @@ def maximise(
     for _ in range(_ROUNDS):
         peaks = [_climb(surface, given, p) if p.gain > _NEGLIGIBLE_GAIN else p for p in peaks]
         best = max(peaks, key=lambda peak: peak.loglik)
-        peaks = [p for p in peaks if p is best or p.loglik + _GAINS_LEFT * p.gain > best.loglik]
+        peaks = [peak for peak in peaks if peak is best or _may_overtake(peak, best)]
         if all(peak.gain <= _NEGLIGIBLE_GAIN for peak in peaks):
             break
     return keep_given(best.parameters, given), best.gain <= _NEGLIGIBLE_GAIN
