@@ -66,9 +66,3 @@ def correlation_and_derivative(
     """The correlation, and its derivative with respect to log ``theta``."""
     values = correlation(covtype, distance, theta, power)
     return values, values * range_elasticity(covtype, distance, theta, power)
-
-
-def distance_derivative(covtype: str, distance: Array, theta: float, power: float = 2.0) -> Array:
-    """The derivative of the correlation with respect to the distance; zero at distance zero."""
-    derivative = correlation_and_derivative(covtype, distance, theta, power)[1]
-    return -derivative / np.where(distance > 0, distance, 1.0)

@@ -109,8 +109,17 @@ class _Search:
             except SingularCovarianceError as error:
                 failure = error
         if not optima and failure:
-            raise failure
+            shorter = self.shortened(starts)
+            if np.array_equal(shorter, starts):
+                raise failure
+            return self.climb_all(objective, shorter, least, agreeing)
         return sorted(optima, key=lambda optimum: optimum.value)
+
+    def shortened(self, starts: Array) -> Array:
+        """Starts with a quarter of the ranges, for when every matrix is singular."""
+        inverse = isinstance(self.problem.objective.covariance, ScalingCovariance)
+        is_range = np.arange(len(self.lower)) < len(self.problem.lower)
+        return np.clip(starts + np.log(4 if inverse else 0.25) * is_range, self.lower, self.upper)
 
     def pool(self, objective: Objective, count: int) -> Array:
         """The ``count`` best of many random points, after evolving them if that was asked for."""

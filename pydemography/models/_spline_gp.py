@@ -105,7 +105,7 @@ def spline_gp(
     return SplineGPFit(
         params=pd.DataFrame(values, index=index, columns=names),
         loglik=pd.Series(loglik, index=index, name="loglik"),
-        knots=pd.DataFrame(places, index=index, dtype=float).rename(columns=lambda k: k + 1),
+        knots=pd.DataFrame([dict(enumerate(row, start=1)) for row in places], index=index),
         trend=age_year_frame(trend, train.ages, train.years),
         fitted=age_year_frame(trend + signal, train.ages, train.years),
         kernel=kernel,
