@@ -104,7 +104,8 @@ def weighted_components(
     weights = beta * (1 - beta) ** (times[-1] - times)
     centre = values @ weights / weights.sum()
     centred = values - centre[:, None]
-    basis = _positive(leading_directions(centred * weights, order)[0])
+    # LAPACK's own signs, as in R: the search of ETS ends elsewhere if the scores are negated.
+    basis = np.linalg.svd((centred * weights).T, full_matrices=False)[2][:order].T
     scores = centred.T @ basis
     # As in R, the shares are those of the unweighted curves about the weighted mean.
     points = np.linspace(x[0], x[-1], ngrid)

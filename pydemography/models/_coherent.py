@@ -219,13 +219,13 @@ def pooled(groups: Mapping[str, DemogData], max_age: float | None) -> dict[str, 
 def groups_of(data: Groups, series: Any, ages: Any) -> dict[str, DemogData]:
     """Each group's data, with one series. They must be alike."""
     if isinstance(data, Mapping):
-        pairs = {name: (region, series) for name, region in data.items()}
+        pairs = {str(name): (region, series) for name, region in data.items()}
     else:
         names = _series_as_groups(check_data(data, "coherentfdm", TYPES), series)
         pairs = {name: (data, name) for name in names}
     if len(pairs) < 2:
         raise DataError(
-            f"coherentfdm needs two or more groups, but has {', '.join(map(str, pairs)) or 'none'}."
+            f"coherentfdm needs two or more groups, but has {', '.join(pairs) or 'none'}."
             " Give data with several series, or a mapping from region to data; or use fdm."
         )
     groups = {

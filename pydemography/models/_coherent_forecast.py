@@ -1,6 +1,6 @@
 """Forecasts of a product–ratio model: one for each group, and their joint paths."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -95,6 +95,11 @@ class CoherentForecast(Plottable, Mapping[str, Forecast]):
             )
         return groups
 
+    def models(self, select: int | Sequence[int] | None = None) -> dict[str, dict[str, Any]]:
+        """The fits of the scores: those of ``"product"``, then of each group's ratio."""
+        parts = {"product": self.product, **self.ratio}
+        return {name: part.models(select) for name, part in parts.items()}
+
     def update(
         self,
         *,
@@ -117,7 +122,7 @@ class CoherentForecast(Plottable, Mapping[str, Forecast]):
         Examples
         --------
         >>> fit = dm.coherentfdm(dm.sample_mortality(), order1=1, order2=1, ages=range(50, 90))
-        >>> dm.models(fit.forecast(5).update(product={"beta1": "rw"}))["product", "beta1"]
+        >>> fit.forecast(5).update(product={"beta1": "rw"}).models()["product"]["beta1"].method
         'Random walk'
         """
         if unknown := [group for group in ratio or {} if group not in self.ratio]:

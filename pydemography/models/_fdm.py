@@ -35,8 +35,8 @@ class FdmFit(FunctionalFit):
     ----------
     data : DemogData
         The one series that was fitted.
-    series, label, type, ages, years
-        As in the data.
+    series, label, type, ages, years, pop, obs_var
+        As in the data. The last two are None where it lacks them.
     lambda_ : float or None
         The Box–Cox parameter; None if the rates were not transformed.
 
@@ -64,6 +64,14 @@ class FdmFit(FunctionalFit):
     @property
     def ages(self) -> Array:
         return self.data.ages
+
+    @property
+    def pop(self) -> pd.DataFrame | None:
+        return self.data.pop.get(self.series)
+
+    @property
+    def obs_var(self) -> pd.DataFrame | None:
+        return self.data.obs_var.get(self.series)
 
     age, year = ages, FunctionalFit.years  # R's names.
 
@@ -250,10 +258,8 @@ def fdm(
     )
 
 
-def models(forecast: Any, select: int | Sequence[int] | None = None) -> pd.Series:
-    """Name the models that forecast the scores.
-
-    Each model itself is ``forecast.coeff[name].model``, and has a ``summary()``.
+def models(forecast: Any, select: int | Sequence[int] | None = None) -> dict[str, Any]:
+    """The models that forecast the scores: the same as ``forecast.models(select)``.
 
     Parameters
     ----------
@@ -264,30 +270,18 @@ def models(forecast: Any, select: int | Sequence[int] | None = None) -> pd.Serie
 
     Returns
     -------
-    pandas.Series
-        By score; for a coherent forecast, by part and score.
+    dict
+        The fit of each score. For a coherent forecast, such a dict for the product and each group.
 
     Examples
     --------
     >>> fit = dm.fdm(dm.sample_mortality(), "male", order=2)
-    >>> dm.models(fit.forecast(5, method="rw"), select=2).to_dict()
-    {'beta2': 'Random walk'}
+    >>> dm.models(fit.forecast(5, method="rw"), select=2)
+    {'beta2': <Random walk, fitted to 39 values>}
     """
-    if hasattr(forecast, "product") and hasattr(forecast, "ratio"):
-        parts = {"product": forecast.product, **forecast.ratio}
-        return pd.concat({name: models(part, select) for name, part in parts.items()})
-    if not hasattr(forecast, "coeff") or not isinstance(forecast.coeff, dict):
+    if not callable(getattr(forecast, "models", None)):
         raise OptionError(
             "models takes the forecast of fdm, ftsm or coherentfdm, such as fit.forecast(); "
             f"not {type(forecast).__name__}."
         )
-    names = {
-        name: getattr(score.model, "method", type(score.model).__name__)
-        for name, score in forecast.coeff.items()
-    }
-    listed = pd.Series(names, name="model", dtype=object)
-    if select is None or np.array_equal(select, 0):
-        return listed
-    if not np.isin(select, np.arange(1, len(listed) + 1)).all():
-        raise OptionError(f"select counts the scores from 1 to {len(listed)}; not {select!r}.")
-    return listed.iloc[np.atleast_1d(select).astype(int) - 1]
+    return forecast.models(select)

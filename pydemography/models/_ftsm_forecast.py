@@ -1,8 +1,9 @@
 """Forecasts of a functional model: their variance, their paths, and their update."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from pydemography.timeseries._protocol import SeriesFit, SeriesForecast
 
 if TYPE_CHECKING:
     from pydemography.models._ftsm import FunctionalFit
+
+_ERRORS_APART = 5 * 2**0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,6 +94,15 @@ class FunctionalForecast(Forecast):
         errors = self._start.terms[2] - self._one_step
         return pd.DataFrame(errors, index=self.model._year_index, columns=list(self.coeff))
 
+    def models(self, select: int | Sequence[int] | None = None) -> dict[str, Any]:
+        """The fit of each score, or of those in ``select``, which counts from 1."""
+        numbers = np.arange(1, len(self.coeff) + 1)
+        wanted = numbers if select is None or np.array_equal(select, 0) else select
+        if not np.isin(wanted, numbers).all():
+            raise OptionError(f"select counts the scores from 1 to {len(numbers)}; not {select!r}.")
+        chosen = compress(self.coeff.items(), np.isin(numbers, wanted))
+        return {name: score.model for name, score in chosen}
+
     def update(self, **coeff: Any) -> "FunctionalForecast":
         """A new forecast, after some forecasts of scores are replaced.
 
@@ -109,8 +121,8 @@ class FunctionalForecast(Forecast):
         Examples
         --------
         >>> fit = dm.fdm(dm.sample_mortality(), "male", order=2)
-        >>> dm.models(fit.forecast(5, method="rwdrift").update(beta2="rw")).tolist()
-        ['Random walk with drift', 'Random walk']
+        >>> fit.forecast(5, method="rwdrift").update(beta2="rw").models()["beta2"].method
+        'Random walk'
         """
         from pydemography.models._ftsm_update import updated
 
@@ -206,15 +218,20 @@ class FunctionalForecast(Forecast):
 
 
 def _bootstrap_quantities(forecast: FunctionalForecast) -> dict[str, Quantity]:
-    """Each bound, with a standard error from the sample's own quantiles on either side."""
+    """Each bound, with a standard error from the sample's own quantiles on either side.
+
+    A bootstrap sample is lumpy, so they are taken as far out as a comparison of two samples looks.
+    """
     sample = forecast.model._on_scale(forecast.bootsamp)
     tail = 0.5 - forecast.level / 200
-    spread = 2 * np.sqrt(tail * (1 - tail) / len(sample))
+    spread = _ERRORS_APART * np.sqrt(tail * (1 - tail) / len(sample))
     quantities = {}
     for name, share in (("lower", tail), ("upper", 1 - tail)):
         low, high = np.quantile(sample, np.clip([share - spread, share + spread], 0, 1), axis=0)
         bound = forecast.model._on_scale(getattr(forecast, name))
-        quantities[name] = Quantity(bound, "random", (high - low) / 4)
+        quantities[name] = Quantity(
+            bound, "random", np.maximum(high - bound, bound - low) / _ERRORS_APART
+        )
     return quantities
 
 

@@ -96,7 +96,7 @@ def test_update_recombines_the_parts(fit):
     assert_allclose(
         updated["male"].upper, fit.forecast(4, method="rw", ratio_method="rw")["male"].upper
     )
-    assert set(dm.models(updated)) == {"Random walk"}
+    assert [part["beta2"].method for part in dm.models(updated).values()] == ["Random walk"] * 3
 
 
 def test_missing_years_and_robust_fits_forecast(data):

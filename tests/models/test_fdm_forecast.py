@@ -123,7 +123,7 @@ class Halving:
 def test_a_users_own_forecaster(fit):
     forecast = fit.forecast(40, method=Halving)
     assert_allclose(np.log(forecast.rate[2052]), fit.basis["mean"])
-    assert dm.models(forecast).tolist() == ["Halving", "Halving"]
+    assert [type(model) for model in dm.models(forecast).values()] == [Halving, Halving]
     assert forecast.simulate(3, seed=1).shape == (3, 30, 40)
     assert_allclose(
         fit.forecast(40, method="rw").update(beta1=Halving, beta2=Halving).upper, forecast.upper
@@ -176,8 +176,8 @@ def test_usedata_fits_the_last_years_only(fit):
 
 def test_options_may_differ_by_score(fit):
     forecast = fit.forecast(1, method="ets", model=["AAN", "ANN"], damped=[True, False])
-    assert dm.models(forecast).tolist() == ["ETS(A,Ad,N)", "ETS(A,N,N)"]
-    assert dm.models(forecast, select=[2]).index.tolist() == ["beta2"]
+    assert [model.method for model in forecast.models().values()] == ["ETS(A,Ad,N)", "ETS(A,N,N)"]
+    assert list(dm.models(forecast, select=[2])) == ["beta2"]
 
 
 @pytest.mark.parametrize(

@@ -50,8 +50,8 @@ def test_update_and_paths(smooth, assert_agree):
 def test_the_bootstrap_one_year_ahead(smooth, assert_agree):
     how = {"method": "ets", "pimethod": "nonparametric", "B": 400, "seed": 1}
     # R's bootstrap ignores the fit and takes a plain SVD, which equal weights reproduce.
-    recent = smooth.select(years=range(1990, 2013))
-    fits = (side.fdm(recent, order=3, weight=True, beta=1e-9) for side in (dm, dm.r))
+    recent = np.log(smooth.rate["male"].loc[:, 1990:])
+    fits = (side.ftsm(recent, order=3, weight=True, beta=1e-9) for side in (dm, dm.r))
     assert_agree(*(fit.forecast(1, **how) for fit in fits))
 
 
