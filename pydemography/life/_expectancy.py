@@ -37,7 +37,7 @@ class Request(NamedTuple):
         """The rates with simulated ones in the forecast's years: ages × years × paths."""
         assert self.forecast is not None
         first = np.searchsorted(self.forecast.ages, self.data.ages[0])
-        future = paths[first : first + len(self.data.ages)]
+        future = paths[first : first + len(self.data.ages)] / self.forecast.per
         past = self.data.rate.arrays[self.data.series[0]][:, : -future.shape[1], None]
         return np.concatenate([np.repeat(past, future.shape[2], axis=2), future], axis=1)
 

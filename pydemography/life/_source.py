@@ -29,8 +29,11 @@ def resolve(
     if forecast is not None:
         source = with_history(forecast) if cohort else forecast._as_data()
     data = check_data(source, method, [type])
-    rates_of(data, series, method)
-    return data.select(series=data._series_name(series)), forecast
+    rates, name = rates_of(data, series, method), data._series_name(series)
+    data = data.select(series=name)
+    if type == "mortality" and data.per != 1:
+        data = data._replace(rate={name: rates / data.per}, per=1)
+    return data, forecast
 
 
 def _member(forecasts: Mapping[str, Forecast], series: str | None) -> Forecast:

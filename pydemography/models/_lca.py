@@ -266,7 +266,8 @@ def _refuse_empty_ages(data: DemogData) -> None:
 def _estimate_from(data: DemogData, first: int, adjust: str) -> Estimate:
     series = data.series[0]
     pop = data.pop.arrays[series][:, first:].copy() if data.pop else None
-    return estimate(data.rate.arrays[series][:, first:].copy(), pop, data.ages, series, adjust)
+    rates = data.rate.arrays[series][:, first:].copy()
+    return estimate(rates, pop, data.ages, series, adjust, data.per)
 
 
 def _deviances_by_first_year(data: DemogData, adjust: str) -> pd.DataFrame:

@@ -72,32 +72,24 @@ def _solve(gap: Gap, grid: Array, gaps: Array, kt: Array) -> tuple[Array, Array]
     midpoint of the year's unadjusted index and the previous year's result.
     """
     crosses = np.signbit(gaps[:, :-1]) != np.signbit(gaps[:, 1:])
-    candidates: list[list[tuple[float, float, float]]] = [[] for _ in kt]
-    years, cells = np.nonzero(crosses)
-    left, right = gaps[years, cells], gaps[years, cells + 1]
-    estimates = grid[cells] + np.diff(grid)[cells] * left / (left - right)
-    for year, *candidate in zip(years, estimates, grid[cells], grid[cells + 1], strict=True):
-        candidates[year].append((candidate[0], candidate[1], candidate[2]))
-
+    first, last = crosses.argmax(axis=1), len(grid) - 2 - crosses[:, ::-1].argmax(axis=1)
+    brackets = np.array([[grid[first], grid[first + 1]], [grid[last], grid[last + 1]]])
     unsolved = ~crosses.any(axis=1)
     if unsolved.any():
         nearest = np.abs(gaps).argmin(axis=1).clip(1, len(grid) - 2)
         low, high = grid[nearest - 1], grid[nearest + 1]
         turn = _turning_points(gap, low, high)
-        # Two close roots can hide between neighbouring points of the grid.
-        hidden = unsolved & (np.signbit(gap(turn)) != np.signbit(gaps[:, 0]))
-        for year in np.flatnonzero(unsolved):
-            ends = (low[year], high[year]) if hidden[year] else (turn[year],)
-            candidates[year] = [((end + turn[year]) / 2, end, turn[year]) for end in ends]
-        unsolved &= ~hidden
-
-    chosen, previous = [], kt[0]
-    for options, unadjusted in zip(candidates, kt.tolist(), strict=True):
-        guess = (previous + unadjusted) / 2
-        chosen.append(min(options, key=lambda option: abs(option[0] - guess)))
-        previous = chosen[-1][0]
-    _, low, high = np.array(chosen).T
-    return _bracketed_roots(gap, low, high), unsolved
+        # Two close roots can hide on either side of the turn, between points of the grid.
+        brackets = np.where(unsolved, [[low, turn], [high, turn]], brackets)
+        unsolved &= np.signbit(gap(turn)) == np.signbit(gaps[:, 0])
+    lower = _bracketed_roots(gap, *brackets[0])
+    if np.array_equal(*brackets):
+        return lower, unsolved
+    upper = _bracketed_roots(gap, *brackets[1])
+    chosen = [kt[0]]
+    for unadjusted, below, above in zip(kt.tolist(), lower.tolist(), upper.tolist(), strict=True):
+        chosen.append(below if chosen[-1] + unadjusted < below + above else above)
+    return np.array(chosen[1:]), unsolved
 
 
 def _turning_points(gap: Gap, low: Array, high: Array) -> Array:

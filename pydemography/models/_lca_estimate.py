@@ -50,7 +50,9 @@ def fill_gaps(values: Array, gaps: Array) -> Array:
     return filled
 
 
-def estimate(rates: Array, pop: Array | None, ages: Array, series: str, adjust: str) -> Estimate:
+def estimate(
+    rates: Array, pop: Array | None, ages: Array, series: str, adjust: str, per: float
+) -> Estimate:
     """Fit the model, filling any zero or missing cell from its neighbours in time."""
     rates = fill_gaps(rates, unusable(rates))
     log_rates = np.log(rates)
@@ -59,7 +61,7 @@ def estimate(rates: Array, pop: Array | None, ages: Array, series: str, adjust: 
     bx, kt, varprop = _first_component(centred)
     unmatched = np.zeros(len(kt), dtype=bool)
     if adjust == "e0":
-        kt, unmatched = match_life_expectancy(ax, bx, kt, rates, ages, series)
+        kt, unmatched = match_life_expectancy(ax - np.log(per), bx, kt, rates / per, ages, series)
     if pop is None:
         return Estimate(rates, ax, bx, kt, varprop, None, unmatched)
     lacking = np.isnan(pop) | ~(pop > 0).any(axis=0)

@@ -26,9 +26,11 @@ def curve_errors(
     error, share = (np.where(np.isfinite(values), values, np.nan) for values in (error, share))
 
     def measures(error: Array, share: Array, names: str, axis: int) -> pd.DataFrame:
-        tables = (error, np.abs(error), error**2, share, np.abs(share))
-        means = [pd.DataFrame(table).mean(axis=axis) for table in tables]
-        return pd.DataFrame(dict(zip(names.split(), means, strict=True)))
+        tables = np.array([error, np.abs(error), error**2, share, np.abs(share)])
+        known = ~np.isnan(tables)
+        with np.errstate(invalid="ignore"):
+            means = tables.sum(axis + 1, where=known) / known.sum(axis + 1)
+        return pd.DataFrame(means.T, columns=names.split())
 
     by_age = measures(error, share, "ME MAE MSE MPE MAPE", axis=1)
     by_year = measures(_refined(error, ages), _refined(share, ages), "IE IAE ISE IPE IAPE", axis=0)

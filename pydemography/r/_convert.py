@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cache, singledispatch
 from pathlib import Path
@@ -104,7 +105,9 @@ def to_r(value: Any) -> Any:
     """
     tree = encode(value)
     with session() as rinterface:
-        from rpy2 import robjects
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # On import it remarks on threads.
+            from rpy2 import robjects
 
         with robjects.default_converter.context():
             return robjects.default_converter.rpy2py(to_sexp(rinterface, tree))

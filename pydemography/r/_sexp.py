@@ -52,6 +52,8 @@ def from_sexp(rinterface: Any, sexp: Any) -> RValue:
     kind = rinterface.RTYPES(sexp.typeof).name
     if kind == "NILSXP":
         return NULL
+    if kind in ("S4SXP", "OBJSXP"):  # Its class says which decoder reads it.
+        return RValue(sexp, {"class": RValue(np.array(list(sexp.rclass), dtype=object))})
     if kind not in ("VECSXP", "STRSXP", "REALSXP", "INTSXP", "LGLSXP"):
         return RValue(sexp)
     attributes = {

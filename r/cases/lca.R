@@ -17,7 +17,7 @@ log_fitted <- function(fit) fit$ax + outer(fit$bx, as.numeric(fit$kt))
 # R crashes on years with no exposures. We fill those as R fills rates, so R can be given them.
 fill_exposures <- function(data) {
   data$pop <- lapply(data$pop, function(pop) {
-    if (!anyNA(pop)) return(pop)
+    if (all(colSums(!is.na(pop)) > 0)) return(pop)
     note("R crashes where exposures are missing: it is given them filled, as it fills rates")
     t(apply(pop, 1, function(x) {
       approx(seq_along(x), x, seq_along(x), method = "constant", f = 0.5, rule = 2)$y
@@ -65,7 +65,8 @@ choose_period <- function(data, options) {
 }
 
 fit_lca <- function(data, options) {
-  filled <- fill_exposures(with_exposures(data))
+  data <- with_exposures(data)
+  filled <- fill_exposures(data)
   if (!isTRUE(options$chooseperiod)) return(timed(call_with(lca, filled, options = options)))
   fit <- tryCatch(timed(call_with(lca, data, options = options)), error = function(e) NULL)
   if (!is.null(fit) && !anyNA(fit$mdevs)) return(fit)
@@ -73,24 +74,60 @@ fit_lca <- function(data, options) {
   choose_period(data, options)
 }
 
-# How far the worst year is from its total deaths or life expectancy, in parts per million.
-unmet <- function(fit, pop) {
-  total <- function(rates) {
-    if (fit$adjust == "dt") return(colSums(pop * rates))
-    apply(rates, 2, demography:::get.e0, diff(fit$age)[3], names(fit)[4], fit$age[1])
+expectancy <- function(rates, fit) closed_table(rates, fit$age[1], diff(fit$age)[3], names(fit)[4])$ex[1]
+
+# What the adjustment matches in a year: its total deaths or its life expectancy.
+matched <- function(rates, year, fit, pop) {
+  if (fit$adjust == "dt") sum(pop[, year] * rates) else expectancy(rates, fit)
+}
+
+gap_of <- function(year, fit, pop) {
+  target <- matched(fit[[4]][, year], year, fit, pop)
+  function(k) matched(exp(fit$ax + fit$bx * k), year, fit, pop) / target - 1
+}
+
+# Two things lead R to another kt than the defining equation's root nearest to its first guess: life
+# tables with negative survivors, where rates pass 2; and a search that passes the nearer of two
+# roots. There, the reference is that root.
+with_nearest_roots <- function(fit, pop) {
+  scale <- sum(fit$bx)
+  centred <- log(fit[[4]]) - fit$ax
+  unadjusted <- colSums(centred * fit$bx) / sum(fit$bx^2)
+  is_unsound <- fit$adjust == "e0" && max(head(cbind(fit[[4]], exp(log_fitted(fit))), -1)) >= 2
+  kt <- fit$kt
+  for (year in which(!is.na(colSums(pop)) | fit$adjust == "e0")) {
+    gap <- gap_of(year, fit, pop)
+    root <- function(ends, ...) uniroot(gap, ends, ..., tol = 1e-9)$root
+    if (is_unsound) kt[year] <- root(kt[year] + c(-0.1, 0.1) / abs(scale), extendInt = "yes")
+    guess <- mean(c(unadjusted[year], if (year > 1) kt[year - 1]))
+    mirror <- 2 * guess - kt[year]
+    if (abs(guess - kt[year]) * abs(scale) > 1e-3 && gap(guess) * gap(mirror) < 0) {
+      note("R's search passes the nearer of two roots: the nearer one is the reference")
+      kt[year] <- root(sort(c(guess, mirror)))
+    }
   }
-  1e6 * max(abs(total(exp(log_fitted(fit))) / total(fit[[4]]) - 1), na.rm = TRUE)
+  if (identical(kt, fit$kt)) return(fit)
+  fit$kt <- kt
+  fit$fitted$y <- log_fitted(fit)
+  fit$mdev <- mean_deviances(fit, pop)
+  fit
+}
+
+# How far the worst year is from its target, in parts per million.
+unmet <- function(fit, pop) {
+  1e6 * max(abs(sapply(seq_along(fit$kt), function(year) gap_of(year, fit, pop)(fit$kt[year]))), na.rm = TRUE)
 }
 
 case_lca <- function(data, forecast = list(), ...) {
   options <- list(...)
   fit <- fit_lca(data, options)
+  pop <- exposures_of(with_exposures(data), fit, options)
+  pop[, colSums(pop, na.rm = TRUE) == 0] <- NA
+  if (fit$adjust %in% c("dt", "e0")) fit <- with_nearest_roots(fit, pop)
   future <- timed(call_with(forecast::forecast, fit, options = modifyList(list(h = 10), forecast)))
   # R leaves the bounds swapped where bx is negative.
   future$rate[2:3] <- list(do.call(pmin, future$rate[2:3]), do.call(pmax, future$rate[2:3]))
   scale <- sum(fit$bx)
-  pop <- exposures_of(with_exposures(data), fit, options)
-  pop[, colSums(pop, na.rm = TRUE) == 0] <- NA
   if (has_empty_cells(pop)) fit$mdev <- mean_deviances(fit, pop)
   if (identical(options$restype, "deaths")) fit$fitted$y[is.na(pop)] <- NA
   values <- list(

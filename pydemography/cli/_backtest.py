@@ -1,0 +1,28 @@
+"""``pydemography backtest``."""
+
+from argparse import Namespace
+
+import pydemography as dm
+from pydemography.cli._files import output_paths, read_data, write_results
+from pydemography.cli._models import NamedModel
+
+_QUICK_MODELS = ("ensemble", "lca", "lee_miller", "random_walk", "drift")
+
+
+def run(options: Namespace) -> int:
+    paths = output_paths(options.out, "backtest", options.path)
+    data = read_data(options)
+    names = [name for group in options.models or [_QUICK_MODELS] for name in group]
+    result = dm.backtest(
+        {name: NamedModel(name) for name in names},
+        data,
+        origins=options.origins,
+        h=options.horizon,
+        level=options.level,
+        window=options.window,
+        n_jobs=options.jobs,
+        cache=options.cache,
+    )
+    print(f"{result}\n\n{result.summary().to_string(float_format='{:.4g}'.format)}")
+    write_results(paths, result.scores(by="horizon").reset_index(), result.plot())
+    return 0

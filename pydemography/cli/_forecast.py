@@ -1,0 +1,45 @@
+"""``pydemography forecast``."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pydemography as dm
+from pydemography.cli._files import output_paths, read_data, write_results
+from pydemography.cli._models import NamedModel
+from pydemography.core._describe import describe_runs
+
+_LOWEST_OPEN_AGE = 80  # Rates that end sooner say little about life expectancy.
+
+
+def run(options: Namespace) -> int:
+    paths = output_paths(options.out, "forecast", options.path)
+    data = read_data(options)
+    fit = NamedModel(options.model)(data, data.series[0])
+    present(data, fit.forecast(options.horizon, options.level), paths)
+    return 0
+
+
+def present(data: dm.DemogData, forecast: dm.Forecast, paths: tuple[Path, Path]) -> None:
+    """Print a forecast with its life expectancy or total fertility, and write it out."""
+    print(f"{forecast}\n  fitted:   {describe_runs(data.years)}")
+    title, index = _index(forecast)
+    if index is not None:
+        rows = np.unique([0, *range(4, len(index), 5), len(index) - 1])
+        print(f"\n{title}, with its {forecast.level:g}% interval")
+        print(index.iloc[rows].reset_index().to_string(index=False, float_format="{:.2f}".format))
+    write_results(paths, forecast.to_frame(), dm.plots.plot_overview(forecast, index))
+
+
+def _index(forecast: dm.Forecast) -> tuple[str, pd.DataFrame | None]:
+    try:
+        if forecast.type == "fertility":
+            return "Total fertility", dm.tfr(forecast, PI=True, seed=1)
+        if forecast.ages[-1] >= _LOWEST_OPEN_AGE:
+            where = f"age {forecast.ages[0]:g}" if forecast.ages[0] else "birth"
+            return f"Life expectancy at {where}", dm.flife_expectancy(forecast, PI=True, seed=1)
+    except dm.DataError as error:  # The rates are still worth having.
+        print(f"\n{error}")
+    return "", None

@@ -1,0 +1,143 @@
+"""Parse the command line, run its command, and turn every problem into one line."""
+
+import argparse
+import importlib
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pydemography import __version__
+from pydemography.cli._models import MODELS, TWINS
+from pydemography.core._errors import DemographyError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pydemography: error: {message}. See `{self.prog} --help`.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        By default the process's arguments.
+
+    Returns
+    -------
+    int
+        0 for success, and 1 for an error or a failed comparison. A bad option exits with 2.
+
+    Examples
+    --------
+    >>> main(["forecast", "downloads/JPN", "--series", "male"])  # doctest: +SKIP
+    """
+    options = _parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A legacy code page lacks some of our characters.
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            # Each command's module loads on demand, so that --help is immediate.
+            return importlib.import_module(f"{__package__}._{options.command}").run(options)
+    except (DemographyError, OSError, MemoryError) as error:
+        _say("error", str(error) or "There is not enough memory. Use fewer ages or years.")
+        return 1
+    except KeyboardInterrupt:
+        _say("error", "Interrupted.")
+        return 130
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"pydemography: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _show_warning(message: object, *where: Any, **more: Any) -> None:
+    _say("warning", message)
+
+
+def _span(text: str) -> range:
+    found = re.fullmatch(r"(\d{1,4})(?:\s*(?:-|–|:|\.\.)\s*(\d{1,4}))?", text.strip())
+    if not found or int(found[2] or found[1]) < int(found[1]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not FIRST-LAST, such as 0-100 or 1950-2019")
+    return range(int(found[1]), int(found[2] or found[1]) + 1)
+
+
+def _horizon(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 1000:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of years from 1 to 1000")
+    return int(text)
+
+
+def _model_names(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if unknown := [name for name in names if name not in MODELS] or not names:
+        raise argparse.ArgumentTypeError(f"no model {unknown}; choose from {', '.join(MODELS)}")
+    return names
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pydemography", description="Forecast mortality and fertility by age.")
+    parser.add_argument("--version", action="version", version=f"pydemography {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+
+    _add_out(command("demo", "forecast the bundled Danish sample"))
+    forecast = command("forecast", "forecast from your files; write a CSV and a figure")
+    _add_data(forecast, horizon=20)
+    forecast.add_argument("--model", choices=MODELS, default="ensemble", help="default: ensemble")
+    _add_out(forecast)
+    backtest = command("backtest", "score models on past years; print the league table")
+    _add_data(backtest, horizon=10)
+    backtest.add_argument(
+        "--models",
+        "--model",
+        type=_model_names,
+        nargs="+",
+        metavar="MODEL",
+        help=f"some of {', '.join(MODELS)} (default: the quick ones that the data allow)",
+    )
+    backtest.add_argument(
+        "--origins",
+        type=_span,
+        metavar="FIRST-LAST",
+        help="the last year of each fit (default: the HORIZON years before the last)",
+    )
+    backtest.add_argument("--window", type=int, help="fit to this many years, rolling forward")
+    backtest.add_argument("--jobs", type=int, help="cores to use (default: all, for a long run)")
+    backtest.add_argument("--cache", type=Path, help="a folder from which a run can resume")
+    _add_out(backtest)
+    compare = command("compare", "run your files through Python and R; print the differences")
+    _add_data(compare, horizon=10)
+    compare.add_argument("--model", choices=TWINS, default="lca", help="default: lca")
+    command("doctor", "say what the bridge to R finds, and what is missing")
+    return parser
+
+
+def _add_data(parser: argparse.ArgumentParser, horizon: int) -> None:
+    add = parser.add_argument
+    add("path", nargs="+", metavar="PATH", help="HMD or HFD files, folder or zip; CSV, Excel, .rds")
+    add("--country", help="its code, where the files hold several")
+    add("--type", choices=("mortality", "fertility"), help="where the file does not say")
+    add("--series", help="female, male or total (default: total, or else the first)")
+    span: dict[str, Any] = {"type": _span, "metavar": "FIRST-LAST"}
+    add("--ages", **span, help="default: mortality pooled at 100, fertility 15-49")
+    add("--years", **span, help="the years to fit (default: from 1950)")
+    add("--horizon", type=_horizon, default=horizon, help=f"years ahead (default: {horizon})")
+    add("--level", type=float, default=80, help="the intervals' percentage (default: 80)")
+
+
+def _add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("output"),
+        help="a folder, or a .csv file with the figure beside it (default: output)",
+    )
