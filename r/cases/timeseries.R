@@ -54,7 +54,7 @@ ic_of <- function(fit, options) fit[[if (is.null(options$ic)) "aicc" else option
 case_auto_arima <- forecaster(auto.arima, function(fit, options) {
   roots <- c(polyroot(c(1, -fit$model$phi)), polyroot(c(1, fit$model$theta)))
   fits <- list(fit)
-  if (any(Mod(roots) < 1.015)) {
+  if (any(Mod(roots) < 1.011)) {
     nudged <- function() fit$x * (1 + 1e-13 * rnorm(length(fit$x)))
     fits <- c(fits, replicate(8, call_with(auto.arima, nudged(), options = options), FALSE))
   }
