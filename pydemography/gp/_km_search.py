@@ -14,7 +14,13 @@ from pydemography.gp._covariance import Covariance, ScalingCovariance
 from pydemography.gp._criteria import Objective
 from pydemography.gp._cross_validation import HeldOut
 from pydemography.gp._dense import DenseSolution, SingularCovarianceError
-from pydemography.gp._fitting import Optimum, best_points, descend, evolve, spread_points
+from pydemography.gp._fitting import (
+    Optimum,
+    best_points,
+    descend,
+    evolve,
+    spread_points,
+)
 from pydemography.gp._km_problem import KmProblem
 
 # Above this many points, peaks are looked for on a sample, and only then climbed on all.
@@ -171,6 +177,30 @@ class _Search:
             return []
         return list({round(optimum.value, 2): optimum.point for optimum in optima[::-1]}.values())
 
+    def off_the_plateau(self, point: Array) -> Array:
+        """The point with a nugget that matters: near zero, its log has no slope to climb."""
+        if not self.problem.objective.covariance.nugget_estim:
+            return point
+        least = np.log(1e-2 * list(self.sizes(False))[-1][1])
+        return np.append(point[:-1], max(point[-1], least))
+
+    def run_large(self, objective: Objective, asked: int) -> Optimum:
+        """Climbs are dear: after the second, go on only while each finds a higher peak."""
+        # A sample's points are too far apart to show a small nugget.
+        peaks = [self.off_the_plateau(peak) for peak in self.sample_peaks(objective)]
+        candidates = np.vstack([*peaks, self.starts(max(8, asked))])
+        starts = best_points(objective.value, candidates, max(5, asked))
+        optima = self.climb_all(objective, starts[:asked], asked, agreeing=1)
+        for start in starts[asked:]:
+            with suppress(SingularCovarianceError):
+                optima.append(self.climb(objective, start, optima))
+            if (
+                optima[-1].value
+                > min(optimum.value for optimum in optima[:-1] or optima) - _SAME_VALUE
+            ):
+                break
+        return min(optima, key=lambda optimum: optimum.value)
+
     def run(self, objective: Objective) -> Optimum:
         problem, asked = self.problem, self.problem.options.multistart
         local = problem.options.optim_method == "BFGS"
@@ -181,9 +211,7 @@ class _Search:
                 starts = np.vstack([starts, self.pool(objective, asked - 1)])
             return self.climb_all(objective, starts, asked, agreeing=1)[0]
         if local and len(objective.data.points) > _MOST_SEARCHED_WHOLE:
-            candidates = np.vstack([*self.sample_peaks(objective), self.starts(max(10, asked))])
-            starts = best_points(objective.value, candidates, max(5, asked))
-            return self.climb_all(objective, starts, asked, agreeing=2)[0]
+            return self.run_large(objective, asked)
         starts = self.pool(objective, max(6 + len(self.lower), asked))
         agreeing = 5 if local else len(starts)
         return self.hop(objective, self.climb_all(objective, starts, asked, agreeing))

@@ -195,3 +195,9 @@ def test_a_problem_too_large_for_memory_is_refused_before_it_starts(monkeypatch)
 def test_bad_input_is_explained(changes, message):
     with pytest.raises(dm.DemographyError, match=message):
         dm.km(**{"formula": "~1", "design": X, "response": Y} | changes)
+
+
+def test_a_nugget_that_a_sample_cannot_see_is_found_in_a_large_design():
+    x = np.outer(np.arange(1, 601), np.sqrt([2, 3, 5, 7])) % 1
+    y = np.sin(7 * x[:, 0]) + np.cos(5 * x.sum(axis=1)) + 0.3 * np.sin(np.arange(1, 601) ** 2)
+    assert dm.km("~1", x, y, nugget_estim=True).covariance.nugget == pytest.approx(0.045, rel=0.6)
