@@ -15,8 +15,9 @@ from pydemography.components._grid import (
     spline_curves,
     with_ends,
 )
-from pydemography.components._robust import l1_median, pursuit_directions
+from pydemography.components._robust import pursuit_directions
 from pydemography.core._arrays import Array
+from pydemography.core._location import l1_median
 
 METHODS = ("classical", "M", "rapca")
 _LEAST_SINGULAR_VALUE = 1e-6

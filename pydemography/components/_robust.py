@@ -1,45 +1,11 @@
-"""Robust location and directions: the L1 median, and projection pursuit with the Qn scale."""
+"""Robust directions: projection pursuit with the Qn scale."""
 
 import numpy as np
 
 from pydemography.core._arrays import Array
+from pydemography.core._location import row_lengths
 
-_MOST_STEPS = 1000
 _NEGLIGIBLE = 1e-12
-
-
-def l1_median(points: Array) -> Array:
-    """The point with the least sum of distances to the rows of ``points``."""
-    origin = points.mean(axis=0)
-    centred = points - origin
-    size = np.abs(centred).max()
-    centre = np.zeros_like(origin)
-    for _ in range(_MOST_STEPS if size > 0 else 0):
-        step = _step_to_median(centred - centre, _NEGLIGIBLE * size)
-        centre += step
-        if np.abs(step).max() <= _NEGLIGIBLE * size:
-            break
-    return origin + centre
-
-
-def _step_to_median(offsets: Array, zero: float) -> Array:
-    """Newton's step where it does at least as well as Weiszfeld's, which always descends."""
-    distances = _lengths(offsets)
-    away = distances > zero
-    if not away.any():
-        return np.zeros(offsets.shape[1])
-    weights = 1 / distances[away]
-    units = offsets[away] * weights[:, None]
-    pull = units.sum(axis=0)
-    if not away.all():  # On a data point, which holds the centre unless the others pull harder.
-        strength = max(float(np.linalg.norm(pull)), _NEGLIGIBLE)
-        return pull / weights.sum() * max(0, 1 - (~away).sum() / strength)
-    steps = [pull / weights.sum(), offsets[distances.argmin()]]
-    # The Hessian is a multiple of the identity less one term for each point: Woodbury's identity.
-    inner = np.diag(weights.sum() * distances * (1 + _NEGLIGIBLE)) - units @ units.T
-    newton = (pull + np.linalg.solve(inner, units @ pull) @ units) / weights.sum()
-    costs = [_lengths(offsets - step).sum() for step in (*steps, newton)]
-    return newton if costs[-1] <= min(costs) * (1 + 1e-14) else steps[int(np.argmin(costs[:-1]))]
 
 
 def pursuit_directions(points: Array, count: int) -> Array:
@@ -49,10 +15,10 @@ def pursuit_directions(points: Array, count: int) -> Array:
     directions that the points do not have.
     """
     rest = points.copy()
-    zero = _NEGLIGIBLE * max(_lengths(points).max(), 1)
+    zero = _NEGLIGIBLE * max(row_lengths(points).max(), 1)
     directions = np.zeros((count, points.shape[1]))
     for index in range(count):
-        lengths = _lengths(rest)
+        lengths = row_lengths(rest)
         if lengths.max() <= zero:
             break
         candidates = rest[lengths > zero] / lengths[lengths > zero, None]
@@ -92,7 +58,3 @@ def _close_pairs(ordered: Array, distance: float) -> Array:
     merged = np.argsort(np.hstack([ordered, ordered + distance]), axis=1, kind="stable")
     # The place of a shifted value counts the values up to it, itself and its predecessors twice.
     return (merged >= size) @ np.arange(2 * size) - size**2
-
-
-def _lengths(rows: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->i", rows, rows))

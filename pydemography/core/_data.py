@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pydemography.core._arrays import Array, tidy_frame
+from pydemography.core._arrays import Array, age_index, tidy_frame
 from pydemography.core._checks import check_choice
 from pydemography.core._describe import describe_cells, describe_fields, describe_runs
-from pydemography.core._errors import DataError, OptionError
+from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core._labels import checked_labels, locate
+from pydemography.core._location import centre_of
 from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
 from pydemography.core._tables import Tables
@@ -196,6 +197,85 @@ class DemogData(Plottable):
             )
         columns = ["cells", "missing", "zero", "min", "max"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+    def mean(
+        self, series: str | None = None, *, transform: bool = True, na_rm: bool = True
+    ) -> pd.Series:
+        """The mean rate over the years, at each age.
+
+        Parameters
+        ----------
+        series : str, optional
+            By default the first.
+        transform : bool
+            Take the Box–Cox transform first, and answer on its scale: for mortality, log rates.
+        na_rm : bool
+            Leave out missing cells, and zero rates on the log scale. Otherwise they make their
+            age missing.
+
+        Returns
+        -------
+        pandas.Series
+            By age.
+
+        Examples
+        --------
+        >>> round(float(dm.sample_mortality().mean("male", transform=False)[80]), 2)
+        0.09
+        """
+        return self._centre("mean", "mean", series, transform, na_rm)
+
+    def median(
+        self,
+        series: str | None = None,
+        *,
+        transform: bool = True,
+        method: str = "hossjercroux",
+        na_rm: bool = True,
+    ) -> pd.Series:
+        """The median of the years' curves of rates.
+
+        Parameters
+        ----------
+        series, transform, na_rm
+            As for :meth:`mean`.
+        method : {"hossjercroux", "coordinate"}
+            The L1 median, which is the curve with the least sum of distances to the years'
+            curves; or the median at each age.
+
+        Returns
+        -------
+        pandas.Series
+            By age.
+
+        Examples
+        --------
+        >>> round(float(dm.sample_mortality().median("male")[80]), 1)
+        -2.3
+        """
+        check_choice("method", method, ("hossjercroux", "coordinate"))
+        return self._centre("median", method, series, transform, na_rm)
+
+    def _centre(
+        self, name: str, method: str, series: str | None, transform: bool, na_rm: bool
+    ) -> pd.Series:
+        series = self._series_name(series)
+        tables = (self.pop if self.type == "population" else self.rate).arrays
+        if series not in tables:
+            raise DataError(f"{name} needs rates, which the data lack. Read a file of rates too.")
+        values = box_cox(tables[series], self.lambda_) if transform else tables[series]
+        missing = ~np.isfinite(values)
+        centre = centre_of(np.where(missing, np.nan, values).T, method)
+        if not na_rm:
+            centre[missing.any(axis=1)] = np.nan
+        elif np.isnan(centre).any():
+            warn(
+                f"The {name} is missing at ages {describe_runs(self.ages[np.isnan(centre)])}, "
+                "where no year has a usable rate. Pool them with set_upperage, or leave them out."
+            )
+        result = pd.Series(centre, index=age_index(self.ages), name=name)
+        result.attrs["_kind"] = "iterated" if method == "hossjercroux" else self._kind
+        return result
 
     def __eq__(self, other: object) -> bool:
         return (

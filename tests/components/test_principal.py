@@ -8,7 +8,8 @@ from pydemography.components._principal import (
     principal_components,
     weighted_components,
 )
-from pydemography.components._robust import l1_median, pursuit_directions
+from pydemography.components._robust import pursuit_directions
+from pydemography.core._location import l1_median
 
 X = np.linspace(0, 1, 40)
 
