@@ -107,6 +107,9 @@ case_fitted <- function(data, starts = 5, ...) {
   )
 }
 
-case_jointly <- function(data, one) {
-  list(noise = timed(alone(setting(data[[one]]), 1, 1))@covariance@nugget)
+# `one` is a country, or a country and a series.
+case_jointly <- function(data, one, series = NULL) {
+  words <- strsplit(one, " ")[[1]]
+  s <- setting(data[[words[1]]], if (length(words) > 1) words[2])
+  list(noise = timed(alone(s, 1, 1))@covariance@nugget)
 }

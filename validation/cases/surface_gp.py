@@ -47,7 +47,6 @@ def fitted(run: Run, starts: int = 5, **options: Any) -> dict[str, Quantity]:
     with run.timed():
         fit = dm.surface_gp(run.data, **options)
     theirs = pd.Series(run.given("params"), fit.params.loc["theta_age":].index)
-    theirs["variance"] = max(theirs["variance"], 1e-100)  # R's may be zero, which params refuses.
     if len(fit.populations) > 1:
         # The joint likelihoods compare only at the same noise, which each side's single fits set.
         fit = dm.surface_gp(run.data, params=theirs.filter(like="noise"), **options)
