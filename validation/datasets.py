@@ -84,7 +84,7 @@ def load(specification: str) -> Any:
 
 
 @cache
-def _read(source: str, path: Path) -> dm.DemogData:
+def _read(source: str, path: Path) -> Any:
     group, _, name = source.partition("/")
     if path.suffix == ".rda":
         return dm.read_rds(path)

@@ -114,8 +114,9 @@ class Forecast(Plottable):
             for values in (rate, lower, upper)
         )
         history = data if len(data.series) == 1 else data.select(series=name)
-        labels = {"type": data.type, "label": data.label, "per": data.per, "history": history}
-        return cls(rate, lower, upper, level, series=name, **labels | fields)
+        labels: dict[str, Any] = {"type": data.type, "label": data.label, "per": data.per}
+        labels |= {"series": name, "history": history}
+        return cls(rate, lower, upper, level, **labels | fields)
 
     @property
     def ages(self) -> Array:

@@ -22,7 +22,7 @@ class Tables(Mapping[str, pd.DataFrame]):
     def __init__(self, field: str, tables: Mapping[str, Any], ages: Array, years: Array) -> None:
         self._field, self._ages, self._years = field, ages, years
         source = tables.arrays if isinstance(tables, Tables) else tables
-        self.arrays = {
+        self.arrays: dict[str, Array] = {
             str(name).lower(): self._checked(name, values) for name, values in source.items()
         }
         if len(self.arrays) < len(source):

@@ -65,8 +65,8 @@ def make_request(
     if age is not None:
         if age not in data.ages:
             raise DataError(
-                f"There is no life expectancy at age {age}: the ages are {describe_runs(data.ages)}."
-                " Ask for one of them with life_expectancy(age=...)."
+                f"There is no life expectancy at age {age}: the ages are "
+                f"{describe_runs(data.ages)}. Ask for one of them with life_expectancy(age=...)."
             )
         data = data if age == data.ages[0] else data.select(ages=data.ages[data.ages >= age])
     if cohort:

@@ -65,7 +65,7 @@ def _group_width(ages: Array) -> float:
     widths = np.diff(ages)
     if widths.size == 0 or not np.allclose(widths, widths[0]):
         raise DataError(
-            f"tfr needs two or more age groups of one width, but the ages are {describe_runs(ages)}."
+            f"tfr needs several age groups of one width, but the ages are {describe_runs(ages)}."
             " Select an unbroken span of ages."
         )
     return widths[0]

@@ -37,7 +37,7 @@ def resolve(
 
 
 def _member(forecasts: Mapping[str, Forecast], series: str | None) -> Forecast:
-    name = next(iter(forecasts), None) if series is None else series
+    name = next(iter(forecasts), "") if series is None else series
     if name in forecasts:
         return forecasts[name]
     if name == "total" and {"female", "male"} <= forecasts.keys():

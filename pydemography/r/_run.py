@@ -91,7 +91,8 @@ def invoke_exactly(
 _CALL = """
 parts <- strsplit(name, "::", fixed = TRUE)[[1]]
 scope <- new.env(parent = parent.env(environment()))
-callee <- if (length(parts) == 2) call("::", as.name(parts[1]), as.name(parts[2])) else as.name(name)
+callee <- as.name(name)
+if (length(parts) == 2) callee <- call("::", as.name(parts[1]), as.name(parts[2]))
 passed <- lapply(seq_along(arguments), function(i) {
   value <- arguments[[i]]
   if (is.atomic(value) && length(value) <= 1) return(value)

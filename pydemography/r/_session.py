@@ -70,7 +70,7 @@ def rpy2_version() -> str | None:
 
 
 def r_home() -> Path:
-    """R's folder. It is checked here, since R ends the whole process when it starts in a bad one."""
+    """R's folder, checked here since R ends the whole process when it starts in a bad one."""
     home, source = os.environ.get("R_HOME"), "R_HOME is"
     if not home and (program := shutil.which("R")):
         answer = subprocess.run([program, "RHOME"], capture_output=True, text=True, check=False)

@@ -96,7 +96,8 @@ def test_compare_and_doctor_with_r(capsys):
 
 
 def test_doctor_names_what_is_missing():
-    source = "import sys; sys.modules['rpy2'] = None; from pydemography.cli import main; main(['doctor'])"
+    source = "import sys; sys.modules['rpy2'] = None\n"
+    source += "import pydemography.cli as c; c.main(['doctor'])"
     printed = subprocess.run([sys.executable, "-c", source], capture_output=True, text=True).stdout
     assert "rpy2: missing" in printed and "pip install" in printed
 

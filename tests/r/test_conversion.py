@@ -33,7 +33,7 @@ def from_source(source):
         "array(as.numeric(1:24), 2:4)",
         "ts(c(1, 2, 3), start = 1950, deltat = 5)",
         'list(a = NULL, b = list(c = 1L, d = "x"))',
-        'data.frame(n = c(1L, NA), f = factor(c("u", "v")), s = c("p", NA), row.names = c("r", "t"))',
+        'data.frame(n = c(1L, NA), f = factor(1:2), s = c("p", NA), row.names = c("r", "t"))',
     ],
 )
 def test_values_come_back_to_r_unchanged(source):

@@ -1,22 +1,20 @@
-"""Time pydemography beside R: the same data and options, warm, one thread each."""
+"""Time each step beside R: the same data and options, warm, one thread each."""
 
 import math
 import statistics
 import time
 import tracemalloc
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import scipy.linalg  # noqa: F401  (so that its BLAS is there to be limited)
 
 from pydemography.core._threads import one_thread
 from validation import datasets
-from validation.arguments import parser_with_data, write_report
-from validation.case import Case, Run, evaluate, families, read_family
+from validation.benchmark.section import Section
+from validation.case import Case, Run, evaluate, read_family
 from validation.judge import judge
 from validation.reference import Reference, lacking_for, run_live
-from validation.report import markdown_table
 
 
 class Row(NamedTuple):
@@ -36,8 +34,7 @@ class Row(NamedTuple):
     def cells(self) -> list[str]:
         times = [f"{1000 * seconds:,.1f}" for seconds in (self.seconds, self.r.seconds)]
         memory = [f"{megabytes:,.1f}" for megabytes in (self.megabytes, self.r.megabytes)]
-        verdict = self.fault or ("yes" if self.ratio >= self.target else "NO")
-        return [self.name, *times, f"{self.ratio:,.1f}×", f"{self.target:g}×", *memory, verdict]
+        return [self.name, *times, f"{self.ratio:,.1f}×", f"{self.target:g}×", *memory]
 
 
 HEADER = [
@@ -48,7 +45,6 @@ HEADER = [
     "Target",
     "Ours, MB",
     "R, MB",
-    "Equal and on target",
 ]
 
 
@@ -67,11 +63,16 @@ def measure(case: Case, reference: Reference) -> tuple[float, float]:
         raise SystemExit(f"{case.name} times nothing: wrap its work in `with run.timed():`.")
     whole = time.process_time() - started
     times = [batch(math.ceil(0.2 / whole)) for _ in range(5 if whole < 2 else 3)]
+    return statistics.median(times), peak_megabytes(lambda: batch(1))
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """The most memory that Python and NumPy hold for this work at any moment."""
     tracemalloc.start()
-    batch(1)
+    work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return statistics.median(times), peak / 2**20
+    return peak / 2**20
 
 
 def run_step(family: str, step: dict[str, Any]) -> Row:
@@ -85,31 +86,20 @@ def run_step(family: str, step: dict[str, Any]) -> Row:
     return Row(step["name"], seconds, megabytes, reference, step.get("target", 1), fault)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = parser_with_data("validation.benchmark", __doc__)
-    parser.add_argument("--family", nargs="+", choices=families(), default=families())
-    parser.add_argument("--match", default="", help="only the steps whose name has this text")
-    parser.add_argument("--report", type=Path, default=Path("output/benchmark.md"))
-    options = parser.parse_args(argv)
-    if not options.data:
-        parser.error("the benchmark runs on HMD and HFD files: give --data")
-    rows = []
-    for family in options.family:
+def steps(families: list[str], match: str) -> Section:
+    """The catalogue's benchmarks."""
+    section, ratios = Section("Each step beside R", HEADER), []
+    for family in families:
         if lacking := lacking_for(family):
-            parser.error(f"the benchmark of {family} needs {', '.join(lacking)}")
+            raise SystemExit(f"The benchmark of {family} needs {', '.join(lacking)}.")
         for step in read_family(family).get("benchmarks", []):
-            if options.match in step["name"]:
-                rows.append(run_step(family, step))
-                print(*rows[-1].cells(), sep=" | ", flush=True)
-    ratios = [row.ratio for row in rows if row.ratio > 0]
+            if match in step["name"]:
+                row = run_step(family, step)
+                section.add(row.cells(), row.ratio >= row.target, row.fault)
+                ratios += [row.ratio] if row.ratio > 0 else []
     if not ratios:
-        parser.error("no step was measured")
-    summary = f"Geometric mean of {len(ratios)} ratios: {statistics.geometric_mean(ratios):.1f}×."
-    print(summary)
-    table = markdown_table(HEADER, [row.cells() for row in rows])
-    write_report(options.report, f"# Speed beside R\n\n{table}\n\n{summary}\n")
-    return int(any(row.fault or not row.ratio >= row.target for row in rows))
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())
+        raise SystemExit("No step was measured.")
+    mean = statistics.geometric_mean(ratios)
+    section.remark = f"Geometric mean of {len(ratios)} ratios: {mean:.1f}×."
+    print(section.remark)
+    return section

@@ -1,0 +1,1 @@
+"""Speed and memory beside R: each step, start-up, growth with size, and two cores."""

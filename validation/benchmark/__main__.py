@@ -1,0 +1,38 @@
+"""Measure speed and memory beside R, and check that the results are equal."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from validation.arguments import parser_with_data, write_report
+from validation.benchmark.scaling import cores, scaling
+from validation.benchmark.startup import startup
+from validation.benchmark.steps import steps
+from validation.case import families
+
+_PARTS = ("steps", "startup", "scaling", "cores")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = parser_with_data("validation.benchmark", __doc__)
+    parser.add_argument("--part", nargs="+", choices=_PARTS, help="default: all")
+    parser.add_argument("--family", nargs="+", choices=families(), help="only these steps")
+    parser.add_argument("--match", default="", help="only the steps whose name has this text")
+    parser.add_argument("--report", type=Path, default=Path("output/benchmark.md"))
+    options = parser.parse_args(argv)
+    if not options.data:
+        parser.error("the benchmark runs on HMD and HFD files: give --data")
+    parts = {
+        "steps": lambda: steps(options.family or families(), options.match),
+        "startup": startup,
+        "scaling": scaling,
+        "cores": cores,
+    }
+    chosen = options.part or (["steps"] if options.family or options.match else _PARTS)
+    sections = [parts[name]() for name in chosen]
+    tables = "\n\n".join(section.markdown() for section in sections)
+    write_report(options.report, f"# Speed and memory\n\n{tables}\n")
+    return int(any(section.missed for section in sections))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
