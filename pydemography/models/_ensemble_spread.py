@@ -29,6 +29,18 @@ def typical_variance(constants: Constants, ages: Array, horizons: Array, noise: 
     return by_age(constants, "sd", ages)[:, None] ** 2 * growth + jump_off
 
 
+def trend_variance(
+    constants: Constants, ages: Array, horizons: Array, noise: Array, ratios: Array
+) -> Array:
+    """The variance of the trend's error in this population: horizons × ages × origins."""
+    # Past errors cannot show how far the next era's typical trend will be from the last one's.
+    h = horizons[:, None, None]
+    slope_sd = constants["unforeseen"] * by_age(constants, "sd", ages)[:, None]
+    unforeseen = (slope_sd * h) ** 2 / np.hypot(1, h / constants["bend"])
+    variance = typical_variance(constants, ages, horizons, noise) * ratios + unforeseen
+    return np.maximum.accumulate(variance, axis=0)  # The far future is never surer than the near.
+
+
 def variance_ratios(
     surface: Surface, record: Record, errors: Array, years: Array, constants: Constants
 ) -> Array:
@@ -137,10 +149,9 @@ class Spread:
     def variances(self, log_rate: Array, horizons: Array) -> tuple[Array, Array]:
         """The variances of the trend's error and of the sampling noise."""
         noise = sampling_noise(log_rate, self.exposure)
-        typical = typical_variance(self.constants, self.ages, horizons, noise[..., None])[..., 0]
-        ratios = [np.interp(horizons, self.past_horizons, row) for row in self.ratios.T]
-        # The far future is never surer than the near.
-        return np.maximum.accumulate(typical * np.transpose(ratios), axis=0), noise
+        ratios = np.transpose([np.interp(horizons, self.past_horizons, r) for r in self.ratios.T])
+        one_origin = noise[..., None], ratios[..., None]
+        return trend_variance(self.constants, self.ages, horizons, *one_origin)[..., 0], noise
 
     def quantile(self, log_rate: Array, horizons: Array, normal: float) -> Array:
         variance, noise = self.variances(log_rate, horizons)

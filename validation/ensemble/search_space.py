@@ -87,9 +87,11 @@ SPREAD: dict[str, Space] = {
     }.items()
 }
 
-FIRST_BEND = 30.0  # Until calibration chooses it.
-CALIBRATION: Space = {"scale": (1, 0.5, 2), "bend": (FIRST_BEND, 5, 60)} | {
+PROVISIONAL = {"bend": 30.0, "unforeseen": 0.0}  # Until later steps choose them.
+CALIBRATION: Space = {"scale": (1, 0.5, 2), "bend": (PROVISIONAL["bend"], 5, 60)} | {
     name: _SPREAD[name] for name in ("head_start", "growth", "tail")
 }
+
+UNFORESEEN: Space = {"unforeseen": (0.03, 0, 0.15)}
 
 CORRELATION: Space = {"shared_error": (0.2, 0, 0.9), "error_length": (15, 2, 80)}

@@ -23,30 +23,25 @@ from pydemography.models._ensemble_smoothing import matern
 from pydemography.models._ensemble_spread import (
     observed_log_ratio,
     sampling_noise,
-    typical_variance,
+    trend_variance,
     variance_ratios,
 )
 from pydemography.models._ensemble_surface import Surface
 from pydemography.models._ensemble_training import prepare
 from validation.arguments import parser_with_data
 from validation.datasets import MissingDataError
+from validation.ensemble import search_space as spaces
 from validation.ensemble.populations import COUNTRIES, load
-from validation.ensemble.search_space import (
-    CALIBRATION,
-    CORRELATION,
-    FIRST_BEND,
-    POINT,
-    POOLING,
-    SPREAD,
-    Space,
-)
+from validation.ensemble.search_space import Space
 
 # Twenty years of targets. Origins begin after the baby bust, which low fertility cannot repeat.
 FIRST_ORIGIN, FIRST_TARGET, LAST_TARGET = 1975, 1987, 2006
 HORIZONS, LEVELS = (1, 5, 10, 15, 20), (80, 95)
 # With fewer deaths or births, the log of the rate is too often missing to be a fair target.
 FEWEST_EXPECTED = 5
+REHEARSAL = 1997
 STEPS = 6
+_TYPICAL_TREND = re.compile(r"slope@\d+|postponement")
 # Changing one of these constants needs no new fit.
 _AFTER_THE_FIT = re.compile("damping|prior|sharpness|weight|speed|discount|postponement")
 
@@ -63,7 +58,7 @@ class Case:
     scored: Array
 
 
-def build_case(data: dm.DemogData, series: str) -> Case:
+def build_case(data: dm.DemogData, series: str, first_target: int = FIRST_TARGET) -> Case:
     training = prepare(data.select(series=series), np.empty(0), detect_shocks=True)
     surface, origins = training.surface, training.origins
     record = build_record(surface, surface.years[origins])
@@ -71,7 +66,7 @@ def build_case(data: dm.DemogData, series: str) -> Case:
     # Shock years are targets too, since the user's future has them.
     columns = np.minimum(np.searchsorted(data.years, targets), len(data.years) - 1)
     observed = log_rates_of(data, series, "tune")[:, columns].transpose(1, 0, 2)
-    wanted = (targets >= FIRST_TARGET) & (targets <= data.years[-1])
+    wanted = (targets >= first_target) & (targets <= data.years[-1])
     wanted &= (surface.years[origins] >= FIRST_ORIGIN) & np.isin(record.horizons, HORIZONS)[:, None]
     scored = (
         wanted[:, None] & np.isfinite(observed) & (surface.expected[:, origins] >= FEWEST_EXPECTED)
@@ -149,8 +144,7 @@ def variances(case: Case, log_rates: Array, constants: Constants) -> tuple[Array
     noise = sampling_noise(log_rates, surface.latest_exposure(case.origins))
     years = surface.years[case.origins]
     ratios = variance_ratios(surface, record, record.outcome - log_rates, years, constants)
-    typical = typical_variance(constants, surface.ages, record.horizons, noise)
-    return np.maximum.accumulate(typical * ratios, axis=0), noise
+    return trend_variance(constants, surface.ages, record.horizons, noise, ratios), noise
 
 
 def interval_means(
@@ -177,29 +171,58 @@ def shape_intervals(cases: list[Case], all_log_rates: list[Array], type: str) ->
     """The widths with the best interval score."""
 
     def score(c: Constants) -> float:
-        constants = {**c, "bend": FIRST_BEND}
+        constants = {**spaces.PROVISIONAL, **c}
         return float(np.nanmean(interval_means(cases, all_log_rates, constants, interval_score)))
 
-    return search(SPREAD[type], score, False)
+    return search(spaces.SPREAD[type], score, False)
 
 
-def calibrate(cases: list[Case], all_log_rates: list[Array], spread: Constants) -> Constants:
-    """Rescale the widths until coverage is as stated. The best interval score covers too much."""
+def coverage_residuals(
+    cases: list[Case], all_log_rates: list[Array], constants: Constants
+) -> Array:
+    """How far the mean coverage is from each level at each horizon, in standard deviations."""
 
     def excess_coverage(errors: Array, lower: Array, upper: Array, level: float) -> Array:
         inside = np.minimum(errors - lower, upper - errors) / (upper - lower)
         covered = 50 + 50 * np.tanh(50 * inside)  # A smooth step, so that it has a gradient.
         return (covered - level) / np.sqrt(level * (100 - level))
 
+    return np.nanmean(interval_means(cases, all_log_rates, constants, excess_coverage), 0).ravel()
+
+
+def calibrate(cases: list[Case], all_log_rates: list[Array], spread: Constants) -> Constants:
+    """Rescale the widths until coverage is as stated. The best interval score covers too much."""
+
     def adjusted(c: Constants) -> Constants:
         sds = {k: sd * c["scale"] for k, sd in spread.items() if k.startswith("sd@")}
-        return {**spread, **sds, **{k: value for k, value in c.items() if k != "scale"}}
+        return {
+            **spaces.PROVISIONAL,
+            **spread,
+            **sds,
+            **{k: value for k, value in c.items() if k != "scale"},
+        }
 
     def residuals(c: Constants) -> Array:
-        means = interval_means(cases, all_log_rates, adjusted(c), excess_coverage)
-        return np.nanmean(means, axis=0).ravel()
+        return coverage_residuals(cases, all_log_rates, adjusted(c))
 
-    return rounded(adjusted(search(CALIBRATION, residuals, True)))
+    return rounded(adjusted(search(spaces.CALIBRATION, residuals, True)))
+
+
+def rehearse(type: str, constants: Constants) -> Constants:
+    """Widen the intervals for a typical trend that comes from an earlier era, as it will in use.
+
+    That trend is chosen again without the last ten target years, whose coverage then decides.
+    """
+    early, late = load_cases(type, last=REHEARSAL - 1), load_cases(type, first=REHEARSAL)
+    space = {k: v for k, v in spaces.POINT[type].items() if _TYPICAL_TREND.fullmatch(k)}
+    trend = search(
+        space, lambda c: point_residuals(early, forecasts(early, {**constants, **c})), True
+    )
+    log_rates = forecasts(late, {**constants, **trend})
+    report(f"{type}, rehearsal", late, log_rates)
+    return search(
+        spaces.UNFORESEEN, lambda c: coverage_residuals(late, log_rates, {**constants, **c}), True
+    )
 
 
 def correlation_residuals(
@@ -234,23 +257,26 @@ def report(title: str, cases: list[Case], all_log_rates: list[Array]) -> None:
     print(f"{title}: RMSE {means}", flush=True)
 
 
-def load_cases(type: str) -> list[Case]:
-    countries = load(type, LAST_TARGET).values()
-    return [build_case(data, series) for data in countries for series in data.series]
+def load_cases(type: str, first: int = FIRST_TARGET, last: int = LAST_TARGET) -> list[Case]:
+    countries = load(type, last).values()
+    return [build_case(data, series, first) for data in countries for series in data.series]
 
 
 def tune(cases: list[Case], type: str) -> Constants:
     """The point forecast first; then pooling, the widths and the correlations, given it."""
-    point = search(POINT[type], lambda c: point_residuals(cases, forecasts(cases, c)), True)
+    point = search(spaces.POINT[type], lambda c: point_residuals(cases, forecasts(cases, c)), True)
     log_rates = forecasts(cases, point)
     report(type, cases, log_rates)
     pooling = search(
-        POOLING, lambda c: point_residuals(cases, forecasts(cases, {**point, **c}, True)), True
+        spaces.POOLING,
+        lambda c: point_residuals(cases, forecasts(cases, {**point, **c}, True)),
+        True,
     )
     report(f"{type}, pooled", cases, forecasts(cases, {**point, **pooling}, True))
     spread = calibrate(cases, log_rates, shape_intervals(cases, log_rates, type))
-    correlation = search(CORRELATION, correlation_residuals(cases, log_rates, spread), True)
-    return {**point, **pooling, **spread, **correlation}
+    correlation = search(spaces.CORRELATION, correlation_residuals(cases, log_rates, spread), True)
+    constants = {**point, **pooling, **spread, **correlation}
+    return {**constants, **rehearse(type, constants)}
 
 
 def main() -> int:
