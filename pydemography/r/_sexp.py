@@ -6,9 +6,23 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.io._rvalue import NULL, RValue
+from pydemography.r._session import session
 
 _NA_INTEGER = np.iinfo(np.int32).min
 _NA_REAL = np.array([0x7FF8_0000_0000_07A2], dtype=np.uint64).view(float)[0]  # NaN, payload 1954.
+
+
+class _RCode(RValue):
+    """A call or a name. rpy2 would evaluate it to pickle it, unless it is inside a list."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with session() as rinterface:
+            return _unwrapped_code, (rinterface.ListSexpVector([self.values]),)
+
+
+def _unwrapped_code(wrapper: Any) -> RValue:
+    with session() as rinterface:
+        return from_sexp(rinterface, wrapper)[0]
 
 
 def to_sexp(rinterface: Any, value: RValue) -> Any:
@@ -54,6 +68,8 @@ def from_sexp(rinterface: Any, sexp: Any) -> RValue:
         return NULL
     if kind in ("S4SXP", "OBJSXP"):  # Its class says which decoder reads it.
         return RValue(sexp, {"class": RValue(np.array(list(sexp.rclass), dtype=object))})
+    if kind in ("LANGSXP", "SYMSXP"):
+        return _RCode(sexp)
     if kind not in ("VECSXP", "STRSXP", "REALSXP", "INTSXP", "LGLSXP"):
         return RValue(sexp)
     attributes = {

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,6 +84,11 @@ def test_fits_and_forecasts_come_back_whole(assert_agree):
         assert type(back) is type(ours)
         assert_agree(ours, back)
     assert_agree(fit.kt, dm.r.from_r(dm.r.to_r(forecast)).model.kt)
+
+
+def test_pickling_never_runs_r_code():
+    kept = pickle.loads(pickle.dumps(run('list(call = quote(stop("ran")))', needs=[])))
+    assert run("deparse(kept$call)", needs=[], kept=kept).scalar == 'stop("ran")'
 
 
 def test_what_r_cannot_hold_is_refused():
