@@ -225,7 +225,7 @@ class _InR:
     def run(self, method: str, fit: Any, /, **options: Any) -> Any:
         if method == "update":
             return _fit_in_r(fit.trend_formula, **options)
-        new = options.get("newdata")
+        new: Any = options.get("newdata")
         if new is not None:
             options["newdata"] = new.to_numpy()
         value = _with_model(_AS_ESTIMATED + _METHODS[method], fit, **options)

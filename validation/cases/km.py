@@ -67,7 +67,11 @@ def estimate(run: Run, starts: int = 5, **options: Any) -> dict[str, Quantity]:
         fit = dm.km(**arguments)
     same = np.allclose(fit.covariance.param, run.given("param"), rtol=0.02)
     run.note("km finds R's parameters" if same else "km finds other parameters, at least as good")
-    fixed = {"coef_cov": run.given("param"), "coef_var": run.given("sd2"), "nugget_estim": False}
+    fixed: Options = {
+        "coef_cov": run.given("param"),
+        "coef_var": run.given("sd2"),
+        "nugget_estim": False,
+    }
     if fit.covariance.nugget_flag:
         fixed["nugget"] = run.given("nugget")
     at_theirs = dm.km(**arguments | fixed)
@@ -95,7 +99,8 @@ def criteria(run: Run, param: list[float], **options: Any) -> dict[str, Quantity
 
 
 def leave_out(run: Run, **options: Any) -> dict[str, Quantity]:
-    fit, quantities = dm.km(**_problem(run, **options)[0]), {}
+    fit = dm.km(**_problem(run, **options)[0])
+    quantities: dict[str, Quantity] = {}
     folds = [np.arange(first, fit.n, 10) for first in range(3)]
     for kind in ("SK", "UK"):
         for again in (False, True):
