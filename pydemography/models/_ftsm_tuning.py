@@ -1,5 +1,7 @@
 """Two of ftsa's procedures that refit ``ftsm`` many times."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -58,14 +60,19 @@ def ftsmweightselect(
     check_choice("errorcriterion", errorcriterion, CRITERIA)
     curves = read_curves(data)
     warn_of_gaps(curves, GAP_CURE)
-    found = minimize_scalar(
-        weight_error,
-        args=(curves, ncomp, check_count("ntestyear", ntestyear), errorcriterion, method),
-        bounds=(0, 1),
-        method="bounded",
-        options={"xatol": _R_OPTIMIZE_TOLERANCE},
-    )
-    return float(found.x)
+    tested = check_count("ntestyear", ntestyear)
+
+    @cache
+    def error(beta: float) -> float:
+        return weight_error(beta, curves, ncomp, tested, errorcriterion, method)
+
+    def search(criterion: Callable[[float], float]) -> float:
+        stop = {"xatol": _R_OPTIMIZE_TOLERANCE}
+        return float(minimize_scalar(criterion, bounds=(0, 1), method="bounded", options=stop).x)
+
+    # R rounds the error to six places. That steers its search, and flattens a small error.
+    beta = search(lambda beta: round(error(beta), 6))
+    return beta if error(beta) > _LEAST_ROUNDED_ERROR else min(beta, search(error), key=error)
 
 
 def weight_error(
@@ -84,9 +91,7 @@ def weight_error(
     recipe = Recipe(ncomp, weight=True, beta=float(beta))
     errors = np.hstack([_next_curve(curves.head(size), recipe, method) for size in tested]) - actual
     scale = actual / 100 if criterion == "mape" else 1
-    error = float(np.nanmean(np.abs(errors / scale) ** (2 if criterion == "mse" else 1)))
-    # R rounds to six places. That steers its search, but would flatten a small error altogether.
-    return round(error, 6) if error > _LEAST_ROUNDED_ERROR else error
+    return float(np.nanmean(np.abs(errors / scale) ** (2 if criterion == "mse" else 1)))
 
 
 def ftsmiterativeforecasts(

@@ -36,7 +36,8 @@ class InR:
         refuse_unless(options.pop("obs_var", "data"), "data", "obs_var")
         options["method"] = r_method(options["method"])
         needs = ("demography" if isinstance(fit, FdmFit) else "ftsa",)
-        value = invoke("forecast", fit, needs=needs, **options | {"pimethod": "parametric"})
+        normal: dict[str, Any] = options | {"pimethod": "parametric"}
+        value = invoke("forecast", fit, needs=needs, **normal)
         forecast = forecast_from_r(value, fit)
         if options["pimethod"] == "parametric":
             return forecast

@@ -54,7 +54,7 @@ def fit_to_r(fit: FunctionalFit) -> RValue:
     }
     if not isinstance(fit, FdmFit):
         return r_list({"x1": years.astype(float), "y1": x.astype(float)} | members, "ftsm", "fm")
-    head = {"label": fit.label, "age": x.astype(float), "year": years.astype(float)}
+    head: dict[str, Any] = {"label": fit.label, "age": x.astype(float), "year": years.astype(float)}
     # R finds the curves by position. The series' name must not hide another member.
     head[fit.series + "_" * (fit.series in members)] = r_matrix(fit.y - shift)
     tail = {

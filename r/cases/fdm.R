@@ -178,8 +178,8 @@ case_simulate <- function(data, nsim, forecast, order = 1, ...) {
   path_values(timed(call_with(simulate, future, nsim, options = list(...))))
 }
 
-case_bootstrap <- function(data, h, B, method) {
-  fit <- ftsm(curves_of(data), 3, weight = TRUE, beta = 1e-9)
+case_bootstrap <- function(data, h, B, method, order = 3) {
+  fit <- ftsm(curves_of(data), order, weight = TRUE, beta = 1e-9)
   if (h == 1) {
     future <- timed(forecast(fit, 1, method = method, pimethod = "nonparametric", B = B))
     return(list(lower = future$lower$y, upper = future$upper$y))
@@ -189,7 +189,7 @@ case_bootstrap <- function(data, h, B, method) {
   centre <- forecast(fit, h, method = "rwdrift")$mean$y
   quantiles <- sapply(seq_len(h), simplify = "array", function(ahead) {
     errors <- apply(fit$coeff[, -1], 2, function(x) {
-      sizes <- 3:(n - ahead)
+      sizes <- order:(n - ahead)
       sample(x[sizes + ahead] - x[sizes] - ahead * (x[sizes] - x[1]) / (sizes - 1), B, TRUE)
     })
     draws <- centre[, ahead] + fit$basis[, -1] %*% t(errors) + fit$residuals$y[, sample(n, B, TRUE)]

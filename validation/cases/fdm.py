@@ -61,10 +61,10 @@ def without_mean(run: Run, order: int) -> dict[str, Quantity]:
     return quantities | {"coeff": Quantity(scores - scores.mean(axis=0))}
 
 
-def forecast(run: Run, fit: Options = None, **options: Any) -> dict[str, Quantity]:
+def forecast(run: Run, fit: Options = None, h: int = 10, **options: Any) -> dict[str, Quantity]:
     model = dm.fdm(_split(run, fit := {"order": 2} | (fit or {})), **fit)
     with run.timed():
-        future = model.forecast(**{"h": 10} | options)
+        future = model.forecast(h, **options)
     return _chosen(future, _FORECAST)
 
 
@@ -98,9 +98,11 @@ def simulate(run: Run, nsim: int, forecast: dict[str, Any], order: int = 1, **op
         return future.simulate(nsim, 1, **options)
 
 
-def bootstrap(run: Run, h: int, B: int, method: str) -> dict[str, Quantity]:
+def bootstrap(run: Run, h: int, B: int, method: str, order: int = 3) -> dict[str, Quantity]:
     # R's bootstrap ignores the fit and takes a plain SVD, which equal weights reproduce.
-    fit = dm.ftsm(_curves(run), 3, weight=True, beta=1e-9)
+    # It refits from `order` years on. With ETS, order 7 keeps clear of the rule for six years or
+    # fewer, whose search ends elsewhere in R.
+    fit = dm.ftsm(_curves(run), order, weight=True, beta=1e-9)
     with run.timed():
         future = fit.forecast(h, method=method, pimethod="nonparametric", B=B, seed=1)
     return _chosen(future, ("lower", "upper"))
@@ -116,7 +118,7 @@ def ftsm(run: Run, **options: Any) -> dict[str, Quantity]:
 def coherentfdm(run: Run, forecast: Options = None, **options: Any) -> dict[str, Quantity]:
     data = _split(run, options)
     with run.timed():
-        future = dm.coherentfdm(data, **options).forecast(**{"h": 10} | (forecast or {}))
+        future = dm.coherentfdm(data, **options).forecast(10, **forecast or {})
     means, variances = zip(*future._moments.values(), strict=True)
     return {
         "mean": Quantity(np.hstack(means), "optimised"),
