@@ -57,7 +57,7 @@ class Control:
 
     pop_size: int | None = None
     maxit: int = 200
-    factr: float = 1e6
+    factr: float = 1e5
     max_generations: int = 30
     upper_alpha: float = 1 - 1e-8
 

@@ -145,7 +145,9 @@ def fit_series(
     bounds, likely = search_box(kernel, components, size, longest)
     box = np.array([bounds.mean(axis=0), np.ptp(bounds, axis=0) / 2])
     count = box.shape[1]
-    candidates = spread_points(*likely, max(_CANDIDATES_PER_PARAMETER * count, starts), seed)
+    candidates = spread_points(
+        likely[0], likely[1], max(_CANDIDATES_PER_PARAMETER * count, starts), seed
+    )
     chosen = _promising(kernel, candidates, series, starts)
     every_angle = box[1] * np.arcsin(0.999 * (chosen - box[0]) / box[1])
     space, out = np.empty((size + 2 + count, size)), np.empty((3, count))

@@ -180,7 +180,7 @@ def _assembled(problem: KmProblem, slots: RValue) -> KmFit:
         slots["T"].array.T,
         whitened,
         slots["z"].array,
-        np.linalg.qr(whitened, mode="r").T,
+        np.transpose(np.linalg.qr(whitened, mode="r")),
         slots["trend"].array,
     )
     if problem.objective.kernel_is_free:
