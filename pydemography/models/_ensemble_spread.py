@@ -181,7 +181,8 @@ def learn_spread(surface: Surface, record: Record, forecast: Array, constants: C
     ratios = variance_ratios(surface, record, errors, now, constants)
     variance = ratios * typical_variance(constants, surface.ages, record.horizons, record.noise)
     errors, noise = errors / np.sqrt(variance), record.noise / variance
-    weights = record.memory(now, constants["spread_memory"])[..., 0]
+    # Correlations need more years than widths do, so they take the longer memory.
+    weights = record.memory(now, constants["weight_memory"])[..., 0]
     return Spread(
         constants,
         surface.ages,

@@ -31,7 +31,10 @@ def test_tuning_loads_no_year_after_2006(data_dir):
     assert max(case.surface.years[-1] for case in tune.load_cases("fertility")) == 2006
 
 
-def test_frozen_fertility_has_the_known_errors_on_lam_and_wangs_protocol(data_dir, tmp_path):
+def test_frozen_fertility_has_the_known_errors_on_lam_and_wangs_protocol(
+    data_dir, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(scoring, "LEVELS", (80,))
     scores = scoring.all_scores("fertility", tmp_path, ["Frozen"], resume=False)
     assert set(scores[scores["protocol"]]["country"]) == set(populations.LAM_WANG["fertility"])
     rmse = league.by_horizon(scores[scores["protocol"]], "rmse").loc["Frozen"]

@@ -8,8 +8,8 @@ import pydemography as dm
 
 Model = Callable[..., Any]
 ENSEMBLE, POOLED = "Ensemble", "Pooled"
-# Slow, and made for other ages or horizons, so these run on Lam and Wang's populations alone.
-PROTOCOL_ONLY = ("Surface", "Dynamic")
+# These are slow, so they run on Lam and Wang's populations alone.
+PROTOCOL_ONLY = {"mortality": ("Spline", "Surface", "Dynamic"), "fertility": ("Surface", "Dynamic")}
 
 
 def remembered(model: Model) -> Model:

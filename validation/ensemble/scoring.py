@@ -95,7 +95,7 @@ def _jobs(type: str) -> Iterator[tuple[dict[str, str], Callable[[], pd.DataFrame
     for series in SERIES[type]:
         for country, data in countries.items():
             for name, model in contenders(type).items():
-                if name not in PROTOCOL_ONLY or in_protocol(type, country, series):
+                if name not in PROTOCOL_ONLY[type] or in_protocol(type, country, series):
                     labels = {"model": name, "series": series, "country": country}
                     yield labels, partial(single_scores, name, model, data, series)
         yield {"model": POOLED, "series": series}, partial(pooled_scores, countries, series)
