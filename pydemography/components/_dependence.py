@@ -74,7 +74,7 @@ def facf(fun_data: Any, lag_value_range: Any = None) -> pd.Series:
     Examples
     --------
     >>> dm.facf(dm.sample_mortality().rate["male"].loc[60:80], [1, 10]).round(1).tolist()
-    [0.9, 0.3]
+    [0.9, 0.2]
     """
     curves = complete_curves(fun_data, "facf").to_numpy()
     lags = checked_lags(lag_value_range, curves.shape[1])

@@ -111,7 +111,7 @@ def _direct(
 
     # Trials are chained to trials, so that they stay blind to what is held out.
     tried, final, best = np.empty(cases.targets.shape), np.empty(cases.targets.shape), []
-    for step, count in enumerate(cases.counts):
+    for step, count in enumerate(cases.counts.tolist()):
         trials = np.array([learn(each, tried, step, training_count(count)) for each in candidates])
         best.append(int(first_best(cases.held_out_error(trials, step))))
         tried[:, step] = trials[best[-1]]

@@ -1,5 +1,7 @@
 """The bounds of a bootstrap interval, and how far chance can move them."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from pydemography.core._arrays import Array
@@ -17,7 +19,11 @@ def bounds_with_reach(ordered: Array, tail: float) -> Array:
     places = np.clip(np.add.outer([-reach, 0, reach], [tail, 1 - tail]), 0, 1) * (count - 1)
     below = np.minimum(places.astype(int), count - 2)
     values = ordered[..., below] * (below + 1 - places) + ordered[..., below + 1] * (places - below)
-    return np.moveaxis(values, -2, 0)
+    lower, bounds, higher = np.moveaxis(values, -2, 0)
+    if reach > tail:  # The sample has no ranks that far out, so a normal tail stands in.
+        z = -NormalDist().inv_cdf(tail)
+        lower = np.minimum(lower, bounds - np.diff(bounds) / (2 * z) * reach / NormalDist().pdf(z))
+    return np.array([lower, bounds, higher])
 
 
 def bound_errors(bounds: Array) -> Array:

@@ -22,12 +22,16 @@ PROPOSED = {
     "DirRec": partial(dm.dynamic_fdm, strategy="dirrec"),
 }
 CLASSICAL = {"ARIMA": "arima", "ETS": "ets", "Drift": "rwdrift"}
-# The paper does not say whether its scores are differenced, so the other reading is shown too.
-ON_LEVELS = {f"{name}, levels": partial(model, differences=0) for name, model in PROPOSED.items()}
+# The paper does not say whether its scores are differenced, so the other readings are shown too.
+READINGS = {
+    f"{name}, {reading}": partial(model, differences=differences)
+    for differences, reading in enumerate(("levels", "changes"))
+    for name, model in PROPOSED.items()
+}
 MODELS: dict[str, Callable[..., Any]] = {
     **PROPOSED,
     **dict.fromkeys(CLASSICAL, dm.fdm),
-    **ON_LEVELS,
+    **READINGS,
     "Drift, dynamic": partial(dm.dynamic_fdm, order=6),
 }
 SHOWN = [*PROPOSED, *CLASSICAL]
@@ -97,7 +101,7 @@ def accuracy(paper: Paper, scores: pd.DataFrame) -> None:
     for measure in ("msfe", "mafe", "interval_score"):
         table = averaged(scores, measure, LONG)
         rivals = table[list(CLASSICAL)].assign(**{"all three": lambda x: x.min(axis=1)})
-        for name in (*PROPOSED, *ON_LEVELS):
+        for name in (*PROPOSED, *READINGS):
             wins[measure, name] = rivals.gt(table[name], axis=0).sum()
     claim = pd.DataFrame(wins).T.rename_axis(["measure", "model"])
     paper.table("The claim: populations, of six, in which a model wins at horizons 11 to 20", claim)
