@@ -54,8 +54,11 @@ def expectancies(
     first = next(iter(populations.data.values()))
     if first.type != "mortality":
         raise DataError(f"Life expectancy needs mortality, but this is a model of {first.type}.")
-    if age >= _LAST_AGE:
-        raise OptionError(f"age must be below {_LAST_AGE}, where the life table closes.")
+    if not populations.ages[0] <= age < _LAST_AGE:
+        raise OptionError(
+            f"age must be at least {populations.ages[0]:g}, the first that was fitted, and below "
+            f"{_LAST_AGE}, where the life table closes; not {age}."
+        )
     if np.any(np.diff(populations.ages) > 1):
         raise DataError(
             "This life expectancy needs single years of age. For age groups, use "

@@ -38,8 +38,10 @@ class ParameterNames:
         """The parameters that a user fixed."""
         numbers = self._numbers({} if params is None else params)
         for name in self.scales:
-            if numbers.get(name, 1) <= 0:
-                raise OptionError(f"params[{name!r}] must be positive, not {numbers[name]:g}.")
+            if not 1e-12 <= numbers.get(name, 1) <= 1e12:  # Beyond these, rounding takes over.
+                raise OptionError(
+                    f"params[{name!r}] must be positive, from 1e-12 to 1e12; not {numbers[name]:g}."
+                )
         for name, value in self.fixed.items():
             if not np.isclose(numbers.get(name, value), value):
                 raise OptionError(f"improvement and params[{name!r}] disagree. Give only one.")

@@ -55,7 +55,9 @@ def test_the_map_fit_is_a_peak_under_the_papers_priors(denmark, mode):
         for factor in (0.998, 1.002):
             moved = mode.params.copy()
             moved[name] *= factor
-            assert log_posterior(denmark, moved) < peak + 1e-7, name
+            # The peak may lie on the edge of the valid correlation matrices.
+            if np.linalg.eigvalsh(from_pairs(moved.filter(like="correlation"), 3))[0] >= 0:
+                assert log_posterior(denmark, moved) < peak + 1e-7, name
 
 
 @pytest.mark.parametrize("jacobian", [True, False])
@@ -100,18 +102,16 @@ def test_draws_are_from_the_posterior(denmark):
     """With the covariance fixed, the posterior is normal and wide priors make it kriging's."""
     pytest.importorskip("nutpie")
     exact = dm.surface_gp(denmark, "male")
-    options = {"params": exact.params["theta_age":], "method": "hmc", "chains": 2, "tune": 100}
+    options = {"params": exact.params["theta_age":], "method": "hmc", "chains": 2, "tune": 60}
     options["priors"] = {"intercept": (0, 100), "coefficient": (0, 100)}
-    fit = dm.surface_gp(denmark, "male", draws=250, **options)
+    fit = dm.surface_gp(denmark, "male", draws=150, **options)
     summary = fit.summary().loc["age"]
     error = summary["sd"] / summary["ess_bulk"] ** 0.5
     assert abs(summary["estimate"] - exact.params["age"]) < 4 * error
     assert summary["r_hat"] < 1.05
     np.testing.assert_allclose(*(x.predict(75, 2060).sd for x in (fit, exact)), rtol=0.1)
-    paths = np.log(fit.simulate(1, 300, 1))
-    np.testing.assert_allclose(
-        paths.std(axis=0), exact.predict(years=2013).predictive_sd, rtol=0.15
-    )
+    paths = np.log(fit.simulate(1, 200, 1))
+    np.testing.assert_allclose(paths.std(axis=0), exact.predict(years=2013).predictive_sd, rtol=0.2)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

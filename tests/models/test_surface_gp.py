@@ -217,6 +217,8 @@ def test_life_expectancy_is_that_of_the_smoothed_rates(men):
     flat = pd.Series(0.5, index=range(70, 111))
     fixed = men.life_expectancy(years=2013, known_rates=flat, formula="paper", nsim=2)
     np.testing.assert_allclose(fixed, 1.5)
+    with pytest.raises(dm.OptionError, match="at least 70"):
+        men.life_expectancy(0)
 
 
 def test_life_expectancy_at_birth_takes_the_joint_paths():
@@ -260,6 +262,7 @@ def test_a_surface_without_noise_is_fitted(denmark):
         ({"improvement": 1}, "fraction"),
         ({"params": {"theta": 3}}, "no parameter theta; it has intercept"),
         ({"params": {"variance": -1}}, "positive"),
+        ({"params": {"noise[male]": 1e-300}}, "from 1e-12"),
         ({"params": {"variance": np.nan}}, "finite"),
         ({"params": {"age": 0.1}}, "all or none"),
         ({"params": {"correlation[female, male]": 1.2}}, "cannot all hold"),
