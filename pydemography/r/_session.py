@@ -15,7 +15,7 @@ from pydemography.core._errors import BridgeError
 
 R_PACKAGES = ("demography", "ftsa", "DiceKriging")
 _INSTALL_RPY2 = 'Install it from the project\'s folder with: pip install ".[r]"'
-_OLDEST_R_FOR_RPY2_36 = (4, 4)
+_OLDEST_R_FOR_RPY2_36 = (4, 5)
 
 
 class _State:
@@ -54,11 +54,13 @@ def session() -> Iterator[Any]:
 def _silence() -> Iterator[None]:
     from rpy2.rinterface_lib import callbacks
 
-    with (
-        callbacks.obj_in_module(callbacks, "consolewrite_print", lambda text: None),
-        callbacks.obj_in_module(callbacks, "consolewrite_warnerror", lambda text: None),
-    ):
+    # By hand, since rpy2 3.6 renamed its helper for this and warns of the old name.
+    kept = callbacks.consolewrite_print, callbacks.consolewrite_warnerror
+    callbacks.consolewrite_print = callbacks.consolewrite_warnerror = lambda text: None
+    try:
         yield
+    finally:
+        callbacks.consolewrite_print, callbacks.consolewrite_warnerror = kept
 
 
 def rpy2_version() -> str | None:

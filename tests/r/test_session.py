@@ -44,6 +44,7 @@ def test_without_r_the_error_says_where_it_looked(tmp_path):
 
 def test_an_rpy2_too_new_for_r_is_named():
     assert "rpy2==3.5.17" in _why_rpy2_failed("3.6.4", "4.2.2", ImportError("undefined symbol"))
+    assert "too new" in _why_rpy2_failed("3.6.7", "4.4.3", ImportError("undefined symbol"))
     assert "too new" not in _why_rpy2_failed("3.5.17", "4.2.2", ImportError("no libR"))
 
 
