@@ -26,7 +26,7 @@ from pydemography.timeseries._registry import Method
 
 Groups = DemogData | Mapping[str, DemogData]
 _SEXES = ("female", "male")
-_SHARED_OPTIONS = ("jumpchoice", "adjust")
+_SHARED_OPTIONS = ("jumpchoice", "adjust", "warnings")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,8 +77,8 @@ class CoherentFit(Plottable):
             The forecasters of the product's scores and of the ratios'. For the ratios,
             ``"arima"`` searches among stationary models.
         **options
-            Of the forecast of :func:`fdm`. ``jumpchoice`` and ``adjust`` apply to all parts, and
-            the others to the product.
+            Of the forecast of :func:`fdm`. ``jumpchoice``, ``adjust`` and ``warnings`` apply to
+            all parts, and the others to the product.
 
         Returns
         -------

@@ -12,6 +12,7 @@ from pydemography.components._principal import Decomposition
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice
 from pydemography.core._data import DemogData, Labels
+from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, FitWarning, OptionError, warn
 from pydemography.core._inputs import exposures_of, training_data
 from pydemography.core._transform import box_cox, inverse_box_cox
@@ -19,9 +20,9 @@ from pydemography.models._curves import Curves, Recipe, curves_on_calendar, warn
 from pydemography.models._ftsm import FunctionalFit
 from pydemography.models._ftsm_forecast import FunctionalForecast
 from pydemography.timeseries._registry import Method
+from pydemography.timeseries._remarks import remarks
 
 TYPES = ("mortality", "fertility", "migration")
-GAP_CURE = "Lower max_age, choose other ages, or fill zero and missing rates by smooth_demogdata."
 _LEAST_RATE = 1e-9
 
 
@@ -82,6 +83,7 @@ class FdmFit(FunctionalFit):
         *,
         jumpchoice: str = "fit",
         method: Method | Sequence[Method] = "arima",
+        warnings: bool = False,
         pimethod: str = "parametric",
         B: int = 100,
         usedata: int | None = None,
@@ -97,6 +99,8 @@ class FdmFit(FunctionalFit):
         h, level, jumpchoice, method, pimethod, B, usedata, seed, **options
             As for the fit of :func:`ftsm`. The scores of years with no weight count as missing,
             for every method but ``"ets"``.
+        warnings : bool
+            Show the warnings of the scores' forecasters, such as a search that stopped early.
         adjust : bool
             Rescale the variance at each age so that it matches the past one-step errors, as R
             does. False gives the paper's plain sum.
@@ -117,7 +121,10 @@ class FdmFit(FunctionalFit):
         check_choice("obs_var", obs_var, ("data", "binomial", "none"))
         options |= {"method": method, "jumpchoice": jumpchoice, "pimethod": pimethod, "B": B}
         options |= {"usedata": usedata, "adjust": adjust, "obs_var": obs_var, "seed": seed}
-        return self._forecast(h, level, **options)
+        if self._engine is not None:
+            options["warnings"] = warnings
+        with remarks(shown=warnings):
+            return self._forecast(h, level, **options)
 
     def _title(self) -> str:
         place = f" for {self.label}" if self.label else ""
@@ -149,11 +156,13 @@ class FdmFit(FunctionalFit):
         if choice == "none" or self.series not in self.data.obs_var:
             return np.zeros(len(self.ages))
         variance = _typical_variance(self.ages, self.data.obs_var.arrays[self.series])
-        if self.data.per > 1 and self.lambda_ is not None and variance.max() > 1:
+        if self.type != "migration" and self.lambda_ is not None and variance.max() > 1:
+            pool = ", or pool those ages with set_upperage before smoothing"
             warn(
-                f"As in R, intervals add an observational variance of up to {variance.max():.3g}, "
-                f"which belongs to rates per {self.data.per:,g} and not to the model's scale. "
-                "For realistic intervals, use obs_var='binomial' or 'none'.",
+                f"As in R, intervals at ages {describe_runs(self.ages[variance > 1])} add an "
+                f"observational variance of up to {variance.max():.3g}, which belongs to the rates "
+                "and not to the model's scale. For realistic intervals, use obs_var='binomial' or "
+                f"'none'{pool if self.type == 'mortality' else ''}.",
                 FitWarning,
             )
         return variance
@@ -192,6 +201,18 @@ def transformed_curves(data: DemogData, transform: bool = True) -> Curves:
             "Use transform=False, or data whose lambda_ is 1."
         )
     return curves_on_calendar(data.ages, data.years, np.where(np.isinf(values), np.nan, values))
+
+
+def gap_cure(data: DemogData) -> str:
+    """What to do about cells that have no usable rate."""
+    if data.type == "fertility":
+        return (
+            "Leave those ages out with ages=, or fill them by "
+            "smooth_demogdata(data, anchors=True) on the raw data."
+        )
+    if data.obs_var:
+        return "The data are already smooth, so lower max_age, or choose other ages."
+    return "Lower max_age, choose other ages, or fill zero and missing rates by smooth_demogdata."
 
 
 def mostly_positive(parts: Decomposition) -> Decomposition:
@@ -248,7 +269,7 @@ def fdm(
     recipe = Recipe(order, method, mean, level, lambda_, weight, beta, ngrid)
     used = training_data(data, series, "fdm", ages=ages, max_age=max_age, types=TYPES)
     curves = transformed_curves(used, transform)
-    warn_of_gaps(curves, GAP_CURE)
+    warn_of_gaps(curves, gap_cure(used))
     return FdmFit(
         data=used,
         lambda_=used.lambda_ if transform else None,

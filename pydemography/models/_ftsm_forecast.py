@@ -11,7 +11,8 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index, age_year_frame, year_index
 from pydemography.core._checks import check_count, future_years, normal_quantile
-from pydemography.core._errors import OptionError
+from pydemography.core._describe import describe_runs
+from pydemography.core._errors import FitWarning, OptionError, warn
 from pydemography.core._forecast import Forecast
 from pydemography.core._paths import Paths
 from pydemography.core._quantity import Quantity
@@ -272,10 +273,15 @@ def normal_bounds(
     half = normal_quantile(level) * np.sqrt(variance)
     ages = age_index(fit._curves.x)
     years = year_index(future_years(fit._curves.years, centre.shape[1]))
-    return [
-        pd.DataFrame(fit._as_rates(values), index=ages, columns=years, copy=False)
-        for values in (centre, centre - half, centre + half)
-    ]
+    with np.errstate(over="ignore"):
+        tables = [fit._as_rates(values) for values in (centre, centre - half, centre + half)]
+    if (endless := np.isinf(tables[2]).any(axis=1)).any():
+        warn(
+            f"The upper bounds at ages {describe_runs(fit._curves.x[endless])} are infinite: the "
+            "forecast's var shows why. Lower h or max_age, or use obs_var='none'.",
+            FitWarning,
+        )
+    return [pd.DataFrame(values, index=ages, columns=years, copy=False) for values in tables]
 
 
 def with_bootstrap(forecast: FunctionalForecast, sample: Array) -> FunctionalForecast:

@@ -13,6 +13,7 @@ from pydemography.core._checks import check_choice, check_count, future_years
 from pydemography.core._errors import DataError
 from pydemography.models._curves import Curves, Recipe, read_curves, warn_of_gaps
 from pydemography.models._ftsm import GAP_CURE, FunctionalFit
+from pydemography.timeseries._brent import brent_minimum
 from pydemography.timeseries._registry import Method
 
 CRITERIA = ("mae", "mse", "mape")
@@ -55,8 +56,6 @@ def ftsmweightselect(
     >>> 0 < dm.ftsmweightselect(curves, 2, ntestyear=3, method="rwdrift") < 1
     True
     """
-    from scipy.optimize import minimize_scalar
-
     check_choice("errorcriterion", errorcriterion, CRITERIA)
     curves = read_curves(data)
     warn_of_gaps(curves, GAP_CURE)
@@ -67,8 +66,7 @@ def ftsmweightselect(
         return weight_error(beta, curves, ncomp, tested, errorcriterion, method)
 
     def search(criterion: Callable[[float], float]) -> float:
-        stop = {"xatol": _R_OPTIMIZE_TOLERANCE}
-        return float(minimize_scalar(criterion, bounds=(0, 1), method="bounded", options=stop).x)
+        return brent_minimum(criterion, 0, 1, _R_OPTIMIZE_TOLERANCE)
 
     # R rounds the error to six places. That steers its search, and flattens a small error.
     beta = search(lambda beta: round(error(beta), 6))

@@ -14,8 +14,8 @@ from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core._inputs import training_data
 from pydemography.models._curves import Curves, Recipe, read_curves, warn_of_gaps
-from pydemography.models._fdm import GAP_CURE, TYPES, transformed_curves
-from pydemography.models._ftsm import FunctionalFit
+from pydemography.models._fdm import TYPES, gap_cure, transformed_curves
+from pydemography.models._ftsm import GAP_CURE, FunctionalFit
 from pydemography.models._ftsm_scores import forecast_of, forecasters
 from pydemography.models._ftsm_variance import Start
 from pydemography.models._summary import curve_errors
@@ -95,12 +95,12 @@ def isfe_table(errors: Array, orders: Sequence[int], horizons: Array) -> pd.Data
 def isfe_curves(data: Any, series: str | None, ages: Labels, max_age: float | None) -> Curves:
     if isinstance(data, DemogData):
         used = training_data(data, series, "isfe", ages=ages, max_age=max_age, types=TYPES)
-        curves = transformed_curves(used)
+        curves, cure = transformed_curves(used), gap_cure(used)
     elif series is None and ages is None and max_age is None:
-        curves = read_curves(data)
+        curves, cure = read_curves(data), GAP_CURE
     else:
         raise OptionError("series, ages and max_age need DemogData. Cut a table of curves first.")
-    warn_of_gaps(curves, GAP_CURE)
+    warn_of_gaps(curves, cure)
     return curves
 
 

@@ -42,6 +42,7 @@ class InR:
         if options["pimethod"] == "parametric":
             return forecast
         check_choice("The method of R's bootstrap", options["method"], ("ets", "arima"))
+        options.pop("warnings", None)
         value = invoke("ftsa::forecast.ftsm", fit, needs=needs, **options)
         shift = value["model"]["shift"].scalar if "shift" in value["model"] else 0
         return with_bootstrap(forecast, np.moveaxis(value["bootsamp"].array, 1, 0) + shift)

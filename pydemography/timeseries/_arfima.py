@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
-from pydemography.core._errors import FitError, FitWarning, OptionError, warn
+from pydemography.core._errors import FitError, OptionError
 from pydemography.timeseries import _fractional_kernel as kernel
 from pydemography.timeseries._arima import ArimaFit, arima_fields
 from pydemography.timeseries._auto_arima import auto_arima
@@ -19,6 +19,7 @@ from pydemography.timeseries._brent import brent_minimum
 from pydemography.timeseries._calendar import Calendar, is_constant, on_calendar
 from pydemography.timeseries._estimate import Regression, estimate
 from pydemography.timeseries._polynomials import divide
+from pydemography.timeseries._remarks import remark
 from pydemography.timeseries._state import square_root
 
 _FILLING_ROUNDS = 3
@@ -184,7 +185,7 @@ def _fit(x: Array, limits: tuple[float, float], estim: str, options: dict[str, A
         except FitError:
             continue
         if (fixed is None) != (estim == "mle"):
-            warn(f"estim={estim!r} gave no stationary ARFIMA, so the other is used.", FitWarning)
+            remark(f"estim={estim!r} gave no stationary ARFIMA, so the other is used.")
         return _Model(d, arma)
     raise FitError("No stationary ARFIMA model fits this series. If it has a trend, use ARIMA.")
 

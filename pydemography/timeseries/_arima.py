@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._errors import FitWarning, OptionError, warn
+from pydemography.core._errors import OptionError
 from pydemography.core._quantity import Quantity
 from pydemography.timeseries import _kalman
 from pydemography.timeseries._base import BaseFit, information_criteria
 from pydemography.timeseries._calendar import Calendar, on_calendar
 from pydemography.timeseries._estimate import Estimate, Order, Regression, estimate
+from pydemography.timeseries._remarks import remark
 from pydemography.timeseries._state import State
 
 
@@ -52,7 +53,7 @@ class ArimaFit(BaseFit):
     def var_coef(self) -> pd.DataFrame:
         names, covariance = self.coef.index[self._estimate.free], self._estimate.covariance
         if covariance is None:
-            warn(f"The likelihood of {self.method} is flat: var_coef is undefined.", FitWarning)
+            remark(f"The likelihood of {self.method} is flat: var_coef is undefined.")
         return pd.DataFrame(covariance, index=names, columns=names, dtype=float)
 
     def _trend(self, h: int) -> Array:
@@ -112,7 +113,7 @@ def arima(
         include_mean = include_constant
         include_drift = include_constant and (include_drift or d == 1)
     if include_drift and d > 1:
-        warn("No drift is fitted: two differences remove it.", FitWarning)
+        remark("No drift is fitted: two differences remove it.")
     calendar = on_calendar(y)
     mean, drift = bool(include_mean and d == 0), bool(include_drift and d < 2)
     regression = Regression(calendar.values, d, mean, drift)
@@ -120,7 +121,7 @@ def arima(
     calendar.require(d + 1 + int(np.isnan(known).sum()), f"ARIMA({p},{d},{q})")
     fit = estimate(regression, p, q, method, known)
     if not fit.converged:
-        warn(f"ARIMA({p},{d},{q}) did not converge in 100 steps. Try a lower order.", FitWarning)
+        remark(f"ARIMA({p},{d},{q}) did not converge in 100 steps. Try a lower order.")
     return ArimaFit(**arima_fields(calendar, fit))
 
 

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._errors import FitError, FitWarning, warn
+from pydemography.core._errors import FitError
 from pydemography.timeseries._arima import ArimaFit, arima_fields
 from pydemography.timeseries._base import information_criteria
 from pydemography.timeseries._calendar import is_constant, on_calendar
 from pydemography.timeseries._estimate import Estimate, Regression, estimate
 from pydemography.timeseries._polynomials import roots_beyond
+from pydemography.timeseries._remarks import remark
 from pydemography.timeseries._unit_root import TESTS, differences_needed
 
 _SMALLEST_ROOT = 1.01
@@ -177,7 +178,7 @@ class _Search:
                 current = model._replace(constant=self.constant)
         while untried := [model for model in self.neighbours(current) if model not in self.tried]:
             if len(self.tried) >= most:
-                warn(f"The search stopped at nmodels={most} models. Raise nmodels.", FitWarning)
+                remark(f"The search stopped at nmodels={most} models. Raise nmodels.")
                 break
             if self.improves(untried[0], rough):
                 current = untried[0]

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._errors import DataError, FitError, FitWarning, OptionError, warn
+from pydemography.core._errors import DataError, FitError, OptionError
 from pydemography.timeseries._base import information_criteria
 from pydemography.timeseries._calendar import Calendar, is_constant, on_calendar
 from pydemography.timeseries._ets_fit import PARAMETERS, EtsFit, Form, ets_fit
 from pydemography.timeseries._ets_kernel import CRITERIA, nelder_mead, smooth
+from pydemography.timeseries._ets_short import short_holt
+from pydemography.timeseries._remarks import remark
 
 _STARTING_YEARS = 10
 _SPARE_YEARS = 4
@@ -85,9 +87,9 @@ def ets(
     fewest = 2 + 2 * (model[1] == "A") + bool(damped)
     if len(calendar.observed) <= fewest + _SPARE_YEARS and initstate is None:
         if damped:
-            warn("The series is too short for a damped trend, so none is used.", FitWarning)
-        trends = sorted({form.trend for form in forms})
-        fits = (_holt(calendar, trend, settings.given) for trend in trends)
+            remark("The series is too short for a damped trend, so none is used.")
+        trends = {"N": [False], "A": [True], "Z": [False, True]}[model[1]]
+        fits = (short_holt(calendar, trend, settings.given) for trend in trends)
         return min(fits, key=lambda fit: fit.sigma2)
     return _choose(calendar, forms, settings, ic)
 
@@ -160,25 +162,6 @@ def _starting_states(y: Array) -> tuple[float, float, float]:
     if abs(intercept + slope) < 1e-8:  # A first forecast of zero breaks relative errors.
         return mean, intercept * (1 + 1e-3), slope * (1 - 1e-3)
     return mean, intercept, slope
-
-
-def _holt(calendar: Calendar, trend: bool, given: dict[int, float]) -> EtsFit:
-    """Too few years to estimate the states: as in R, take them from the first two values."""
-    from scipy.optimize import minimize
-
-    first, second = np.flatnonzero(~np.isnan(calendar.values))[:2]
-    level, following = calendar.observed[:2]
-    slope = (following - level) / (second - first) if trend else 0.0
-
-    def fit(point: Any) -> EtsFit:
-        alpha = given.get(0, point[0])
-        beta = given.get(1, alpha * point[1]) if trend else 0.0
-        par = np.array([alpha, beta, 1.0, level, slope])
-        return ets_fit(calendar, Form(False, trend, False), par, 1 + trend, 0)
-
-    unit = calendar.observed.var()
-    found = minimize(lambda x: fit(x).sigma2 / unit, [0.2, 0.02], bounds=[(0, 1)] * 2, tol=1e-12)
-    return fit(found.x)
 
 
 def _forms(model: Any, damped: Any, additive_only: bool, positive: bool) -> list[Form]:

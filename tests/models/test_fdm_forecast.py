@@ -195,3 +195,38 @@ def test_options_may_differ_by_score(fit):
 def test_bad_options_are_named(fit, options, message):
     with pytest.raises(dm.OptionError, match=message):
         fit.forecast(**options)
+
+
+def test_the_forecasters_warnings_are_hidden_unless_asked_for_as_in_r(fit, recwarn):
+    options = {"method": "ets", "model": "AAN", "damped": True, "usedata": 6}
+    fit.forecast(2, **options)
+    assert not recwarn
+    with pytest.warns(dm.FitWarning, match="too short"):
+        fit.forecast(2, warnings=True, **options)
+    fit.forecast(2, **options)
+    with pytest.warns(dm.FitWarning, match="too short"):
+        dm.timeseries.ets([1.0, 3, 2, 5, 4], model="AAN", damped=True)
+
+
+def test_bounds_that_overflow_at_the_oldest_ages_are_named_and_the_cures_work(load):
+    iceland = load("hmd/ISL years=1960:2009 series=male")
+    fit = dm.fdm(dm.smooth_demogdata(iceland))
+    with pytest.warns(dm.FitWarning) as caught:
+        fit.forecast(5, method="rwdrift")
+    variance, overflow = (str(warning.message) for warning in caught)
+    assert "ages 101-110" in variance and "set_upperage" in variance
+    assert "ages 109-110 are infinite" in overflow
+    pooled = dm.fdm(dm.smooth_demogdata(dm.set_upperage(iceland, 95)))
+    for cured in (fit.forecast(5, method="rw", obs_var="none"), pooled.forecast(5, method="rw")):
+        assert cured.upper.max(axis=None) < 1000
+
+
+def test_the_outer_ages_of_smoothed_fertility_are_named_with_cures_that_work():
+    grouped = dm.sample_fertility().select(ages=range(17, 48, 5), years=range(2000, 2010))
+    with pytest.warns(dm.DataWarning):
+        smooth = dm.smooth_demogdata(grouped)
+    with pytest.warns(dm.DataWarning, match="15-16, 48-49.*ages=.*anchors=True"):
+        dm.fdm(smooth, order=1)
+    anchored = dm.smooth_demogdata(grouped, anchors=True)
+    for cured in (dm.fdm(smooth, order=1, ages=range(17, 48)), dm.fdm(anchored, order=1)):
+        assert np.isfinite(cured.forecast(2, method="rw").upper).all(axis=None)

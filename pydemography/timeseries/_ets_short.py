@@ -1,0 +1,44 @@
+"""Exponential smoothing of a series too short to estimate its starting states.
+
+The sum of squares then has several minima. The search has the start, the differences and the
+stopping rule of R's ``optim``, so that it ends at the same one.
+"""
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+from pydemography.timeseries._calendar import Calendar
+from pydemography.timeseries._ets_fit import EtsFit, Form, ets_fit
+from pydemography.timeseries._ets_kernel import RESIDUAL, smooth
+
+_DIFFERENCE_STEP = 1e-3
+_SEARCH = {"maxcor": 5, "ftol": 1e7 * np.finfo(float).eps, "gtol": 0, "maxiter": 100}
+
+
+def short_holt(calendar: Calendar, trend: bool, given: dict[int, float]) -> EtsFit:
+    """Take the states from the first two values, and choose alpha and beta by least squares."""
+    from scipy.optimize import minimize
+
+    y = calendar.values[calendar.span.start :]
+    level, following = calendar.observed[:2]
+    slope = (following - level) / np.flatnonzero(y == y)[1] if trend else 0.0
+    track = np.empty((3, len(y) + 1))
+
+    def parameters(point: Array) -> Array:
+        """A point holds alpha, and beta as a share of it."""
+        alpha = given.get(0, point[0])
+        return np.array([alpha, given.get(1, alpha * point[1]) if trend else 0, 1, level, slope])
+
+    def squares(point: Array) -> float:
+        smooth(parameters(point), y, False, track)
+        return float(np.nansum(track[RESIDUAL, :-1] ** 2))
+
+    def gradient(point: Array) -> Array:
+        steps = _DIFFERENCE_STEP * np.eye(2)
+        above, below = (point + steps).clip(0, 1), (point - steps).clip(0, 1)
+        rises = [squares(high) - squares(low) for high, low in zip(above, below, strict=True)]
+        return rises / (above - below).diagonal()
+
+    start = np.array([0.2, 0.1 * given.get(0, 0.2)])
+    found = minimize(squares, start, jac=gradient, bounds=[(0, 1)] * 2, options=_SEARCH)
+    return ets_fit(calendar, Form(False, trend, False), parameters(found.x), 1 + trend, 0)
