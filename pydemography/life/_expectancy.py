@@ -1,5 +1,6 @@
 """Life expectancy of data and forecasts."""
 
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,29 +10,30 @@ from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice
 from pydemography.core._data import DemogData, Labels
 from pydemography.core._describe import describe_runs
-from pydemography.core._errors import DataError
+from pydemography.core._errors import DataError, OptionError
 from pydemography.core._extract import cap_ages
 from pydemography.core._forecast import Forecast
 from pydemography.core._labels import locate
 from pydemography.life._cohort import cohort_rates
 from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
-from pydemography.life._survival import first_expectancy
+from pydemography.life._survival import expectancies, first_expectancy, survival
 from pydemography.life._table import DEFAULT_MAX_AGE, TABLE_TYPES, cohort_starts, warn_of_unknown
 
 _CELLS_AT_ONCE = 50_000  # Blocks of paths that stay in the processor's cache.
 
 
 class Request(NamedTuple):
-    """The rates behind a life expectancy, from its age to the open group, and its years."""
+    """The rates behind a life expectancy, up to the open group, and its age and years."""
 
     data: DemogData
     forecast: Forecast | None
     years: Array
     cohort: bool
+    age: float
 
     @property
     def name(self) -> str:
-        return f"e{self.data.ages[0]:g}"
+        return f"e{self.age:g}"
 
     def with_paths(self, paths: Array) -> Array:
         """The rates with simulated ones in the forecast's years: ages × years × paths."""
@@ -47,6 +49,8 @@ class Request(NamedTuple):
             rates = cohort_rates(rates, ages, years, self.years)
         elif len(self.years) < len(years):
             rates = rates[:, np.searchsorted(years, self.years)]
+        if self.age > ages[0]:
+            return expectancies(survival(rates, ages, self.data.series[0]))[1]
         return first_expectancy(rates, ages, self.data.series[0])
 
 
@@ -62,16 +66,26 @@ def make_request(
     cohort = check_choice("type", type, TABLE_TYPES) == "cohort"
     data, forecast = resolve(source, series, "Life expectancy", "mortality", cohort)
     data = cap_ages(data, DEFAULT_MAX_AGE if max_age is None and forecast is None else max_age)
-    if age is not None:
-        if age not in data.ages:
-            raise DataError(
-                f"There is no life expectancy at age {age}: the ages are "
-                f"{describe_runs(data.ages)}. Ask for one of them with life_expectancy(age=...)."
-            )
-        data = data if age == data.ages[0] else data.select(ages=data.ages[data.ages >= age])
+    age = data.ages[0] if age is None else _checked_age(age, data.ages)
+    # The rule for the group 1-4 needs the infant death rate, so that table starts at birth.
+    from_birth = age == 1 and not cohort and data.ages[:3].tolist() == [0, 1, 5]
+    if age > data.ages[0] and not from_birth:
+        data = data.select(ages=data.ages[data.ages >= age])
     if cohort:
-        return Request(data, forecast, cohort_starts(data, years, forecast), cohort)
-    return Request(data, forecast, data.years[locate("years", years, data.years)], cohort)
+        return Request(data, forecast, cohort_starts(data, years, forecast), cohort, age)
+    return Request(data, forecast, data.years[locate("years", years, data.years)], cohort, age)
+
+
+def _checked_age(age: float, ages: Array) -> float:
+    if not isinstance(age, Real):
+        raise OptionError(f"age must be one number, not {age!r}. For several, use lifetable().ex.")
+    if age not in ages:
+        higher = ", or raise max_age if the data go further" if age > ages[-1] else ""
+        raise DataError(
+            f"There is no life expectancy at age {age}: the ages are {describe_runs(ages)}. "
+            f"Ask for one of them with life_expectancy(age=...){higher}."
+        )
+    return age
 
 
 def flife_expectancy(

@@ -38,6 +38,7 @@ def resolve(
 
 def _member(forecasts: Mapping[str, Forecast], series: str | None) -> Forecast:
     name = next(iter(forecasts), "") if series is None else series
+    name = name if name in forecasts else str(name).lower()
     if name in forecasts:
         return forecasts[name]
     if name == "total" and {"female", "male"} <= forecasts.keys():
@@ -67,16 +68,24 @@ def _both_sexes(female: Forecast, male: Forecast) -> Forecast:
     """Total rates, if the sex ratio at each age stays at its median of the last years."""
     if female.history is None or male.history is None:
         raise DataError("The total of two forecasts needs the data that they were fitted to.")
+    for field in ("ages", "years", "level", "per"):
+        if not np.array_equal(getattr(female, field), getattr(male, field)):
+            raise DataError(
+                f"The total needs forecasts of the sexes that agree in {field}. Make both from "
+                "the same data, with the same h and level."
+            )
+    shared = np.intersect1d(female.history.years, male.history.years)  # bms chooses each its own.
+    pasts = [history.select(years=shared) for history in (female.history, male.history)]
     women, men = (
-        exposures_of(history, None, "The total of both sexes")[:, -_YEARS_FOR_SEX_RATIO:]
-        for history in (female.history, male.history)
+        exposures_of(past, None, "The total of both sexes")[:, -_YEARS_FOR_SEX_RATIO:]
+        for past in pasts
     )
     share = pd.DataFrame(women).div(women + men).median(axis=1).fillna(0.5).to_numpy()[:, None]
     mixture = _Mixture(female, male, share)
-    past = mixture.mix(*(rates_of(x, None, "The total") for x in (female.history, male.history)))
+    total = mixture.mix(*(rates_of(past, None, "The total") for past in pasts))
+    history = pasts[0]._replace(rate={"total": total}, pop={}, count={}, obs_var={}, serate={})
     rate = mixture.mix(female.rate, male.rate)
-    history = female.history._replace(rate={"total": past}, pop={}, count={}, obs_var={}, serate={})
-    plain = Forecast(rate, rate, rate, female.level, label=female.label, series="total")
+    plain = Forecast(rate, rate, rate, female.level, label=female.label, per=female.per)
     return replace(plain, history=history, model=mixture, _kind=female._kind, _unit=female._unit)
 
 

@@ -128,7 +128,8 @@ def _survival_ratios(columns: dict[str, Array], ages: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         rx[1:] = np.where(is_open, left[1:] / left[:-1], lived[1:] / lived[:-1])
     rx[1:][lived[:-1] == 0] = 0
-    if 4 in widths and len(ages) > 3:  # Five-year steps treat ages 0-4 as one group.
+    if 4 in widths:  # Five-year steps treat ages 0-4 as one group.
         under_five = lived[0] + lived[1]
-        rx[0], rx[1], rx[2] = 0, under_five / 5, lived[2] / under_five
+        rx[0], rx[1] = 0, under_five / 5
+        rx[2] = np.where(is_open[1], left[2] / left[0], lived[2] / under_five)
     return rx

@@ -186,6 +186,7 @@ class LeeCarterFit(Plottable):
         jumpchoice: str | None = None,
         residuals: bool | None = None,
         bootstrap: bool = False,
+        adjust_modelvar: bool = True,
     ) -> Paths:
         """Draw future rates.
 
@@ -198,6 +199,8 @@ class LeeCarterFit(Plottable):
             As in :meth:`forecast`.
         bootstrap : bool
             Resample the index's past steps instead of drawing normal ones.
+        adjust_modelvar : bool
+            As in R, it is taken but has no effect: only functional models rescale their variance.
 
         Returns
         -------

@@ -129,8 +129,8 @@ def flife_expectancy(
     if PI and forecast is not None:
         simulated = simulate_in_r(forecast, nsim, seed, **options)
         paths = request.with_paths(np.moveaxis(np.asarray(simulated), 0, -1))
-    first, last = request.data.ages[[0, -1]]
-    settings = {"years": request.years, "type": type, "age": first, "max_age": last}
+    last = request.data.ages[-1]
+    settings = {"years": request.years, "type": type, "age": request.age, "max_age": last}
     result = run(_EXPECTANCY + _FOR_EACH_PATH, data=rates, paths=paths, **settings)
     return _by_year(result, request.years, request.name, forecast)
 

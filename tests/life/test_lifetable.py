@@ -136,3 +136,50 @@ def test_e0_is_hmds_own(data_dir, series):
     table = pd.read_csv(folder / f"{series[0]}ltper_1x1.txt", sep=r"\s+", skiprows=2, dtype=str)
     published = table[table.Age == "0"].ex.astype(float)
     np.testing.assert_allclose(dm.e0(dm.read_hmd(folder), series), published, atol=0.05)
+
+
+def test_life_expectancy_at_age_one_of_an_abridged_table_is_the_tables():
+    data = period(np.geomspace(0.05, 0.2, len(ABRIDGED)), ABRIDGED)
+    expectancy = dm.life_expectancy(data, age=1)
+    assert expectancy.name == "e1"
+    np.testing.assert_allclose(expectancy, dm.lifetable(data).ex.loc[1])
+
+
+def test_survival_ratios_of_a_table_that_closes_at_five_are_shares():
+    table = dm.lifetable(period([0.04] * 3, [0, 1, 5]))
+    left = table.Tx[2000]
+    np.testing.assert_allclose(table.rx[2000], [0, (left[0] - left[5]) / 5, left[5] / left[0]])
+
+
+def test_an_age_that_is_not_one_of_the_table_is_refused_with_the_cure():
+    data = period([0.04] * 111, pop=np.ones((111, 1)))
+    with pytest.raises(dm.OptionError, match="one number"):
+        dm.life_expectancy(data, age=[0, 65])
+    with pytest.raises(dm.DataError, match="raise max_age"):
+        dm.life_expectancy(data, age=105)
+    np.testing.assert_allclose(dm.life_expectancy(data, age=105, max_age=110), 25)
+
+
+def forecasts_of_the_sexes(per=1, male_start=1974, male_h=3):
+    old = dm.sample_mortality().select(ages=range(60, 100))
+    data = old._replace(rate={sex: old.rate[sex] * per for sex in old.series}, count={}, per=per)
+    return {
+        "female": dm.lca(data, "female").forecast(3),
+        "male": dm.lca(data, "male", years=range(male_start, 2013)).forecast(male_h),
+    }
+
+
+def test_the_total_of_the_sexes_does_not_depend_on_the_unit_of_the_rates():
+    totals = [
+        dm.life_expectancy(forecasts_of_the_sexes(per), "total", PI=True, nsim=20, seed=1)
+        for per in (1, 1000)
+    ]
+    np.testing.assert_allclose(*totals)
+
+
+def test_the_total_takes_sexes_fitted_to_other_years_but_not_forecast_to_others():
+    forecasts = forecasts_of_the_sexes(male_start=1990)
+    male, total, female = (dm.life_expectancy(forecasts, x) for x in ("Male", "total", "female"))
+    assert ((male < total) & (total < female)).all()
+    with pytest.raises(dm.DataError, match="agree in years"):
+        dm.life_expectancy(forecasts_of_the_sexes(male_h=5), "total")

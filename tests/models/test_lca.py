@@ -165,3 +165,10 @@ def test_fits_and_forecasts_pickle_and_print(men):
     forecast = pickle.loads(pickle.dumps(dm.lca(men).forecast(h=3)))
     assert "2013-2015" in repr(forecast)
     assert "log rates" in repr(forecast.summary())
+
+
+def test_simulate_takes_rs_adjust_modelvar_to_no_effect():
+    forecast = dm.lca(dm.sample_fertility(), adjust="none").forecast(3)
+    np.testing.assert_array_equal(
+        forecast.simulate(5, 1, adjust_modelvar=False), forecast.simulate(5, 1)
+    )
