@@ -41,9 +41,14 @@ class Regression:
 
     def fit(self, x: Array, y: Array) -> PartialFit:
         x, y = self.weighted(x), self.weighted(y)
+        axes, triangle = np.linalg.qr(x.T)  # Work in the few dimensions that the cases span.
         if self.type == "nipals":
-            return nipals(x, y, self.order)
-        return simpls(x, y, self.order, self.unit_weights)
+            parts = nipals(triangle.T, y, self.order)
+        else:
+            parts = simpls(triangle.T, y, self.order, self.unit_weights)
+        return replace(
+            parts, P=axes @ parts.P, R=axes @ parts.R, projection=axes @ parts.projection
+        )
 
     def predict(self, x: Array, y: Array, new: Array) -> Array:
         parts = self.fit(x, y)
