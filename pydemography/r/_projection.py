@@ -19,10 +19,11 @@ from pydemography.life._source import Source
 from pydemography.r._run import invoke, run
 
 _R_FERTILITY_UNIT = 1000
-# R's function is given the paths, and has one index mended: it takes half of the deaths at age 0,
-# a second time, for half of those at age 1.
-_POP_SIM = """
-text <- gsub("0.5 \\\\* (D[fm])\\\\[1\\\\]", "0.5 * \\\\1[2]", deparse(pop.sim, width.cutoff = 500))
+# R's function is given the paths, and is mended in two places: it takes the deaths at age 0, a
+# second time, for those at age 1; and with no infants it divides 0 by 0.
+_POP_SIM = r"""
+text <- gsub("0.5 \\* (D[fm])\\[1\\]", "0.5 * \\1[2]", deparse(pop.sim, width.cutoff = 500))
+text <- gsub("(cohD[fm]B)/\\(", "\\1/max(1e-100, ", text)
 given <- list(simulate = function(object, ...) object$paths)
 project <- eval(parse(text = text), list2env(given, parent = asNamespace("demography")))
 project(mort, fert, mig, firstyearpop, N = N, mfratio = mfratio)
