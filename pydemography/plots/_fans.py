@@ -1,8 +1,6 @@
-"""Fan charts: rates, life expectancy and total fertility over time, with their intervals."""
+"""Fan charts: forecasts and smoothed values, with their intervals."""
 
-import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +9,11 @@ from matplotlib.axes import Axes
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_level
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._errors import DataError, DataWarning, OptionError
+from pydemography.core._data import Labels
 from pydemography.core._labels import locate
-from pydemography.life._expectancy import flife_expectancy
-from pydemography.life._fertility import tfr
 from pydemography.plots import _canvas as canvas
-from pydemography.plots._tables import has, heading, past_rates, rates, subject_of
+from pydemography.plots._rainbow import draw_history, free_corner
+from pydemography.plots._tables import axis_name, has, heading, past_rates, rates
 
 Levels = float | Iterable[float] | None
 Bands = Mapping[float, tuple[Any, Any]]  # By level, the lower and upper bounds.
@@ -47,7 +43,8 @@ def draw_fan(
         ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
         if named:  # The bands lie on each other, so an inner one looks darker.
             seen = 1 - 0.8 ** (len(bands) - rank)
-            ax.fill([], [], color=color, alpha=seen, linewidth=0, label=f"{level:g}% interval")
+            words = f"{level:g}% interval" if level else "Interval"
+            ax.fill([], [], color=color, alpha=seen, linewidth=0, label=words)
     canvas.whole_ticks(ax.xaxis, 6)
 
 
@@ -142,10 +139,7 @@ def plot_paths(
 def plot_series(forecast: Any, *, ax: Axes | None = None) -> Axes:
     """The forecast of one series, after the series itself."""
     ax, bands = canvas.panel(ax), {forecast.level: (forecast.lower, forecast.upper)}
-    past = getattr(forecast.model, "y", None)
-    if not isinstance(past, pd.Series):
-        past = getattr(forecast.model, "fitted", None)
-        past = None if past is None else past + forecast.model.residuals
+    past = getattr(forecast.model, "x", None)
     draw_fan(ax, forecast.mean, bands, past)
     canvas.legend(ax)
     name = getattr(past, "name", None)
@@ -153,134 +147,36 @@ def plot_series(forecast: Any, *, ax: Axes | None = None) -> Axes:
     return canvas.name_axes(ax, title, "Year", name if isinstance(name, str) else "Value")
 
 
-def index_words(name: Any, per: float | None = None) -> tuple[str, str]:
-    """The title and the unit of an index that is named ``tfr``, ``e0``, ``e65``..."""
-    if name == "tfr":
-        women = "woman" if per == 1 else f"{per:,g} women" if per else None
-        return "total fertility", f"Births per {women}" if women else "Total fertility"
-    if isinstance(name, str) and name[:1] == "e" and name[1:2].isdigit():
-        return f"life expectancy at {'birth' if name == 'e0' else f'age {name[1:]}'}", "Years"
-    return str(name or ""), "Value"
-
-
-def past_index(forecast: Any, name: str, max_age: float | None = None) -> pd.Series | None:
-    """The index in the years before a forecast, if its history gives one."""
-    history = forecast.history
-    if history is None:
-        return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # A year with no value shows as a gap.
-        try:
-            if name == "tfr":
-                return pd.Series(tfr(history))
-            last = forecast.ages[-1] if max_age is None else max_age
-            return pd.Series(flife_expectancy(history, age=float(name[1:]), max_age=last))
-        except DataError:
-            return None
-
-
-def plot_index_table(index: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """What ``e0``, ``life_expectancy`` or ``tfr`` returned."""
-    ax = canvas.panel(ax)
-    color = _next_colour(ax)
-    if isinstance(index, pd.Series):
-        name = index.name
-        canvas.trace(ax, *canvas.broken(index.index, index), color=color, label=label)
-        canvas.whole_ticks(ax.xaxis)
+def plot_band(
+    band: Any, *, ages: Labels = None, years: Labels = None, ax: Axes | None = None
+) -> Axes:
+    """Smoothed rates or improvement factors over time, with credible intervals and the data."""
+    rows, columns = chosen_ages(band.mean.index.to_numpy(), ages), band.mean.columns.to_numpy()
+    columns, is_log = locate("years", years, columns), has(band, "rate")
+    mean, lower, upper, observed = (
+        np.exp(table.iloc[:, columns]) if is_log else 100 * table.iloc[:, columns]
+        for table in (band.mean, band.lower, band.upper, band.observed)
+    )
+    ax, dots = canvas.panel(ax), {"marker": "o", "markersize": 2.5, "linestyle": "none"}
+    if is_log:  # Observed improvements are so noisy that they would hide the smooth ones.
+        for number, row in enumerate(rows):
+            ax.plot(observed.columns, observed.iloc[row], color=canvas.colour(number), **dots)
     else:
-        name, bands = index.attrs.get("name"), {index.attrs["level"]: (index.lower, index.upper)}
-        draw_fan(ax, index["mean"], bands, color=color, label=label)
-    canvas.legend(ax)
-    title, unit = index_words(name)
-    return canvas.name_axes(ax, heading("", title), "Year", unit)
+        canvas.zero_line(ax)
+    draw_age_fans(ax, mean, {band.level: (lower, upper)}, None, rows, 0 if is_log else None)
+    title = heading(band.population, f"smoothed, with {band.level:g}% credible intervals")
+    unit = "Rate (log scale)" if is_log else "Fall in the rate (% a year)"
+    return canvas.name_axes(ax, title, "Year", unit)
 
 
-def _next_colour(ax: Axes) -> str:
-    return canvas.colour(len({str(line.get_color()) for line in ax.lines} - {canvas.INK}))
-
-
-def plot_life_expectancy(
-    obj: Any,
-    *,
-    series: str | None = None,
-    age: float | None = None,
-    max_age: float | None = None,
-    level: Levels = None,
-    nsim: int = 500,
-    seed: Seed = 1,
-    label: str | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Period life expectancy of each series of data, or of forecasts with their intervals."""
-    table = {"age": age, "max_age": max_age}
-    return _plot_index(obj, flife_expectancy, table, series, level, nsim, seed, label, ax)
-
-
-def plot_tfr(
-    obj: Any,
-    *,
-    series: str | None = None,
-    level: Levels = None,
-    nsim: int = 500,
-    seed: Seed = 1,
-    label: str | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Total fertility of each series of data, or of forecasts with their intervals."""
-    return _plot_index(obj, tfr, {}, series, level, nsim, seed, label, ax)
-
-
-def _plot_index(
-    obj: Any,
-    compute: Any,
-    table: dict[str, Any],
-    series: str | None,
-    level: Levels,
-    nsim: int,
-    seed: Seed,
-    label: str | None,
-    ax: Axes | None,
-) -> Axes:
-    members = _index_members(obj, series)
-    results = {
-        key: _index_with_bands(source, compute, table, level, nsim, seed)
-        for key, source in members.items()
-    }
-    ax, several = canvas.panel(ax), len(members) > 1
-    for key, (mean, bands) in results.items():
-        source, name = members[key], str(mean.name)
-        words = ", ".join(filter(None, [label, key if several else None])) or None
-        if isinstance(source, DemogData):
-            canvas.trace(ax, *canvas.broken(mean.index, mean), color=_next_colour(ax), label=words)
-            canvas.whole_ticks(ax.xaxis)
-        else:
-            past = past_index(source, name, table.get("max_age"))
-            draw_fan(ax, mean, bands, past, _next_colour(ax), label=words)
-    canvas.legend(ax)
-    title, unit = index_words(name, source.per)
-    title += f", {interval_words(bands)}" if bands and words else ""
-    places = {each.label for each in members.values()}
-    subject = subject_of(source) if not several else places.pop() if len(places) == 1 else ""
-    return canvas.name_axes(ax, heading(subject, title), "Year", unit)
-
-
-def _index_members(obj: Any, series: str | None) -> Mapping[str, Any]:
-    if isinstance(obj, Mapping):
-        return obj
-    if not isinstance(obj, DemogData):
-        rates(obj, series)  # Refuses another series than the forecast's.
-        return {obj.series: obj}
-    return {name: obj.select(series=name) for name in ([series] if series else obj.rate)}
-
-
-def _index_with_bands(
-    source: Any, compute: Any, table: dict[str, Any], level: Levels, nsim: int, seed: Seed
-) -> tuple[pd.Series, Bands]:
-    if isinstance(source, DemogData) and level is not None:
-        raise OptionError("level needs a forecast: observed rates have no prediction interval.")
-    bands = {}
-    if level is not None or has(getattr(source, "model", None), "simulate"):
-        for each in levels_of(source.level if level is None else level):
-            index = compute(replace(source, level=each), PI=True, nsim=nsim, seed=seed, **table)
-            bands[each] = (index["lower"], index["upper"])
-    return compute(source, **table), bands
+def plot_next_curve(fit: Any, *, ax: Axes | None = None) -> Axes:
+    """The forecast of one curve, over the curves before it."""
+    ax, curve = canvas.panel(ax), fit.Ypred.iloc[:, 0]
+    draw_history(ax, fit.y, None)
+    ax.plot(curve.index, curve, color=canvas.BLUE, linewidth=1.8, label="Forecast")
+    lower, upper = (fit.lb, fit.ub) if fit.lbadj is None else (fit.lbadj, fit.ubadj)
+    if lower is not None:
+        style: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.2, "linewidth": 0, "zorder": 1.5}
+        ax.fill_between(curve.index, lower, upper, label="Interval", **style)
+    canvas.legend(ax, loc=free_corner(canvas.drawable(fit.y)))
+    return canvas.name_axes(ax, "Forecast of the next curve", axis_name(curve.index), "Value")

@@ -1,9 +1,133 @@
-from pydemography.plots._errors import plot_backtest
-from pydemography.plots._rainbow import plot_rates
+"""``plot``: choose the drawing that suits an object, or each member of a group."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydemography.core._errors import DataError, OptionError
+from pydemography.plots import _canvas as canvas
+from pydemography.plots._offers import Kinds, offers
+from pydemography.plots._rainbow import STYLES
+from pydemography.plots._tables import has, member
+
+_R_SPELLINGS = {"function": "functions", "component": "components"}
+_DRAWN_TOGETHER = ("life_expectancy", "tfr")
+_MOST_COLUMNS = 3
 
 
-def plot(obj, kind=None, **options):
-    """Draw a backtest's errors, or the rates of data or of a forecast."""
-    if hasattr(obj, "scores"):
-        return plot_backtest(obj, **options)
-    return plot_rates(kind or "functions", obj, **options)
+def plot(obj: Any, kind: str | None = None, **options: Any) -> Any:
+    """Draw data, a fit, a forecast or another result. Every result's ``plot`` method calls this.
+
+    Parameters
+    ----------
+    obj
+        A result with a ``plot`` method; a mapping of such; simulated paths, or those of
+        ``pop_sim``; or a table from ``e0``, ``life_expectancy``, ``tfr``, ``facf`` or ``compare``.
+    kind : str, optional
+        What to draw; R's name ``plot_type`` is taken too. A wrong kind lists the object's own.
+
+        - Data and forecasts: ``"functions"``, ``"time"``, ``"depth"``, ``"density"``,
+          ``"life_expectancy"``, ``"tfr"``, ``"heatmap"``, ``"improvement"``, ``"pyramid"``.
+        - Forecasts also: ``"fan"``, ``"overview"``, ``"components"``, ``"variance"``.
+        - Fits: ``"components"``, ``"fitted"``, ``"residuals"``, ``"improvement"``,
+          ``"correlation"``, ``"weights"``, ``"leave_one_out"``.
+        - Backtests: ``"errors"``.
+    **options
+        Those of the kind, such as ``series``, ``years``, ``ages`` and ``level``. A plot of one
+        panel takes ``ax``, the axes to draw on. A wrong option lists the kind's own.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or matplotlib.figure.Figure
+        The axes of one panel, or the figure of several. Both have ``figure.savefig``.
+
+    Examples
+    --------
+    >>> dm.plots.plot(dm.sample_mortality(), "time", series="male", ages=[60, 80]).get_ylabel()
+    'Death rate (log scale)'
+    """
+    if "plot_type" in options:
+        if kind is not None:
+            raise OptionError("plot_type is R's name for kind. Give only one of them.")
+        kind = options.pop("plot_type")
+    kind = _R_SPELLINGS.get(kind, kind) if isinstance(kind, str) else kind
+    kinds = offers(obj)
+    if not kinds and (isinstance(obj, Mapping) or has(obj, "product", "ratio")):
+        return _plot_group(obj, kind, options)
+    kind = _chosen(obj, kind, kinds)
+    return _call(kinds[kind], obj, kind, options)
+
+
+def _chosen(obj: Any, kind: Any, kinds: Kinds) -> str:
+    name = type(obj).__name__
+    if not kinds:
+        raise DataError(
+            f"There is no plot of this {name}. plot takes data, fits, forecasts, life tables, "
+            "backtests, paths, and the tables of e0, tfr, facf and compare."
+        )
+    if kind is None:
+        return next(iter(kinds))
+    if not isinstance(kind, str) or kind not in kinds:
+        is_series = isinstance(kind, str) and kind in ("female", "male", "total")
+        raise OptionError(
+            f"This {name} offers the kinds {', '.join(map(repr, kinds))}; not {kind!r}."
+            + (f" For a series, write series={kind!r}." if is_series else "")
+        )
+    return kind
+
+
+def _option_names(draw: Callable[..., Any]) -> list[str]:
+    names = list(inspect.signature(draw).parameters)[1:]
+    return [*names[:-1], *STYLES] if names[-1:] == ["style"] else names
+
+
+def _call(draw: Callable[..., Any], obj: Any, kind: str, options: dict[str, Any]) -> Any:
+    names = _option_names(draw)
+    if unknown := [name for name in options if name not in names]:
+        raise OptionError(
+            f"The plot {kind!r} has no option {', '.join(unknown)}; it takes {', '.join(names)}."
+            + (" It has several panels, so it makes its own figure." if "ax" in unknown else "")
+        )
+    return draw(obj, **options)
+
+
+def _plot_group(group: Any, kind: str | None, options: dict[str, Any]) -> Any:
+    """One member if ``series`` names it; otherwise all, on the same axes or side by side."""
+    parts = {"product": group.product, **group.ratio} if has(group, "product", "ratio") else {}
+    members = group if isinstance(group, Mapping) else parts
+    each = [offers(one) for one in members.values()]
+    kinds = {k: draw for k, draw in (each or [{}])[0].items() if all(k in own for own in each)}
+    if parts:  # The components and variances are those of the product and the ratios.
+        kinds |= {k: draw for k, draw in offers(group.product).items() if k not in kinds}
+    kind, series = _chosen(group, kind, kinds), options.pop("series", None)
+    if parts and not all(kind in own for own in each):
+        members = parts
+    draw, is_panel = kinds[kind], "ax" in _option_names(kinds[kind])
+    if series is not None or len(members) == 1 or (members is parts and not is_panel):
+        return _call(draw, member(members, series)[1], kind, options)
+    if kind in _DRAWN_TOGETHER:
+        return _call(draw, members, kind, options)
+    if not is_panel or options.pop("ax", None) is not None:
+        raise OptionError(f"Choose one of {', '.join(map(repr, members))} with series=.")
+    return _side_by_side(draw, members, kind, options)
+
+
+def _side_by_side(
+    draw: Callable[..., Any], members: Mapping[str, Any], kind: str, options: dict[str, Any]
+) -> Any:
+    columns = 2 if len(members) == 4 else min(len(members), _MOST_COLUMNS)
+    figure, grid = canvas.panels(math.ceil(len(members) / columns), columns, "", 5.6, 3.9)
+    axes = list(grid.flat)
+    for ax, (name, one) in zip(axes, members.items(), strict=False):
+        _call(draw, one, kind, options | {"ax": ax})
+        if str(name).lower() not in (title := ax.get_title("left")).lower():
+            ax.set_title(f"{name} – {title}", loc="left", fontsize="medium")
+    for ax in axes[len(members) :]:
+        ax.remove()
+    axes = axes[: len(members)]
+    if len({ax.get_ylabel() for ax in axes}) == 1 and axes[0].get_ylabel():
+        limits = [limit for ax in axes for limit in ax.get_ylim()]
+        for ax in axes:  # One scale, so that heights can be compared.
+            ax.set_ylim(min(limits), max(limits))
+    return figure

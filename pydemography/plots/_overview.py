@@ -14,14 +14,13 @@ from pydemography.plots._fans import (
     chosen_ages,
     draw_age_fans,
     draw_fan,
-    index_words,
     interval_words,
-    past_index,
 )
+from pydemography.plots._indexes import index_words, is_interval_table, past_index
 from pydemography.plots._rainbow import draw_history
 from pydemography.plots._tables import Table, heading, past_rates, rates
 
-_PANEL_WIDTH, _HEIGHT, _LEFT, _RIGHT = 4.0, 4.1, 0.85, 0.1  # Inches.
+_PANEL_WIDTH, _HEIGHT, _LEFT, _RIGHT = 4.1, 4.1, 1.0, 0.1  # Inches.
 
 
 def plot_overview(forecast: Forecast, index: pd.DataFrame | None = None) -> Figure:
@@ -70,11 +69,6 @@ def plot_shown_overview(forecast: Forecast, *, index: pd.DataFrame | None = None
     return plot_overview(forecast, index)
 
 
-def is_interval_table(index: Any) -> bool:
-    is_table = isinstance(index, pd.DataFrame) and {"mean", "lower", "upper"} <= set(index.columns)
-    return is_table and "level" in index.attrs
-
-
 def _layout(count: int) -> tuple[Figure, list[Axes]]:
     width = _PANEL_WIDTH * count
     if {"matplotlib.pyplot", "IPython"} & sys.modules.keys():
@@ -112,6 +106,8 @@ def _draw_index(ax: Axes, forecast: Forecast, index: pd.DataFrame) -> None:
     title, unit = index_words(name, forecast.per)
     by_period = unit != "Value" and index.index[0] >= forecast.years[0]  # Cohorts start sooner.
     past = past_index(forecast, name) if by_period else None
-    draw_fan(ax, index["mean"], {index.attrs["level"]: (index["lower"], index["upper"])}, past)
+    draw_fan(
+        ax, index["mean"], {index.attrs.get("level", 0): (index["lower"], index["upper"])}, past
+    )
     canvas.legend(ax)
     canvas.name_axes(ax, heading("", title), "Year", unit)

@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
 from pydemography.core._data import Labels
-from pydemography.core._errors import DataError, OptionError
+from pydemography.core._errors import DataError
 from pydemography.core._transform import box_cox
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._tables import Table, fit_table, heading, past_rates, rates, span
@@ -100,8 +100,6 @@ def draw_table(
 ) -> Axes:
     """Draw a table's curves, over the grey curves of ``behind``."""
     check_choice("type", type, ("l", "p", "b"))
-    if unknown := [name for name in style if name not in STYLES]:
-        raise OptionError(f"Unknown style {unknown[0]}. Curves take {', '.join(STYLES)}.")
     values = canvas.drawable(table.frame, table.lambda_)
     if np.isnan(values).all():
         raise DataError(f"Nothing to draw: no value has a place on the axis {table.axis_label!r}.")
@@ -109,7 +107,7 @@ def draw_table(
     if plot_type == "time" or len(table.ages) == 1:
         x, curves = canvas.broken(table.years, values.T)
         keys, key_name, xlabel = table.ages, table.across, table.along
-        title = heading(table.subject, f"{what} {table.across.lower()} {span(keys)}".strip())
+        title = heading(table.subject, what)
     else:
         x, curves, keys, key_name = table.ages, values, table.years, table.along
         xlabel = table.across
@@ -120,17 +118,31 @@ def draw_table(
         draw_history(ax, behind, table.lambda_)
     if len(keys) <= _MOST_IN_LEGEND and plot_type not in _RANKS:
         prefix = "" if key_name == "Year" else f"{key_name} "
+        style = style if "label" in style else style | {"gid": table.subject or None}
         _draw_few(ax, x, curves, [f"{prefix}{key:g}" for key in keys], type, style)
+        _tell_subjects_apart(ax)
     else:
         _draw_many(ax, x, curves, keys, key_name, type, style)
     if np.ptp(x) >= 2:
         canvas.whole_ticks(ax.xaxis)
     canvas.set_scale(ax, table.lambda_)
-    canvas.legend(ax, loc=_free_corner(curves))
+    canvas.legend(ax, loc=free_corner(curves))
     return canvas.name_axes(ax, title, xlabel, table.axis_label)
 
 
-def _free_corner(curves: Array) -> str:
+def _tell_subjects_apart(ax: Axes) -> None:
+    """Once axes hold several populations, the legend names them and the title names none."""
+    lines = [line for line in ax.lines if line.get_gid()]
+    if len({line.get_gid() for line in lines}) < 2:
+        return
+    for line in lines:
+        subject, label = str(line.get_gid()), str(line.get_label())
+        line.set_label(label if label.startswith(subject) else f"{subject}: {label}")
+        if ax.get_title("left").lower().startswith(subject.lower()):
+            ax.set_title(" ", loc="left")
+
+
+def free_corner(curves: Array) -> str:
     """The upper corner at whose side the curves are lower."""
     heights = np.fmax.reduce(curves, axis=1)
     third = max(len(heights) // 3, 1)

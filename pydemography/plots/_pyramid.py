@@ -1,0 +1,78 @@
+"""Population pyramids, of data and of simulated paths."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from pydemography.core._arrays import Array
+from pydemography.core._checks import check_level
+from pydemography.core._data import DemogData
+from pydemography.core._errors import OptionError
+from pydemography.core._labels import locate
+from pydemography.core._paths import Paths
+from pydemography.plots import _canvas as canvas
+from pydemography.plots._tables import heading
+
+_SIDES = {"male": (-1, canvas.BLUE), "female": (1, canvas.RED)}
+
+
+def has_sexes(obj: Any) -> bool:
+    if isinstance(obj, DemogData):
+        return all(sex in obj.pop for sex in _SIDES)
+    return isinstance(obj, Mapping) and all(isinstance(obj.get(sex), Paths) for sex in _SIDES)
+
+
+def plot_pyramid(
+    obj: Any,
+    *,
+    year: float | None = None,
+    level: float = 80,
+    outline: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Men to the left and women to the right, in the last year unless another is given."""
+    is_data, tail = isinstance(obj, DemogData), 0.5 - check_level(level) / 200
+    source = obj if is_data else obj["female"]
+    if np.ndim(year) or np.iterable(year):
+        raise OptionError("year is one year. Add another with ax= and outline=True.")
+    column = locate("years", year, source.years)[-1]
+    year, edges = source.years[column], _edges(source.ages)
+    ax, widths = canvas.panel(ax, 6.0, 5.0), np.diff(edges)
+    for sex, (side, shade) in _SIDES.items():
+        paths = obj.pop.arrays[sex][None] if is_data else np.asarray(obj[sex])
+        # Wider age groups hold more people, so lengths are per year of age and areas are people.
+        bounds = side * np.quantile(paths[..., column], [tail, 0.5, 1 - tail], axis=0) / widths
+        named = side > 0
+        if outline:
+            style = {"color": canvas.INK, "linewidth": 0.9, "label": f"{year:g}" if named else None}
+            ax.stairs(bounds[1], edges, orientation="horizontal", baseline=None, zorder=3, **style)
+            continue
+        fill: dict[str, Any] = {"orientation": "horizontal", "fill": True, "linewidth": 0}
+        ax.stairs(bounds[1], edges, color=shade, alpha=0.65, **fill)
+        if not is_data:
+            words = f"{level:g}% interval" if named else None
+            fill |= {"color": canvas.INK, "alpha": 0.25, "label": words}
+            ax.stairs(bounds[2], edges, baseline=bounds[0], **fill)
+        place = {"transform": ax.transAxes, "va": "top", "ha": "right" if named else "left"}
+        ax.text(0.5 + side * 0.48, 0.98, sex.capitalize(), color=shade, **place)
+    _mirror(ax)
+    canvas.legend(ax, loc="upper right", bbox_to_anchor=(1, 0.94))
+    what = f"population in {year:g}" if is_data else f"median population at the end of {year:g}"
+    unit = "People" if np.all(widths == 1) else "People per year of age"
+    return canvas.name_axes(ax, heading(obj.label if is_data else "", what), unit, "Age")
+
+
+def _edges(ages: Array) -> Array:
+    return np.append(ages, ages[-1] + (ages[-1] - ages[-2] if len(ages) > 1 else 1))
+
+
+def _mirror(ax: Axes) -> None:
+    reach = 1.05 * np.abs(ax.dataLim.intervalx).max()
+    ax.set_xlim(-reach, reach)
+    ax.set_ylim(*ax.dataLim.intervaly)
+    ax.axvline(0, color="white", linewidth=0.8)
+    ax.xaxis.set_major_locator(MaxNLocator(7, symmetric=True, steps=[1, 2, 2.5, 5, 10]))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: canvas.plain_number(abs(value))))
