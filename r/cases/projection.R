@@ -128,9 +128,9 @@ case_pop_sim <- function(data, h, N, max_age = 100, fert = TRUE, bootstrap = FAL
 }
 
 # The steps of the help pages of netmigration and pop.sim.
-case_workflow <- function(data, h, N, max_age = 100, order = 6, smooth = TRUE) {
+case_workflow <- function(data, h, N, max_age = 100, order = 6) {
   given <- inputs(data, max_age)
-  past <- function(x) (if (smooth) smooth.demogdata else identity)(extract.years(x, head(given$mort$year, -1)))
+  past <- function(x) smooth.demogdata(extract.years(x, head(given$mort$year, -1)))
   project <- pop_sim_with()
   note("R's pop.sim adds migration's residuals to paths that have them: it is given zeros to add")
   timed({

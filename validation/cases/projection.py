@@ -137,14 +137,12 @@ def pop_sim(run: Run, h: int, max_age: int = 100, fert: bool = True, **options: 
     return _population(paths)
 
 
-def workflow(
-    run: Run, h: int, N: int, max_age: int = 100, order: int = 6, smooth: bool = True
-) -> Any:
+def workflow(run: Run, h: int, N: int, max_age: int = 100, order: int = 6) -> Any:
     mort, fert = _inputs(run, max_age)
     orders: dict[str, Any] = {"order1": order, "order2": order}
 
     def past(data: dm.DemogData) -> dm.DemogData:
-        return (dm.smooth_demogdata if smooth else lambda x: x)(data.select(years=mort.years[:-1]))
+        return dm.smooth_demogdata(data.select(years=mort.years[:-1]))
 
     with run.timed():
         deaths = dm.coherentfdm(past(mort), **orders).forecast(h)
