@@ -105,17 +105,32 @@ def _plot_group(group: Any, kind: str | None, options: dict[str, Any]) -> Any:
         members = parts
     draw, is_panel = kinds[kind], "ax" in _option_names(kinds[kind])
     if series is not None or len(members) == 1 or (members is parts and not is_panel):
-        return _call(draw, member(members, series)[1], kind, options)
+        name, one = member(members, series)
+        drawing = _call(draw, one, kind, options)
+        if members is parts and name != "product":
+            _name_as_ratio([drawing] if is_panel else drawing.axes)
+        return drawing
     if kind in _DRAWN_TOGETHER:
         return _call(draw, members, kind, options)
     if not is_panel or options.pop("ax", None) is not None:
         raise OptionError(f"Choose one of {', '.join(map(repr, members))} with series=.")
-    return _side_by_side(draw, members, kind, options)
+    axes = _side_by_side(draw, members, kind, options)
+    if members is parts:
+        _name_as_ratio(axes[1:])
+    return axes[0].figure
+
+
+def _name_as_ratio(axes: list[Any]) -> None:
+    """A ratio's fit takes its values for rates, and so would its labels."""
+    for ax in axes:
+        bars = [drawn.colorbar.ax for drawn in ax.collections if drawn.colorbar is not None]
+        for each in (ax, *bars):
+            each.set_ylabel(each.get_ylabel().replace(" rate", " ratio to the product"))
 
 
 def _side_by_side(
     draw: Callable[..., Any], members: Mapping[str, Any], kind: str, options: dict[str, Any]
-) -> Any:
+) -> list[Any]:
     columns = 2 if len(members) == 4 else min(len(members), _MOST_COLUMNS)
     figure, grid = canvas.panels(math.ceil(len(members) / columns), columns, "", 5.6, 3.9)
     axes = list(grid.flat)
@@ -130,4 +145,4 @@ def _side_by_side(
         limits = [limit for ax in axes for limit in ax.get_ylim()]
         for ax in axes:  # One scale, so that heights can be compared.
             ax.set_ylim(min(limits), max(limits))
-    return figure
+    return axes

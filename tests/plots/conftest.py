@@ -1,0 +1,20 @@
+import matplotlib.pyplot as plt
+import pytest
+
+import pydemography as dm
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def old():
+    return dm.sample_mortality().select(ages=range(70, 82), years=range(1993, 2013))
+
+
+@pytest.fixture(scope="session")
+def forecast(old):
+    return dm.lca(old, "male").forecast(h=8)
