@@ -42,6 +42,7 @@ def auto_arima(
     start_p: int = 2,
     start_q: int = 2,
     stationary: bool = False,
+    seasonal: bool = True,
     ic: str = "aicc",
     stepwise: bool = True,
     nmodels: int = 94,
@@ -63,6 +64,8 @@ def auto_arima(
         The largest AR and MA orders, and those at which the stepwise search starts.
     stationary
         Take no differences.
+    seasonal
+        As in R, it has no effect on a yearly series.
     ic
         The criterion: ``"aicc"``, ``"aic"`` or ``"bic"``.
     stepwise, nmodels, max_order

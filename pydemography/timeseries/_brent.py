@@ -20,11 +20,12 @@ def brent_minimum(f: Callable[[float], float], low: float, high: float, toleranc
         if abs(best - middle) + (high - low) / 2 <= 2 * least:
             break
         near, far = (best - second) * (f_best - f_third), (best - third) * (f_best - f_second)
-        vertex = math.inf
-        if abs(earlier) > least and near != far:
-            vertex = ((best - third) * far - (best - second) * near) / (2 * (near - far))
-        if abs(vertex) < abs(earlier) / 2 and low < best + vertex < high:
-            earlier, step = step, vertex
+        above, below = (best - third) * far - (best - second) * near, 2 * (near - far)
+        above, below = (above, below) if below > 0 else (-above, -below)
+        # Without dividing, as R does: a vertex often lies on a limit, where rounding decides.
+        inside = below * (low - best) < above < below * (high - best)
+        if abs(earlier) > least and abs(above) < abs(below * earlier) / 2 and inside:
+            earlier, step = step, above / below
             if min(best + step - low, high - best - step) < 2 * least:
                 step = least if best < middle else -least
         else:
