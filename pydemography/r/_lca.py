@@ -56,9 +56,16 @@ def lca(
     """
     train = training_data(data, series, "lca", years=years, ages=ages, max_age=max_age)
     check_options(train, adjust, chooseperiod, minperiod, breakmethod, restype)
+    if adjust == "e0" and train.per != 1:
+        raise OptionError(
+            f"R's life tables take rates per person, and these are per {train.per:,g}. "
+            'Divide them first, use another adjustment than "e0", or use the native function.'
+        )
     name = train.series[0]
     if train.pop:
-        given, wanted_ages = data.select(series=name), labels_for_r("ages", ages, data.ages)
+        # R reads only the first and the last of `years`, so the others are cut here.
+        given = data.select(series=name, years=train.years)
+        wanted_ages = labels_for_r("ages", ages, data.ages)
     else:  # R insists on exposures, though these options make no use of them.
         given, wanted_ages = train._replace(pop={name: np.ones(train.rate[name].shape)}), None
     value = invoke(

@@ -42,7 +42,7 @@ def run(
     ``source`` must be a constant: whatever comes from a user goes in ``values``, which may be
     anything that ``to_r`` takes. The packages in ``needs`` are attached first.
     """
-    if seed is not None and not (isinstance(seed, int) and 0 <= seed < 2**31):
+    if seed is not None and not (isinstance(seed, int | np.integer) and 0 <= seed < 2**31):
         seed = int(np.random.default_rng(seed).integers(2**31))
     arguments = [r_value(source), encode(values), r_value(list(needs)), r_value(seed)]
     with session() as rinterface:

@@ -115,3 +115,15 @@ def test_r_can_pass_the_nearer_of_two_roots(load):
     for fit in fits:
         matched = dm.e0(dm.demogdata(np.exp(fit.fitted), name="male"))
         assert matched[1989] == pytest.approx(dm.e0(fit.data)[1989], abs=1e-4)
+
+
+@needs_demography
+def test_the_twin_fits_only_the_years_asked_for(men, assert_agree):
+    options = {"years": range(1990, 2013, 2), "ages": range(60, 90)}
+    assert_agree(dm.lca(men, **options), dm.r.lca(men, **options))
+
+
+def test_the_twin_refuses_to_match_life_expectancy_with_rates_per_thousand(men):
+    scaled = dm.demogdata(men.rate["male"] * 1000, men.pop["male"], per=1000)
+    with pytest.raises(dm.OptionError, match="per 1,000"):
+        dm.r.lca(scaled, adjust="e0")

@@ -6,6 +6,7 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy as np
 import pytest
 
 import pydemography as dm
@@ -110,5 +111,5 @@ def test_a_forked_worker_is_refused_rather_than_left_to_hang():
 def test_call_spells_names_as_r_does_and_takes_a_seed():
     assert dm.r.call("base::seq_len", 2).tolist() == [1, 2]
     assert dm.r.call("base::sum", [1.0, float("nan")], na_rm=True) == 1
-    draws = [dm.r.call("stats::runif", 1, seed=seed) for seed in (1, 1, 2)]
+    draws = [dm.r.call("stats::runif", 1, seed=seed) for seed in (1, np.int64(1), 2)]
     assert draws[0] == draws[1] != draws[2]
