@@ -67,17 +67,18 @@ def name_axes(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    """One entry for each label on the axes."""
+    """A plain legend, if anything on the axes has a label."""
     handles, labels = ax.get_legend_handles_labels()
     if handles:
-        ax.legend(handles, labels, **{"frameon": False, "fontsize": "small"} | options)
+        options = {"frameon": False, "fontsize": "small"} | options
+        ax.legend(handles, labels, **options)
 
 
 def zero_line(ax: Axes, level: float = 0) -> None:
     ax.axhline(level, color=GREY, linewidth=0.7, zorder=1)
 
 
-def whole_ticks(axis: Any, bins: int | str = "auto") -> None:
+def whole_ticks(axis: Any, bins: Any = "auto") -> None:
     """Years and ages are ticked at whole numbers, and written in full."""
     axis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axis.set_major_formatter(FuncFormatter(_year))

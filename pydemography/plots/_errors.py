@@ -43,7 +43,11 @@ def plot_backtest(
     for number, model in enumerate(result.models):
         if model in table:
             marker = _MARKERS[number % len(_MARKERS)] if len(table) <= _MOST_MARKED else ""
-            style = {"color": canvas.colour(number), "marker": marker, "markersize": 4}
+            style: dict[str, Any] = {
+                "color": canvas.colour(number),
+                "marker": marker,
+                "markersize": 4,
+            }
             joined = "none" if by == "population" else "-" if number < len(canvas.PALETTE) else "--"
             ax.plot(table.index, table[model], linestyle=joined, label=model, **style)
     if score == "coverage":

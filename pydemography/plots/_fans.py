@@ -157,7 +157,8 @@ def plot_band(
         np.exp(table.iloc[:, columns]) if is_log else 100 * table.iloc[:, columns]
         for table in (band.mean, band.lower, band.upper, band.observed)
     )
-    ax, dots = canvas.panel(ax), {"marker": "o", "markersize": 2.5, "linestyle": "none"}
+    ax = canvas.panel(ax)
+    dots: dict[str, Any] = {"marker": "o", "markersize": 2.5, "linestyle": "none"}
     if is_log:  # Observed improvements are so noisy that they would hide the smooth ones.
         for number, row in enumerate(rows):
             ax.plot(observed.columns, observed.iloc[row], color=canvas.colour(number), **dots)

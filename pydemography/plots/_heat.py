@@ -121,7 +121,7 @@ def plot_correlation(fit: Any, *, ax: Axes | None = None) -> Axes:
     image = ax.imshow(values, vmin=low, vmax=1, cmap="RdBu" if low else "Blues")
     rows = [" ".join(map(str, np.atleast_1d(name))) for name in table.index]
     ax.set_yticks(range(len(rows)), rows)
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(values.shape[1]), table.columns, **slant if values.shape[1] > 4 else {})
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

@@ -132,7 +132,7 @@ def _side_by_side(
     draw: Callable[..., Any], members: Mapping[str, Any], kind: str, options: dict[str, Any]
 ) -> list[Any]:
     columns = 2 if len(members) == 4 else min(len(members), _MOST_COLUMNS)
-    figure, grid = canvas.panels(math.ceil(len(members) / columns), columns, "", 5.6, 3.9)
+    _, grid = canvas.panels(math.ceil(len(members) / columns), columns, "", 5.6, 3.9)
     axes = list(grid.flat)
     for ax, (name, one) in zip(axes, members.items(), strict=False):
         _call(draw, one, kind, options | {"ax": ax})

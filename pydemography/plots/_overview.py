@@ -74,7 +74,8 @@ def _layout(count: int) -> tuple[Figure, list[Axes]]:
     if {"matplotlib.pyplot", "IPython"} & sys.modules.keys():
         figure = canvas.new_figure(width, _HEIGHT, "none")
     else:  # Nothing could show it, so spare the time of loading pyplot and a window system.
-        figure = Figure((width, _HEIGHT), layout="none")
+        figure = Figure((width, _HEIGHT))
+        figure.set_layout_engine("none")
     inner = (_PANEL_WIDTH - _LEFT - _RIGHT) / width
     places = [(number / count + _LEFT / width, 0.125, inner, 0.7) for number in range(count)]
     return figure, [canvas.tidy(figure.add_axes(place)) for place in places]
@@ -90,7 +91,7 @@ def _draw_by_age(ax: Axes, forecast: Forecast, table: Table, past: pd.DataFrame 
         canvas.trace(ax, table.ages, last(past), color=canvas.INK, linewidth=1, label=label)
     label = f"Forecast, {table.years[-1]:g}"
     canvas.trace(ax, table.ages, last(forecast.rate), color=canvas.BLUE, linewidth=1.8, label=label)
-    band = {"color": canvas.BLUE, "alpha": 0.2, "linewidth": 0, "zorder": 1.5}
+    band: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.2, "linewidth": 0, "zorder": 1.5}
     label = f"{forecast.level:g}% interval"
     ax.fill_between(table.ages, last(forecast.lower), last(forecast.upper), label=label, **band)
     canvas.set_scale(ax, table.lambda_)

@@ -36,7 +36,7 @@ def plot_pyramid(
     """Men to the left and women to the right, in the last year unless another is given."""
     is_data, tail = isinstance(obj, DemogData), 0.5 - check_level(level) / 200
     source = obj if is_data else obj["female"]
-    if np.ndim(year) or np.iterable(year):
+    if np.iterable(year):
         raise OptionError("year is one year. Add another with ax= and outline=True.")
     column = locate("years", year, source.years)[-1]
     year, edges = source.years[column], _edges(source.ages)
@@ -47,7 +47,11 @@ def plot_pyramid(
         bounds = side * np.quantile(paths[..., column], [tail, 0.5, 1 - tail], axis=0) / widths
         named = side > 0
         if outline:
-            style = {"color": canvas.INK, "linewidth": 0.9, "label": f"{year:g}" if named else None}
+            style: dict[str, Any] = {
+                "color": canvas.INK,
+                "linewidth": 0.9,
+                "label": f"{year:g}" if named else None,
+            }
             ax.stairs(bounds[1], edges, orientation="horizontal", baseline=None, zorder=3, **style)
             continue
         fill: dict[str, Any] = {"orientation": "horizontal", "fill": True, "linewidth": 0}
@@ -56,7 +60,11 @@ def plot_pyramid(
             words = f"{level:g}% interval" if named else None
             fill |= {"color": canvas.INK, "alpha": 0.25, "label": words}
             ax.stairs(bounds[2], edges, baseline=bounds[0], **fill)
-        place = {"transform": ax.transAxes, "va": "top", "ha": "right" if named else "left"}
+        place: dict[str, Any] = {
+            "transform": ax.transAxes,
+            "va": "top",
+            "ha": "right" if named else "left",
+        }
         ax.text(0.5 + side * 0.48, 0.98, sex.capitalize(), color=shade, **place)
     _mirror(ax)
     canvas.legend(ax, loc="upper right", bbox_to_anchor=(1, 0.94))

@@ -186,14 +186,14 @@ def _draw_many(
     style = {"linewidth": 0.8} | style
     if "color" not in style:
         # Rainbows on the same axes share one scale, so that one colour bar is true of them all.
-        norm = Normalize(keys.min(), keys.max()) if earlier is None else earlier.norm
+        norm: Any = Normalize(keys.min(), keys.max()) if earlier is None else earlier.norm
         norm.vmin, norm.vmax = min(norm.vmin, keys.min()), max(norm.vmax, keys.max())
         style = {"cmap": RAINBOW if earlier is None else earlier.cmap} | style
         style |= {"norm": norm, "gid": name}
     drawn: Any = None
     if type != "l":
         shades = {} if "color" in style else {"c": np.tile(keys, len(x))}
-        dots = style | shades | {"linewidth": 0, "s": 7}
+        dots: dict[str, Any] = style | shades | {"linewidth": 0, "s": 7}
         drawn = ax.scatter(np.repeat(x, len(keys)), curves.ravel(), **dots)
         style.pop("label", None)
     if type != "p":
@@ -229,6 +229,6 @@ def _ranks(values: Array, lambda_: float | None, by: str) -> Array:
     else:
         distances = np.sum((scores[:, None] - scores) ** 2, axis=2)
         oddness = -np.exp(-0.5 * distances * len(scores) ** (1 / 3)).sum(axis=1)  # Scott's rule.
-    ranks = np.full(len(known), known.sum())
+    ranks = np.full(values.shape[1], known.sum())
     ranks[known] = np.argsort(np.argsort(oddness)) + 1
     return ranks

@@ -29,7 +29,7 @@ def test_life_expectancy_has_a_band_for_each_level(forecast):
 
 def test_overview_keeps_its_labels_inside_the_figure():
     data = dm.sample_mortality()
-    forecast = dm.lca(data, "male", interpolate=True).forecast(80)
+    forecast = dm.random_walk(data.select(years=range(1974, 2006)), "male", drift=True).forecast(80)
     figure = dm.plots.plot_overview(forecast, dm.e0(forecast, PI=True, nsim=20, seed=1))
     assert_allclose(figure.axes[2].lines[0].get_ydata(), dm.e0(forecast.history))
     boxes = [ax.get_tightbbox() for ax in figure.axes]
@@ -103,7 +103,7 @@ RESULTS = {
     "ensemble": dm.ensemble,
     "fplsr": lambda data: dm.fplsr(data.rate["male"], order=2),
     "facf": lambda data: dm.facf(data.rate["male"]),
-    "ftsm": lambda data: dm.ftsm(data.rate["male"], 1).forecast(2, method="rw"),
+    "ftsm": lambda data: dm.ftsm(data.rate["male"], 1).forecast(3, method="rw"),
     "score": lambda data: dm.fdm(data, order=1).forecast(2, method="rw").coeff["beta1"],
     "errors": lambda data: dm.compare_demogdata(
         data, dm.lca(data, years=range(1993, 2005)).forecast(3)
