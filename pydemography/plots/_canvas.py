@@ -70,8 +70,8 @@ def legend(ax: Axes, **options: Any) -> None:
     """A plain legend, if anything on the axes has a label."""
     handles, labels = ax.get_legend_handles_labels()
     if handles:
-        options = {"frameon": False, "fontsize": "small"} | options
-        ax.legend(handles, labels, **options)
+        style: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+        ax.legend(handles, labels, **style | options)
 
 
 def zero_line(ax: Axes, level: float = 0) -> None:
