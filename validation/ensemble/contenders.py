@@ -24,6 +24,12 @@ def remembered(model: Model) -> Model:
     return fit
 
 
+def _weighted_on_logs(data: dm.DemogData, series: str) -> Any:
+    """Fertility is scored on logs, so its best rival is also fitted on them, not on R's scale."""
+    logged = dm.demogdata(data.rate[series], type=data.type, name=series, lambda_=0)
+    return dm.fdm(dm.smooth_demogdata(logged), series, weight=True)
+
+
 def contenders(type: str) -> dict[str, Model]:
     """The models for one population. Fertility has no exposures here, which BMS needs."""
     mortality = type == "mortality"
@@ -38,6 +44,7 @@ def contenders(type: str) -> dict[str, Model]:
         **({"BMS": partial(dm.bms, interpolate=True)} if mortality else {}),
         "HU": lambda data, series: dm.fdm(smooth(data, series), series),
         "HUw": lambda data, series: dm.fdm(smooth(data, series), series, weight=True),
+        **({} if mortality else {"HUw-log": _weighted_on_logs}),
         "Spline": dm.spline_gp,
         "Surface": partial(dm.surface_gp, mean="~age+year" if mortality else "~age"),
         "Dynamic": lambda data, series: dm.dynamic_fdm(smooth(data, series), series),

@@ -36,8 +36,14 @@ def by_horizon(scores: pd.DataFrame, measure: str) -> pd.DataFrame:
     return means.rename_axis(index="Model")
 
 
+def complete(scores: pd.DataFrame) -> pd.DataFrame:
+    """The scores of the models that ran on all of these countries."""
+    counts = scores.groupby("model")["country"].nunique()
+    return scores[scores["model"].map(counts) == counts.max()]
+
+
 def protocol_tables(type: str, scores: pd.DataFrame) -> Iterator[str]:
-    scores = scores[scores["protocol"]]
+    scores = complete(scores[scores["protocol"]])
     rmse = by_horizon(scores, "rmse")
     rmse.loc["Target"] = dict(zip(HORIZONS, TARGETS[type], strict=True))
     yield table("Lam and Wang's countries: RMSE by horizon", rmse, 4)
@@ -61,8 +67,7 @@ def coverage_table(type: str, scores: pd.DataFrame) -> str:
 
 def league_tables(scores: pd.DataFrame) -> Iterator[str]:
     for series, rows in scores.groupby("series"):
-        counts = rows.groupby("model")["country"].nunique()
-        rows = rows[rows["model"].map(counts) == counts.max()]
+        rows = complete(rows)
         yield table(f"All countries, {series}: RMSE by horizon", by_horizon(rows, "rmse"))
         rows = rows[rows["model"] != POOLED]
         for level in LEVELS:
@@ -95,7 +100,7 @@ def gaps(scores: pd.DataFrame) -> str:
 def main() -> int:
     parser = parser_with_data("validation.ensemble.league", __doc__)
     parser.add_argument("--type", choices=list(COUNTRIES), nargs="+", default=list(COUNTRIES))
-    names = [*contenders("mortality"), POOLED]
+    names = [*contenders("mortality") | contenders("fertility"), POOLED]
     parser.add_argument("--only", choices=names, nargs="*", help="run just these models again")
     parser.add_argument("--resume", action="store_true", help="keep the scores of an earlier run")
     parser.add_argument("--out", type=Path, default=Path("output/ensemble"))
