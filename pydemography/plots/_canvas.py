@@ -61,6 +61,8 @@ def name_axes(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
     """Give the axes the labels that they lack, so that a second drawing keeps the first's."""
     if not any(ax.get_title(side) for side in ("left", "center", "right")):  # type: ignore[arg-type]
         ax.set_title(title, loc="left", fontsize="medium", y=1.0)
+    if xlabel == "Age" and ax.dataLim.width >= 2:
+        whole_ticks(ax.xaxis)
     ax.set_xlabel(ax.get_xlabel() or xlabel)
     ax.set_ylabel(ax.get_ylabel() or ylabel)
     return ax

@@ -82,7 +82,8 @@ def plot_life_table(
         "rx": "Survival ratio",
     }
     frame = getattr(table, check_choice("column", column, names))
-    along = "Year" if table.type == "period" else f"Cohort’s first {frame.columns.name}"
+    unit = "age" if "age" in str(frame.columns.name) else "year"
+    along = "Year" if table.type == "period" else f"Cohort’s first {unit}"
     subject = ", ".join(filter(None, [table.label, table.series]))
     scale = 0 if column in ("mx", "qx") else None
     cut = Table(frame, subject, names[column], scale, along=along).cut(years, ages)
