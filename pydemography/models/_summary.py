@@ -42,10 +42,13 @@ def _refined(curves: Array, ages: Array) -> Array:
     from scipy.interpolate import CubicSpline
 
     fine = np.full((_INTEGRATION_POINTS, curves.shape[1]), np.nan)
-    patterns, which = np.unique(~np.isnan(curves), axis=1, return_inverse=True)
-    for number, present in enumerate(patterns.T):
+    alike: dict[bytes, list[int]] = {}
+    for column, missing in enumerate(np.isnan(curves).T):
+        alike.setdefault(missing.tobytes(), []).append(column)
+    for columns in alike.values():
+        present = ~np.isnan(curves[:, columns[0]])
         if present.sum() >= 2:
-            known, columns = ages[present], which.ravel() == number
+            known = ages[present]
             spline = CubicSpline(known, curves[present][:, columns], bc_type="natural")
             fine[:, columns] = spline(np.linspace(known[0], known[-1], _INTEGRATION_POINTS))
     return fine

@@ -59,10 +59,12 @@ def measure(case: Case, reference: Reference) -> tuple[float, float]:
         return run.seconds / runs
 
     started = time.process_time()
-    if not batch(1):
+    times = [batch(1)]
+    if not times[0]:
         raise SystemExit(f"{case.name} times nothing: wrap its work in `with run.timed():`.")
     whole = time.process_time() - started
-    times = [batch(math.ceil(0.2 / whole)) for _ in range(5 if whole < 2 else 3)]
+    if whole < 20:  # As on R's side, a run this long is made once.
+        times = [batch(math.ceil(0.2 / whole)) for _ in range(5 if whole < 2 else 3)]
     return statistics.median(times), peak_megabytes(lambda: batch(1))
 
 

@@ -1,0 +1,47 @@
+"""Public names are kept for good, so each is listed here, and each is documented."""
+
+import importlib
+import inspect
+
+import pytest
+
+PUBLIC = {
+    "pydemography": """
+        BridgeError DataError DataWarning DemogData DemographyError DemographyWarning
+        DownloadError Fit FitError FitWarning Forecast LifeTable LoginError OptionError
+        Paths RError RWarning ReadError T_stationary backtest bms cm_spline cm_splinefun
+        coherentfdm combine_demogdata compare compare_demogdata demogdata dm_test
+        dynamic_fdm e0 ensemble error extract_ages extract_years facf fdm flife_expectancy
+        fplsr ftsm ftsmiterativeforecasts ftsmweightselect hfd_asfr hmd_e0 hmd_mx hmd_pop
+        isfe km lca lee_miller life_expectancy lifetable long_run_covariance_estimation
+        models netmigration plots pop_sim r random_walk read_demogdata read_hfd read_hmd
+        read_rds read_table sample_fertility sample_mortality set_upperage sex_ratio
+        smooth_demogdata spline_gp surface_gp tfr timeseries write_rds
+    """,
+    "pydemography.r": """
+        T_stationary available bms call cm_spline cm_splinefun coherentfdm combine_demogdata
+        compare_demogdata demogdata dm_test dynamic_fdm e0 error extract_ages extract_years
+        facf fdm flife_expectancy fplsr from_r ftsm ftsmiterativeforecasts ftsmweightselect
+        isfe km lca lee_miller life_expectancy lifetable long_run_covariance_estimation
+        netmigration pop_sim random_walk read_demogdata read_hfd read_hmd set_upperage
+        sex_ratio smooth_demogdata spline_gp surface_gp tfr timeseries to_r
+    """,
+    "pydemography.timeseries": """
+        SeriesFit SeriesForecast ar arfima arima auto_arima ets ets_na rw rwdrift struct
+    """,
+    "pydemography.plots": """
+        plot plot_comparison plot_overview
+    """,
+}
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_the_public_names_are_the_listed_ones(package):
+    assert sorted(importlib.import_module(package).__all__) == PUBLIC[package].split()
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_each_public_function_has_an_example(package):
+    members = [getattr(importlib.import_module(package), name) for name in PUBLIC[package].split()]
+    functions = filter(inspect.isfunction, members)
+    assert [x.__name__ for x in functions if ">>>" not in (x.__doc__ or "")] == []
