@@ -100,8 +100,6 @@ def simulate(run: Run, nsim: int, forecast: dict[str, Any], order: int = 1, **op
 
 def bootstrap(run: Run, h: int, B: int, method: str, order: int = 3) -> dict[str, Quantity]:
     # R's bootstrap ignores the fit and takes a plain SVD, which equal weights reproduce.
-    # It refits from `order` years on. With ETS, order 7 keeps clear of the rule for six years or
-    # fewer, whose search ends elsewhere in R.
     fit = dm.ftsm(_curves(run), order, weight=True, beta=1e-9)
     with run.timed():
         future = fit.forecast(h, method=method, pimethod="nonparametric", B=B, seed=1)
