@@ -15,7 +15,7 @@ from pydemography.timeseries import _fractional_kernel as kernel
 from pydemography.timeseries._arima import ArimaFit, arima_fields
 from pydemography.timeseries._auto_arima import auto_arima
 from pydemography.timeseries._base import BaseFit, lag_matrix
-from pydemography.timeseries._brent import brent_minimum
+from pydemography.timeseries._brent import PRECISION, brent_minimum
 from pydemography.timeseries._calendar import Calendar, is_constant, on_calendar
 from pydemography.timeseries._estimate import Regression, estimate
 from pydemography.timeseries._polynomials import divide
@@ -162,8 +162,9 @@ def _fractional(
 ) -> tuple[float, Array, Array]:
     """The best d, the ARMA coefficients that go with it, and the differenced series."""
     room, small = kernel.scratch(len(x), p + q)
+    tolerance = kernel.D_TOLERANCE + 3 * PRECISION  # R's fracdiff stops a little before optimize.
     d = brent_minimum(
-        lambda d: kernel.deviance(d or 1e-12, x, p, q, room, small), *limits, kernel.D_TOLERANCE
+        lambda d: kernel.deviance(d or 1e-12, x, p, q, room, small), *limits, tolerance
     )
     return d, small[kernel.PARAMETERS, : p + q], _difference(x, d)
 

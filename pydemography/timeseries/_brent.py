@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _MOST_STEPS = 100
+PRECISION = 2.0**-26  # Of a minimum, relative to its size.
 
 
 def brent_minimum(f: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
@@ -16,7 +17,7 @@ def brent_minimum(f: Callable[[float], float], low: float, high: float, toleranc
     f_best = f_second = f_third = f(best)
     step = earlier = 0.0
     for _ in range(_MOST_STEPS):
-        middle, least = (low + high) / 2, 2.0**-26 * (abs(best) + 1) + tolerance / 3
+        middle, least = (low + high) / 2, PRECISION * abs(best) + tolerance / 3
         if abs(best - middle) + (high - low) / 2 <= 2 * least:
             break
         near, far = (best - second) * (f_best - f_third), (best - third) * (f_best - f_second)
