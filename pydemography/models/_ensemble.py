@@ -36,9 +36,9 @@ from pydemography.models._ensemble_spread import learn_spread
 from pydemography.models._ensemble_training import Training, prepare, years_to_exclude
 
 Weights: TypeAlias = Mapping[str, float] | pd.Series | None
-# The typical interval width was measured on the default members, so for others it counts for
-# little; and as they may be far apart, their record counts for much.
-_GUEST_CONSTANTS = {"spread_prior": 0.2, "sharpness": 2.0}
+# The typical interval width, and its growth with the horizon, were measured on the default members,
+# so for others they count for little; and as those may be far apart, their record counts for much.
+_GUEST_CONSTANTS = {"spread_prior": 0.2, "horizon_width": 0.3, "sharpness": 2.0}
 
 
 @overload

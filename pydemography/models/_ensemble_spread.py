@@ -51,7 +51,7 @@ def variance_ratios(
     memory = record.memory(years, constants["spread_memory"]) * surface.step
     near_ages = bell(surface.positions, constants["spread_width"])
     near_ages /= near_ages.sum(1, keepdims=True)
-    near_horizons = bell(np.log(record.horizons), 1.0)
+    near_horizons = bell(np.log(record.horizons), constants.get("horizon_width", 1.0))
     near_horizons /= near_horizons.sum(1, keepdims=True)
     total, weight = (
         np.tensordot(near_horizons, near_ages @ (values @ memory), 1)
