@@ -83,14 +83,14 @@ def lca(
         first, mdevs = 0, None
         if chooseperiod and breakmethod == "bai":
             breaks = trend_breaks(_estimate_from(train, 0, adjust).kt)
-            first = max((at for at in breaks if at <= len(train.years) - minperiod), default=0)
+            latest = min(len(train.years) - minperiod, _latest_first_year(train))
+            first = max((at for at in breaks if at <= latest), default=0)
         elif chooseperiod:
             mdevs = _deviances_by_first_year(train, adjust)
             ratios = mdevs.to_numpy()[: max(len(train.years) - minperiod, 1), 2]
             first = int(np.nanargmin(ratios))
         if first:
             train = train.select(years=train.years[first:])
-            _refuse_empty_ages(train)
         found = _estimate_from(train, 0, adjust)
     _warn_of_changes(train, found, adjust)
     unit = -np.diff(found.kt).mean() if scale else 1
@@ -270,12 +270,16 @@ def _estimate_from(data: DemogData, first: int, adjust: str) -> Estimate:
     return estimate(rates, pop, data.ages, series, adjust, data.per)
 
 
+def _latest_first_year(data: DemogData) -> int:
+    """The position of the last year from which every age still has a rate to fit."""
+    usable = ~unusable(data.rate.arrays[data.series[0]])
+    return int((usable * np.arange(len(data.years))).max(axis=1).min())
+
+
 def _deviances_by_first_year(data: DemogData, adjust: str) -> pd.DataFrame:
     """Refit from each first year. A period in which some age has no rate has no deviance."""
-    usable = ~unusable(data.rate.arrays[data.series[0]])
-    last_usable = (usable * np.arange(len(data.years))).max(axis=1).min()
     table: Array = np.full((len(data.years) - 2, 3), np.nan)
-    for first in range(min(len(table), last_usable + 1)):
+    for first in range(min(len(table), _latest_first_year(data) + 1)):
         table[first, 1::-1] = _estimate_from(data, first, adjust).mdev
     with np.errstate(divide="ignore", invalid="ignore"):
         table[:, 2] = table[:, 0] / table[:, 1]

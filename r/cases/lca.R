@@ -49,9 +49,13 @@ choose_period <- function(data, options) {
     call_with(lca, filled, options = modifyList(options, changes))
   }
   if (options$breakmethod == "bai") {
-    kt <- as.numeric(fit_from(1)$kt)
+    whole <- fit_from(1)
+    kt <- as.numeric(with_nearest_roots(whole, exposures_of(filled, whole, options))$kt)
     breaks <- strucchange::breakpoints(kt ~ seq_along(kt))$breakpoints
-    return(fit_from(1 + max(0, breaks[breaks <= length(years) - minperiod], na.rm = TRUE)))
+    for (at in rev(c(0, breaks[which(breaks <= length(years) - minperiod)]))) {
+      fit <- tryCatch(fit_from(at + 1), error = function(e) NULL)
+      if (!is.null(fit)) return(fit)
+    }
   }
   mdevs <- t(sapply(seq_len(length(years) - 2), function(first) {
     fit <- tryCatch(fit_from(first), error = function(e) NULL)
@@ -69,9 +73,11 @@ fit_lca <- function(data, options) {
   filled <- fill_exposures(data)
   if (!isTRUE(options$chooseperiod)) return(timed(call_with(lca, filled, options = options)))
   fit <- tryCatch(timed(call_with(lca, data, options = options)), error = function(e) NULL)
-  if (!is.null(fit) && !anyNA(fit$mdevs)) return(fit)
-  note("R's choice of period crashes or meets NaN: it is made from R's fits of each period")
-  choose_period(data, options)
+  if (!is.null(fit$mdevs) && !anyNA(fit$mdevs)) return(fit)
+  chosen <- choose_period(data, options)
+  if (options$breakmethod == "bai" && identical(fit$year, chosen$year)) return(fit)
+  note("R's choice of period crashes, meets NaN or follows a farther root: it is made from R's fits")
+  chosen
 }
 
 expectancy <- function(rates, fit) closed_table(rates, fit$age[1], diff(fit$age)[3], names(fit)[4])$ex[1]
@@ -86,10 +92,11 @@ gap_of <- function(year, fit, pop) {
   function(k) matched(exp(fit$ax + fit$bx * k), year, fit, pop) / target - 1
 }
 
-# Two things lead R to another kt than the defining equation's root nearest to its first guess: life
-# tables with negative survivors, where rates pass 2; and a search that passes the nearer of two
-# roots. There, the reference is that root.
+# Three things lead R to another kt than the defining equation's root nearest to its first guess:
+# life tables with negative survivors, where rates pass 2; a search that passes the nearer of two
+# roots; and, where there is no root, an early stop of nlm. There, the equation is the reference.
 with_nearest_roots <- function(fit, pop) {
+  if (!fit$adjust %in% c("dt", "e0")) return(fit)
   scale <- sum(fit$bx)
   centred <- log(fit[[4]]) - fit$ax
   unadjusted <- colSums(centred * fit$bx) / sum(fit$bx^2)
@@ -99,6 +106,14 @@ with_nearest_roots <- function(fit, pop) {
     gap <- gap_of(year, fit, pop)
     root <- function(ends, ...) uniroot(gap, ends, ..., tol = 1e-9)$root
     if (is_unsound) kt[year] <- root(kt[year] + c(-0.1, 0.1) / abs(scale), extendInt = "yes")
+    around <- kt[year] + c(-0.01, 0.01) / abs(scale)
+    if (gap(around[1]) * gap(around[2]) > 0) {
+      closest <- optimize(function(k) abs(gap(k)), around, tol = 1e-9)$minimum
+      if (abs(closest - kt[year]) * abs(scale) > 1e-4) {
+        note("With no root, R's nlm stops short of the closest kt: optimize finishes its search")
+        kt[year] <- closest
+      }
+    }
     guess <- mean(c(unadjusted[year], if (year > 1) kt[year - 1]))
     mirror <- 2 * guess - kt[year]
     if (abs(guess - kt[year]) * abs(scale) > 1e-3 && gap(guess) * gap(mirror) < 0) {
@@ -123,7 +138,7 @@ case_lca <- function(data, forecast = list(), ...) {
   fit <- fit_lca(data, options)
   pop <- exposures_of(with_exposures(data), fit, options)
   pop[, colSums(pop, na.rm = TRUE) == 0] <- NA
-  if (fit$adjust %in% c("dt", "e0")) fit <- with_nearest_roots(fit, pop)
+  fit <- with_nearest_roots(fit, pop)
   future <- timed(call_with(forecast::forecast, fit, options = modifyList(list(h = 10), forecast)))
   # R leaves the bounds swapped where bx is negative.
   future$rate[2:3] <- list(do.call(pmin, future$rate[2:3]), do.call(pmax, future$rate[2:3]))

@@ -155,6 +155,13 @@ def test_bms_crosses_belgiums_war_years(load):
     assert fit.years[0] == fit.mdevs.iloc[:26, 2].idxmin()
 
 
+@pytest.mark.parametrize("breakmethod", ["bai", "bms"])
+def test_a_period_in_which_an_age_has_no_deaths_is_not_chosen(load, breakmethod):
+    data = load("hmd/ISL years=1988:2010 series=female")
+    assert not data.rate["female"].loc[4, 2001:].any()
+    assert dm.bms(data, breakmethod=breakmethod, minperiod=8, interpolate=True).years[0] < 2001
+
+
 def test_lee_miller_starts_in_1950_from_the_actual_rates(load):
     fit = dm.lee_miller(load(JAPAN), "male")
     plain = dm.lca(load(JAPAN), "male", years=range(1950, 2007), adjust="e0")
