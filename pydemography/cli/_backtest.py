@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 import pydemography as dm
-from pydemography.cli._files import output_paths, read_data, write_results
+from pydemography.cli._files import output_paths, read_data, steps, write_results
 from pydemography.cli._models import NamedModel
 
 _QUICK_MODELS = ("ensemble", "lca", "lee_miller", "random_walk", "drift")
@@ -17,7 +17,7 @@ def run(options: Namespace) -> int:
         {name: NamedModel(name) for name in names},
         data,
         origins=options.origins,
-        h=options.horizon,
+        h=steps(data, options.horizon),
         level=options.level,
         window=options.window,
         n_jobs=options.jobs,

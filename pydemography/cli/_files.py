@@ -1,5 +1,6 @@
 """Read the data that a command names, and write its results."""
 
+import math
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,7 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from pydemography.core._checks import check_level
+import pydemography as dm
+from pydemography.core._arrays import Array
+from pydemography.core._checks import check_level, future_years
 from pydemography.core._data import DemogData
 from pydemography.core._errors import OptionError
 from pydemography.core._inputs import training_data
@@ -15,16 +18,18 @@ from pydemography.io._any import read_any
 from pydemography.io._write import atomic_path, write_csv
 
 _FIRST_YEAR, _FEWEST_YEARS, _OPEN_AGE, _FERTILE_AGES = 1950, 20, 100, (15, 49)
+_OTHER_FORMATS = (".xlsx", ".xls", ".txt", ".tsv", ".json", ".rds", ".rda", ".pdf", ".svg", ".jpg")
 
 
 def read_data(options: Namespace) -> DemogData:
     """The one series to model, cut as asked or by the defaults."""
     check_level(options.level)
-    data = read_any(options.path, country=options.country, type=options.type)
+    data = _read(options)
     series = options.series or ("total" if "total" in data.series else None)
     years, ages, max_age = options.years, options.ages, None
-    if years is None and (data.years >= _FIRST_YEAR).sum() >= _FEWEST_YEARS:
-        years = data.years[data.years >= _FIRST_YEAR]
+    recent = data.years[data.years >= _FIRST_YEAR]
+    if years is None and recent.size and recent.size * _period(recent) >= _FEWEST_YEARS:
+        years = recent
     if ages is None and data.type == "fertility":
         ages = data.ages[(data.ages >= _FERTILE_AGES[0]) & (data.ages <= _FERTILE_AGES[1])]
     elif ages is None and data.pop:
@@ -34,8 +39,37 @@ def read_data(options: Namespace) -> DemogData:
     return training_data(data, series, options.command, years=years, ages=ages, max_age=max_age)
 
 
+def steps(data: DemogData, years_ahead: int) -> int:
+    """The horizon in the data's own periods, which models count in."""
+    return math.ceil(years_ahead / _period(data.years))
+
+
+def _period(years: Array) -> float:
+    return float(future_years(years, 1)[0] - years[-1])
+
+
+def _read(options: Namespace) -> DemogData:
+    if options.per is None and options.sheet is None:
+        return read_any(options.path, country=options.country, type=options.type)
+    path = Path(options.path[0])
+    if len(options.path) > 1 or path.is_dir() or path.suffix.lower() == ".zip":
+        raise OptionError("--per and --sheet are for one table. HMD and HFD files need neither.")
+    if path.suffix.lower() not in (".rds", ".rda", ".rdata"):
+        return dm.read_table(
+            path, options.type, per=options.per, sheet=options.sheet, country=options.country
+        )
+    if options.sheet is not None:
+        raise OptionError("--sheet is for Excel files. Choose an R object with --country.")
+    saved = dm.read_rds(path, options.country, per=options.per)
+    if not isinstance(saved, DemogData):
+        raise OptionError(f"{path} holds a forecast, not data. Give the data that it came from.")
+    return saved
+
+
 def output_paths(out: Path, name: str, inputs: Sequence[str] = ()) -> tuple[Path, Path]:
     """Where the table and the figure go. Called first, so that a bad place wastes no work."""
+    if out.suffix.lower() in _OTHER_FORMATS and not out.is_dir():
+        raise OptionError(f"--out is a folder or a .csv file; {out.suffix} files are not written.")
     is_file = out.suffix.lower() in (".csv", ".png") and not out.is_dir()
     table = out if is_file else out / f"{name}.csv"
     table = table.with_suffix(".csv") if table.suffix.lower() == ".png" else table

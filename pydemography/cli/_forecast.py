@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pydemography as dm
-from pydemography.cli._files import output_paths, read_data, write_results
+from pydemography.cli._files import output_paths, read_data, steps, write_results
 from pydemography.cli._models import NamedModel
 from pydemography.core._describe import describe_runs
 
@@ -18,7 +18,7 @@ def run(options: Namespace) -> int:
     paths = output_paths(options.out, "forecast", options.path)
     data = read_data(options)
     fit = NamedModel(options.model)(data, data.series[0])
-    present(data, fit.forecast(options.horizon, options.level), paths)
+    present(data, fit.forecast(steps(data, options.horizon), options.level), paths)
     return 0
 
 
@@ -36,7 +36,8 @@ def present(data: dm.DemogData, forecast: dm.Forecast, paths: tuple[Path, Path])
 def _index(forecast: dm.Forecast) -> tuple[str, pd.DataFrame | None]:
     try:
         if forecast.type == "fertility":
-            return "Total fertility", dm.tfr(forecast, PI=True, seed=1)
+            unit = "" if forecast.per == 1 else f" per {forecast.per:,g} women"
+            return f"Total fertility{unit}", dm.tfr(forecast, PI=True, seed=1)
         if forecast.ages[-1] >= _LOWEST_OPEN_AGE:
             where = f"age {forecast.ages[0]:g}" if forecast.ages[0] else "birth"
             return f"Life expectancy at {where}", dm.flife_expectancy(forecast, PI=True, seed=1)

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from pydemography import __version__
 from pydemography.cli._models import MODELS, TWINS
+from pydemography.cli._wording import for_the_command_line
 from pydemography.core._errors import DemographyError
 
 
@@ -54,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"pydemography: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"pydemography: {kind}: {for_the_command_line(message)}", file=sys.stderr)
 
 
 def _show_warning(message: object, *where: Any, **more: Any) -> None:
@@ -76,8 +77,9 @@ def _horizon(text: str) -> int:
 
 def _model_names(text: str) -> list[str]:
     names = [name.strip() for name in text.split(",") if name.strip()]
-    if unknown := [name for name in names if name not in MODELS] or not names:
-        raise argparse.ArgumentTypeError(f"no model {unknown}; choose from {', '.join(MODELS)}")
+    for name in names or [text]:
+        if name not in MODELS:
+            raise argparse.ArgumentTypeError(f"no model {name!r}; choose from {', '.join(MODELS)}")
     return names
 
 
@@ -102,7 +104,7 @@ def _parser() -> argparse.ArgumentParser:
         type=_model_names,
         nargs="+",
         metavar="MODEL",
-        help=f"some of {', '.join(MODELS)} (default: the quick ones that the data allow)",
+        help=f"some of {', '.join(MODELS)} (default: the quick ones)",
     )
     backtest.add_argument(
         "--origins",
@@ -124,8 +126,10 @@ def _parser() -> argparse.ArgumentParser:
 def _add_data(parser: argparse.ArgumentParser, horizon: int) -> None:
     add = parser.add_argument
     add("path", nargs="+", metavar="PATH", help="HMD or HFD files, folder or zip; CSV, Excel, .rds")
-    add("--country", help="its code, where the files hold several")
+    add("--country", help="its code, where the files hold several; or an object in an .rda")
     add("--type", choices=("mortality", "fertility"), help="where the file does not say")
+    add("--per", type=float, help="the unit of your table's or R object's rates, such as 1000")
+    add("--sheet", help="the name of the Excel sheet, where several hold tables")
     add("--series", help="female, male or total (default: total, or else the first)")
     span: dict[str, Any] = {"type": _span, "metavar": "FIRST-LAST"}
     add("--ages", **span, help="default: mortality pooled at 100, fertility 15-49")

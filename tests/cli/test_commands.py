@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,30 @@ def test_fertility_needs_no_options(capsys):
     assert pd.read_csv("output/forecast.csv").year.max() == 2039
 
 
+def test_an_errors_advice_can_be_followed_with_options(capsys):
+    rates = dm.sample_fertility().rate["female"] * 1000
+    with pd.ExcelWriter("births.xlsx") as book:
+        rates.to_excel(book, sheet_name="north")
+        (rates / 2).to_excel(book, sheet_name="south")
+    command = ["forecast", "births.xlsx", "--type", "fertility", "--model", "random_walk"]
+    assert main(command) == 1 and "with --sheet." in capsys.readouterr().err
+    command += ["--sheet", "south"]
+    assert main(command) == 1 and "--per 1000" in capsys.readouterr().err
+    assert main([*command, "--per", "1000"]) == 0
+    assert "Total fertility per 1,000 women" in capsys.readouterr().out
+    written = pd.read_csv("output/forecast.csv").query("year == 2020")
+    np.testing.assert_allclose(written.rate, rates[2019] / 2)
+
+
+def test_the_horizon_is_in_years_for_five_year_periods():
+    rates = dm.sample_mortality().rate["male"].loc[70:85].iloc[:, :14]
+    rates.columns = [1946, *range(1950, 2015, 5)]  # As in HMD, the first period is shorter.
+    rates.to_csv("periods.csv")
+    assert main(["forecast", "periods.csv"]) == main(["backtest", "periods.csv"]) == 0
+    assert list(pd.read_csv("output/forecast.csv").year.unique()) == [2015, 2020, 2025, 2030]
+    assert len(pd.read_csv("output/backtest.csv").horizon.unique()) == 2
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_can_be_scored(model, monkeypatch):
     monkeypatch.setattr("pydemography.cli._backtest.write_results", lambda _, x, y: x.to_csv("s"))
@@ -74,6 +99,12 @@ def test_backtest_prints_the_league_table(folder, capsys):
         (["forecast", DENMARK, "--out", "own.csv/x"], "own.csv"),
         (["forecast", DENMARK, "--ages", "90-60"], "FIRST-LAST"),
         (["backtest", DENMARK, "--models", "lca,oracle"], "oracle"),
+        (["backtest", DENMARK, "--models", ","], "no model ','"),
+        (["backtest", DENMARK, "--horizon", "50"], "--horizon, or choose the origins with --orig"),
+        (["backtest", DENMARK, "--jobs", "0"], "--jobs is"),
+        (["forecast", DENMARK, "--type", "fertility"], "Leave out --type."),
+        (["forecast", DENMARK, "--out", "table.xlsx"], ".xlsx files are not written"),
+        (["forecast", DENMARK, "--per", "1000"], "for one table"),
         ([], "COMMAND"),
     ],
 )
@@ -93,6 +124,23 @@ def test_compare_and_doctor_with_r(capsys):
     assert main(["compare", DENMARK, *SMALL]) == main(["doctor"]) == 0
     printed = capsys.readouterr().out
     assert "agree with R's" in printed and "demography: 2." in printed
+
+
+@pytest.mark.needs_r("demography")
+def test_compare_keeps_the_smoothers_differences_out_of_the_fit(capsys):
+    assert main(["compare", FERTILITY, "--model", "fdm", "--years", "2005-2019"]) == 0
+    assert "smoothing: rate" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("model", ["fdm", "dynamic_fdm"])
+def test_functional_models_forecast_ages_that_sometimes_have_no_births(model):
+    rates = dm.sample_fertility().rate["female"].loc[:, 1995:].copy()
+    rates.loc[49, 2000] = 0
+    rates.to_csv("asfr.csv")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", dm.DataWarning)
+        assert main(["forecast", "asfr.csv", "--model", model, "--horizon", "2"]) == 0
+    assert pd.read_csv("output/forecast.csv").rate.notna().all()
 
 
 def test_doctor_names_what_is_missing():
