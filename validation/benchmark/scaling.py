@@ -106,7 +106,7 @@ def cores() -> Section:
     section = Section("Two cores", ["Job", "One core, s", "Two, s", "Ratio", "Target"])
     codes = ("AUS", "CAN", "ESP", "FRATNP", "GBR_NP", "JPN", "NLD", "USA")
     data = datasets.load(",".join(f"hmd/{code}" for code in codes) + " years=1950:2019 ages=0:99")
-    models = {"bms": dm.bms, "fdm": _smoothed_fdm, "ensemble": dm.ensemble}
+    models: dict[str, Any] = {"bms": dm.bms, "fdm": _smoothed_fdm, "ensemble": dm.ensemble}
     run = partial(dm.backtest, models, data, ["female", "male"], progress=False)
     run(origins=2000, n_jobs=1)  # Compiles, and warms this process.
     one, two = (
