@@ -3,7 +3,7 @@
 Each test is named after its pages. `both` runs a step natively and in R, checks that the results
 agree, and returns them; the plots are of the native result. The pages on migration, projection
 and downloads need other data, and are tested with those functions. Where R is slow, there are
-fewer years or paths than on the page.
+fewer years, paths or components than on the page.
 """
 
 import matplotlib.pyplot as plt
@@ -49,7 +49,8 @@ def both(assert_agree):
 
 @pytest.fixture(scope="module")
 def coherent(both, fr_sm):
-    fits = both(lambda side: side.coherentfdm(dm.extract_years(fr_sm, range(1950, 2007))))
+    short = dm.extract_years(fr_sm, range(1950, 2007))
+    fits = both(lambda side: side.coherentfdm(short, order1=3, order2=3))
     return fits, both(lambda fit: fit.forecast(10), fits)
 
 
@@ -177,13 +178,17 @@ def test_life_expectancy(both, fr_mort):
 
 def test_e0_with_intervals(both, fr_100):
     recent = dm.extract_years(fr_100, range(1950, 2007))
-    e0, _ = both(lambda side: side.e0(side.fdm(recent).forecast(5), PI=True, nsim=100, seed=1))
+    e0, _ = both(
+        lambda side: side.e0(side.fdm(recent, order=3).forecast(5), PI=True, nsim=100, seed=1)
+    )
     assert drawn(dm.plots.plot(e0))
 
 
 def test_tfr(both, aus_fert):
     assert drawn(dm.plots.plot(both(lambda side: side.tfr(aus_fert))[0]))
-    tfr, _ = both(lambda side: side.tfr(side.fdm(aus_fert).forecast(10), PI=True, nsim=100, seed=1))
+    tfr, _ = both(
+        lambda side: side.tfr(side.fdm(aus_fert, order=3).forecast(10), PI=True, nsim=100, seed=1)
+    )
     assert drawn(dm.plots.plot(tfr))
 
 
@@ -202,7 +207,7 @@ def test_fdm_meets_a_fault_of_rs_on_the_raw_ages(both, fr_mort):
 
 
 def test_fdm_its_plots_and_combine_demogdata(both, fr_mort):
-    fits = both(lambda side: side.fdm(fr_mort, max_age=100))
+    fits = both(lambda side: side.fdm(fr_mort, order=3, max_age=100))
     assert "MSE" in str(fits[0].summary())
     assert drawn(fits[0].plot()) and drawn(fits[0].plot("residuals"))
     forecast, _ = both(lambda fit: fit.forecast(h=50), fits)
