@@ -1,10 +1,11 @@
 """Reproduce Fang and Härdle's study of Japan, and of Taiwan's fertility."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 from scipy.stats import norm
 
 import pydemography as dm
@@ -32,6 +33,10 @@ FIGURES = {FEMALES: (5, 6, 7), MALES: (15, 16, 17), JAPAN: (8, 9, 10), TAIWAN: (
 ORIGINS, HORIZONS, LEVEL = range(1989, 2009), (1, 10, 20), 95
 
 
+def percentages(shares: Iterable[float]) -> dict[str, float]:
+    return {f"{k}": round(100 * share, 1) for k, share in enumerate(shares, start=1)}
+
+
 class Study:
     """One population, modelled by ``dm`` or by ``dm.r``."""
 
@@ -42,10 +47,10 @@ class Study:
         self.fit = side.fdm(self.smooth, self.series)
 
     def shares(self) -> dict[str, float]:
-        found = {f"{k}": share for k, share in enumerate(self.fit.varprop, start=1)}
+        found = percentages(self.fit.varprop)
         if self.data.type == "mortality":
-            found["Lee-Carter"] = self.side.lca(self.data, self.series).varprop
-        return {name: round(100 * share, 1) for name, share in found.items()}
+            found["Lee-Carter"] = round(100 * self.side.lca(self.data, self.series).varprop, 1)
+        return found
 
     def held_out(self) -> Any:
         """The last 20 years' forecast. It smooths anew, as the variance draws on all years."""
@@ -59,8 +64,20 @@ class Study:
         def functional(past: dm.DemogData, series: str) -> Any:
             return self.side.fdm(self.smooth.select(years=past.years), series)
 
-        models = {"LC": self.side.lca, "HU": functional}
+        models = {"LC": self.side.lca, "HU": functional, "LM": self.side.lee_miller}
         return dm.backtest(models, self.data, self.series, origins=ORIGINS, h=1, n_jobs=1)
+
+
+def stretched_shares(smooth: dm.DemogData) -> dict[str, float]:
+    """R's fault, imitated: a curve that lacks its outer ages is stretched over all ages."""
+
+    def stretch(curve: pd.Series) -> Any:
+        known = curve.dropna()
+        grid = np.linspace(known.index[0], known.index[-1], len(curve))
+        return CubicSpline(known.index, known)(grid)
+
+    curves = (smooth.rate["female"] ** smooth.lambda_).apply(stretch)
+    return percentages(dm.ftsm(curves, 6).varprop)
 
 
 def shown_years(forecast: Any) -> list[int]:
@@ -106,6 +123,8 @@ def variance_shares(paper: Paper, studies: Mapping[tuple[str, str], Study]) -> N
         theirs = {f"{k}": share for k, share in enumerate(PRINTED_SHARES[name], start=1)}
         table[name, "paper"] = theirs | {"Lee-Carter": PRINTED_LEE_CARTER.get(name, np.nan)}
         table[name, side] = study.shares()
+        if side == "ours" and study.data.type == "fertility":
+            table[name, "ours, stretched as in R"] = stretched_shares(study.smooth)
     paper.table("Tables 1 to 3: shares of variance by component, %", rows(table))
 
 

@@ -83,8 +83,8 @@ def reproduce(paper: Paper) -> None:
     forecasts = {name: forecast_of(fit) for name, fit in fits.items()}
     paper.table("Forecast change from 2001 to 2020 by age, per 1,000 women", changes(forecasts))
     paper.text("The paper has a continuing fall at ages 17 to 30, and a small rise above them.")
-    paper.figure("figure1-left", data.plot("time"))
-    paper.figure("figure1-right", smooth[WEIGHTS].plot())
+    paper.figure("figure1-left", data.plot("time", transform=True))
+    paper.figure("figure1-right", smooth[WEIGHTS].plot(transform=True))
     as_equation_5 = forecast_of(fits[WEIGHTS], adjust=False, obs_var="binomial")
     paper.figure("figure2-left", as_equation_5.plot("components"))
     paper.figure("figure2-right", first_and_last(as_equation_5))

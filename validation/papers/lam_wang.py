@@ -69,11 +69,11 @@ def example(paper: Paper, data: dm.DemogData, r_models: Mapping[str, Model]) -> 
     if r_models:
         rows["R"] = example_errors(data, example_forecasts(data, r_models))
     title = f"Japan's {data.type} in {TARGET}, from {ORIGIN}: RMSE of log rates"
-    paper.table(title, decimals(pd.DataFrame(rows).T.rename_axis("")))
+    paper.table(title, decimals(pd.DataFrame(rows).T[MODELS].rename_axis("")))
     rates, fans, curve, curves = (f"figure{number}" for number in FIGURES[data.type])
-    paper.figure(f"{rates}a", data.plot("time", ages=FANS[data.type]))
-    paper.figure(f"{rates}b", data.plot())
-    paper.figure(fans, forecasts["GPR"].plot("fan", ages=FANS[data.type]))
+    paper.figure(f"{rates}a", data.plot("time", ages=FANS[data.type], transform=True))
+    paper.figure(f"{rates}b", data.plot(transform=True))
+    paper.figure(fans, forecasts["GPR"].plot("fan", ages=FANS[data.type], transform=True))
     paper.figure(curve, out_of_sample(forecasts["GPR"], data, [TARGET]))
     paper.figure(curves, five_curves(data, forecasts))
 
