@@ -56,5 +56,10 @@ def year_step(years: Array, method: str) -> float:
 def future_years(years: Array, h: int) -> Array:
     """The ``h`` years, or periods, that follow the data, in the unit of its calendar."""
     steps = np.diff(years)
+    if len(steps) > 3 and steps[0] < steps[1] and np.all(steps[1:] == steps[1]):
+        raise DataError(
+            f"The first period, from {years[0]:g}, is shorter than the others of {steps[1]:g} "
+            f"years. Leave it out with select(years=range({years[1]:g}, {years[-1] + 1:g}))."
+        )
     step = np.gcd.reduce(steps) if steps.dtype.kind == "i" else steps.min(initial=np.inf)
     return years[-1] + (step if len(steps) else 1) * np.arange(1, check_count("h", h) + 1)

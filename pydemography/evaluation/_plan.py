@@ -138,6 +138,8 @@ def plan_populations(
                 name = name if len(wanted) > 1 else source
                 populations.append(Population(name, source, held, one, ages, targets))
         except DataError as error:
+            if not isinstance(data, Mapping):
+                raise
             raise DataError(f"{source}: {error}") from None
     if series is None and len({population.series for population in populations}) > 1:
         raise OptionError("The data sets start with different series: say which, with series=.")

@@ -203,7 +203,8 @@ def is_database_file(source: Source) -> bool:
     row = long_header(grid, [{"year"}])
     if row is None:
         return False
-    if read_title("\n".join(" ".join(cells) for cells in grid.rows[:row])).kind:
+    title = read_title("\n".join(" ".join(cells) for cells in grid.rows[:row]))
+    if title.kind or title.release:
         return True
     headings = set(map(_cells.key, grid.rows[row])) - _cells.COUNTRY_HEADINGS - {"year", "age"}
     is_known = headings in (set(SEXES), {"asfr"}, {"exposure"}) or {"mx", "qx"} <= headings

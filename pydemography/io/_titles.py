@@ -48,7 +48,7 @@ def read_title(text: str) -> Title:
             if match and _DATABASE_TITLE.search(line.lower()):
                 country = " ".join(line[: match.start()].split()).strip(" ,#\"'")
                 return Title(kind, country, release[1] if release else "")
-    return Title()
+    return Title(release=release[1] if release else "")
 
 
 def hinted_kind(title: str, file_name: str) -> str | None:

@@ -23,7 +23,7 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Any:
     ----------
     obj
         A result with a ``plot`` method; a mapping of such; simulated paths, or those of
-        ``pop_sim``; or a table from ``e0``, ``life_expectancy``, ``tfr``, ``facf`` or ``compare``.
+        ``pop_sim``; a table of ages × years; or one from ``e0``, ``tfr``, ``facf`` or ``compare``.
     kind : str, optional
         What to draw; R's name ``plot_type`` is taken too. A wrong kind lists the object's own.
 

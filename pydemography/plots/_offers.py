@@ -42,7 +42,10 @@ def _rainbows(*kinds: str) -> Kinds:
 def _of_table(table: pd.Series | pd.DataFrame) -> Kinds:
     is_series = isinstance(table, pd.Series)
     by_year = table.index.name == "year" and (is_series or _indexes.is_interval_table(table))
+    by_age_and_year = not is_series and (table.index.name, table.columns.name) == ("age", "year")
     return _available(
+        ("functions", by_age_and_year, partial(_rainbow.plot_frame, "functions")),
+        ("time", by_age_and_year, partial(_rainbow.plot_frame, "time")),
         ("differences", is_comparison(table), plot_differences),
         ("time", by_year, _indexes.plot_index_table),
         ("acf", is_series and table.index.name == "lag", _diagnostics.plot_autocorrelation),

@@ -60,6 +60,20 @@ def plot_fitted(
     return draw_table(table, "functions", ax, "fitted", type, **style)
 
 
+def plot_frame(
+    kind: str,
+    frame: Any,
+    *,
+    years: Labels = None,
+    ages: Labels = None,
+    type: str = "l",
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Any table of ages × years, such as sex ratios."""
+    return draw_table(Table(frame, "", "", None).cut(years, ages), kind, ax, type=type, **style)
+
+
 def plot_life_table(
     table: Any,
     *,

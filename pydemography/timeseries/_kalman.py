@@ -172,6 +172,8 @@ def _filter_large(v: Array, s: Array, start: int, stop: int, r: int) -> None:
 def _exact(v: Array, matrices: Array, n: int, r: int, d: int) -> float:
     state, spare = matrices[STATE], matrices[SPARE]
     _start(v, state, spare, r, d)
+    if not math.isfinite(state[0, 0]):  # A unit root, to which a long step of the search rounds.
+        return np.nan
     t: Any = np.int64(0)  # A literal 0 would compile each callee twice.
     known = 0
     while t < n:

@@ -30,6 +30,22 @@ abridged_exposures <- function(pop, ages) {
   apply(pop, 2, function(x) diff(cm.splinefun(edges, cumsum(c(0, x)))(0:max(edges))))
 }
 
+# Where the first ages of the rising spline have no deaths, R leaves them missing. The reference
+# there is R's free spline, and the empirical variance is R's rule on the completed curves.
+with_bridged_start <- function(smooth, given, options) {
+  if (!anyNA(smooth$rate[[1]][smooth$age > 5 & smooth$age < 80, ])) return(smooth)
+  note("R's msplinecobs is missing where its rising part starts on zeros: its free spline is used")
+  free <- call_with(smooth.demogdata, given, options = modifyList(options, list(b = 1000)))
+  gaps <- is.na(smooth$rate[[1]])
+  for (field in c("rate", "serate")) smooth[[field]][[1]][gaps] <- free[[field]][[1]][gaps]
+  observed <- given$rate[[1]]
+  age <- given$age
+  spread <- log(rowMeans((observed - smooth$rate[[1]])^2))
+  curve <- loess(spread ~ age, span = 2 / sqrt(length(age)), degree = 2, surface = "direct")
+  smooth$obs.var[[1]][] <- exp(predict(curve, data.frame(age = smooth$age)))
+  smooth
+}
+
 # R's smooth of the years that have data, with the others put back as NA.
 smooth_in_r <- function(data, options) {
   binomial <- identical(options$weight, "binomial")
@@ -48,6 +64,7 @@ smooth_in_r <- function(data, options) {
   present <- colSums(!is.na(data$rate[[1]])) > 0
   if (!all(present)) note("R crashes on a year with no data: it is given the other years")
   smooth <- timed(call_with(smooth.demogdata, keep_cells(given, TRUE, present), options = options))
+  if (identical(options$method, "msplinecobs")) smooth <- with_bridged_start(smooth, given, options)
   if (identical(options$obs_var, "theoretical")) {
     note("R divides the standard errors of log rates by the rate: this is undone")
     smooth$serate <- Map(`*`, smooth$serate, smooth$rate)

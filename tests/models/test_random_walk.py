@@ -13,6 +13,15 @@ def test_gaps_count_for_the_years_that_they_span():
     np.testing.assert_allclose(np.log(forecast.rate), [[-0.18, -0.2]] * 2)
 
 
+def test_a_short_first_period_never_makes_the_calendar_yearly():
+    years = [1816, 1820, 1825, 1830, 1835]
+    data = dm.demogdata([[0.5, 0.4, 0.35, 0.3, 0.2]], None, [0], years)
+    with pytest.raises(dm.DataError, match=r"from 1816, is shorter.*range\(1820, 1836\)"):
+        dm.random_walk(data).forecast(h=2)
+    cured = data.select(years=range(1820, 1836))
+    assert dm.random_walk(cured).forecast(h=2).years.tolist() == [1840, 1845]
+
+
 def test_an_age_without_rates_is_named():
     data = dm.demogdata([[0, 0, 0.1], [0.1, 0.2, 0.3]], None, [12, 13], [2000, 2001, 2002])
     with pytest.raises(dm.DataError, match=r"ages 12 lack.*ages="):

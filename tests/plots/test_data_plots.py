@@ -120,3 +120,8 @@ def test_the_overview_is_saved_without_pyplot(tmp_path):
     )
     subprocess.run([sys.executable, "-c", code, tmp_path / "a.png"], check=True)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_any_table_of_ages_and_years_is_a_rainbow(old):
+    ratios = dm.sex_ratio(old)
+    assert_array_equal(heights(dm.plots.plot(ratios).collections[0]), ratios)

@@ -123,3 +123,10 @@ def test_r_s_model_is_chosen_on_95_percent_of_300_real_series(call, data_dir):
     same, total = np.sum(counts, axis=0)
     assert total >= 300
     assert same >= 0.95 * total
+
+
+def test_a_step_onto_the_unit_root_is_taken_back(load):
+    data = load("hmd/GBR_NP years=1980:2010 ages=0:90 series=male")
+    gappy = data.select(years=np.setdiff1d(data.years, [1986, 1987, 1998, 2005]))
+    fit = ts.auto_arima(dm.fdm(gappy, order=2).coeff["beta2"])
+    assert fit.coef.tolist() == pytest.approx([0.95052, -0.33174], abs=1e-5)  # R's auto.arima.
