@@ -20,6 +20,7 @@ def listed(shares):
 def test_hyndman_and_ullahs_command(data_dir, tmp_path, monkeypatch):
     one_smoothing = {hyndman_ullah.WEIGHTS: hyndman_ullah.SMOOTHINGS[hyndman_ullah.WEIGHTS]}
     monkeypatch.setattr(hyndman_ullah, "SMOOTHINGS", one_smoothing)
+    monkeypatch.setattr(hyndman_ullah, "FEWEST_YEARS", 58)  # Few origins, to be quick.
     assert run_paper("paper", "Title", hyndman_ullah.reproduce, ["--out", str(tmp_path)]) == 0
     report = (tmp_path / "paper" / "report.md").read_text(encoding="utf-8")
     changes = "| -4.7 | -18.1 | -19.7 | 3.7 | 9.4 | 2.6 | 0.1 |"

@@ -13,6 +13,7 @@ from validation.papers._command import Paper, run_paper
 from validation.papers._figures import draw_curve
 
 PRINTED_SHARES, ORDER, HORIZON = (86.3, 10.3, 2.6), 3, 20
+FEWEST_YEARS = 20
 DAMPED_HOLT: dict[str, Any] = {"model": "AAN", "damped": True}
 WEIGHTS = "The paper's weights"
 SMOOTHINGS: dict[str, dict[str, Any]] = {
@@ -45,7 +46,9 @@ def shares(fits: Mapping[str, Any]) -> pd.DataFrame:
 def errors_by_order(smooth: dm.DemogData) -> pd.Series:
     """The paper's criterion, in percent above its least. It does not say how many horizons."""
     horizons = range(1, HORIZON + 1)
-    errors = dm.isfe(smooth, N=20, h=horizons, max_order=6, method="M", **DAMPED_HOLT).sum(axis=1)
+    errors = dm.isfe(
+        smooth, N=FEWEST_YEARS, h=horizons, max_order=6, method="M", **DAMPED_HOLT
+    ).sum(axis=1)
     excess: pd.Series = 100 * (errors / errors.min() - 1)
     return excess.round(1)
 
