@@ -111,9 +111,10 @@ def _with_slopes(par: Array, y: Array, track: Array, state: Array, slopes: Array
     """The criterion, and its central differences, cut off at zero."""
     for i in range(len(par)):
         centre = par[i]
-        par[i] = low = centre - _DIFFERENCE_STEP if centre > _DIFFERENCE_STEP else 0.0
+        step = _DIFFERENCE_STEP * min(centre + _DIFFERENCE_STEP, 1.0)  # A slope's variance is tiny.
+        par[i] = low = max(centre - step, 0.0)
         below = _filter(par, y, track, state)
-        par[i] = centre + _DIFFERENCE_STEP
+        par[i] = centre + step
         slopes[i] = (_filter(par, y, track, state) - below) / (par[i] - low)
         par[i] = centre
     return _filter(par, y, track, state)
