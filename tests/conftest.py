@@ -8,7 +8,6 @@ from hypothesis import settings
 import pydemography as dm
 from validation import datasets
 
-os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

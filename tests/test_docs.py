@@ -22,8 +22,6 @@ def text_of(page):
     "page", [x for x in PAGES if BLOCK.search(text_of(x))], ids=lambda x: x.name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
-    from matplotlib import pyplot
-
     names, left_out = {"__name__": "__manual__"}, 0
     try:
         names["data_dir"] = datasets.data_folder().resolve()
@@ -39,7 +37,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
             left_out += 1
         else:
             exec(code, names)
-    pyplot.close("all")
     if left_out:
         pytest.skip(f"{left_out} blocks need R or the data folder; the others ran")
 

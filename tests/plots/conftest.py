@@ -1,13 +1,6 @@
-import matplotlib.pyplot as plt
 import pytest
 
 import pydemography as dm
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="session")
