@@ -60,12 +60,6 @@ def order_2(both, fr_100):
     return fits, both(lambda fit: fit.forecast(50), fits)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def drawn(plot):
     """Whether axes, or a figure, have anything on them."""
     return any(ax.has_data() for ax in (plot.axes if isinstance(plot, plt.Figure) else [plot]))
