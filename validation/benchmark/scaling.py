@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 
 import pydemography as dm
 from pydemography.core._threads import one_thread
@@ -109,10 +110,13 @@ def cores() -> Section:
     models: dict[str, Any] = {"bms": dm.bms, "fdm": _smoothed_fdm, "ensemble": dm.ensemble}
     run = partial(dm.backtest, models, data, ["female", "male"], progress=False)
     run(origins=2000, n_jobs=1)  # Compiles, and warms this process.
-    one, two = (
-        timeit.timeit(partial(run, origins=range(1985, 2010), n_jobs=jobs), number=1)
-        for jobs in (1, 2)
-    )
+
+    def seconds(jobs: int) -> float:
+        elapsed = timeit.timeit(partial(run, origins=range(1985, 2010), n_jobs=jobs), number=1)
+        get_reusable_executor().shutdown(wait=True)  # So that each run starts its own workers.
+        return elapsed
+
+    one, two = np.median([[seconds(1), seconds(2)] for _ in range(3)], axis=0)
     job = "`backtest` of `bms`, `fdm` and `ensemble`: 16 populations, 25 origins"
     section.add([job, f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}×", "1.7×"], one / two >= 1.7)
     return section
