@@ -138,7 +138,7 @@ def plan_populations(
                 name = name if len(wanted) > 1 else source
                 populations.append(Population(name, source, held, one, ages, targets))
         except DataError as error:
-            if not isinstance(data, Mapping) and not data.label:
+            if isinstance(data, DemogData) and not data.label:
                 raise
             raise DataError(f"{source}: {error}") from None
     if series is None and len({population.series for population in populations}) > 1:
