@@ -1,7 +1,7 @@
 """Forecast mortality and fertility by age, with the numbers of R's demography package."""
 
-from pydemography.core._exports import lazy_exports as _lazy_exports
-from pydemography.core._moved import answer_for_moved_modules as _answer_for_moved_modules
+from pydemography.compat._moved import answer_for_moved_modules as _answer_for_moved_modules
+from pydemography.core.running._exports import lazy_exports as _lazy_exports
 
 __version__ = "0.1.0"
 

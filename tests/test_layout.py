@@ -31,7 +31,9 @@ def imports_of(path):
 
 def test_there_is_no_import_circle():
     graphlib.TopologicalSorter({name: imports_of(path) for name, path in MODULES.items()}).prepare()
-    assert "pydemography.core._data" in imports_of(MODULES["pydemography.core._forecast"])
+    assert "pydemography.core.data._data" in imports_of(
+        MODULES["pydemography.core.forecasts._forecast"]
+    )
 
 
 @pytest.mark.parametrize("name", ["_model.py", "_fit.py"])

@@ -7,25 +7,26 @@ import pytest
 
 PUBLIC = {
     "pydemography": """
-        BridgeError DataError DataWarning DemogData DemographyError DemographyWarning
-        DownloadError Fit FitError FitWarning Forecast JointFit LifeTable LoginError OptionError
-        Paths PlausibilityWarning RError RWarning ReadError T_stationary annuity apc backtest
-        bms cbd close_ages cm_spline cm_splinefun coherentfdm combine_demogdata compare
-        compare_demogdata demogdata dm_test dynamic_FLR dynamic_fdm dynupdate e0 ensemble error
-        extract_ages extract_years facf farforecast fbootstrap fdm flife_expectancy fplsr ftsm
-        ftsmiterativeforecasts ftsmweightselect gen_weight_mat hfd_asfr hmd_e0 hmd_mx hmd_pop
-        insurance isfe km lc lca lee_miller li_lee life_expectancy lifetable load
-        long_run_covariance_estimation m6 m7 m8 models netmigration pcscorebootstrapdata plat
-        plots pop_sim r random_walk read read_demogdata read_hfd read_hmd read_rds read_table rh
-        sample_fertility sample_mortality save set_upperage sex_ratio smooth_demogdata spline_gp
-        stmomo surface_gp tfr timeseries write_rds
+        BaseFit BridgeError DataError DataWarning DemogData DemographyError DemographyWarning
+        DownloadError Fit FitError FitWarning Forecast JointFit JointForecast LifeTable LoginError
+        OptionError Paths PlausibilityWarning Populations RError RWarning ReadError T_stationary
+        annuity apc backtest bms cbd close_ages cm_spline cm_splinefun coherentfdm
+        combine_demogdata compare compare_demogdata demogdata dm_test dynamic_FLR dynamic_fdm
+        dynupdate e0 ensemble error extract_ages extract_years facf farforecast fbootstrap fdm
+        flife_expectancy fplsr ftsm ftsmiterativeforecasts ftsmweightselect gen_weight_mat
+        hfd_asfr hmd_e0 hmd_mx hmd_pop insurance isfe km lc lca lee_miller li_lee life_expectancy
+        lifetable load long_run_covariance_estimation m6 m7 m8 models netmigration
+        pcscorebootstrapdata plat plots pop_sim preset r random_walk read read_demogdata read_hfd
+        read_hmd read_rds read_table register_model rh sample_fertility sample_mortality save
+        set_upperage sex_ratio smooth_demogdata spline_gp stmomo surface_gp tfr timeseries
+        write_rds
     """,
     "pydemography.r": """
         T_stationary annuity apc available bms call cbd close_ages cm_spline cm_splinefun
-        coherentfdm combine_demogdata compare_demogdata demogdata dm_test dynamic_FLR
-        dynamic_fdm dynupdate e0 error extract_ages extract_years facf farforecast fbootstrap
-        fdm flife_expectancy fplsr from_r ftsm ftsmiterativeforecasts ftsmweightselect
-        gen_weight_mat insurance isfe km lc lca lee_miller li_lee life_expectancy lifetable
+        coherentfdm combine_demogdata compare_demogdata demogdata dm_test dynamic_FLR dynamic_fdm
+        dynupdate e0 error extract_ages extract_years facf farforecast fbootstrap fdm
+        flife_expectancy fplsr from_r ftsm ftsmiterativeforecasts ftsmweightselect gen_weight_mat
+        insurance isfe km lc lca lee_miller li_lee life_expectancy lifetable
         long_run_covariance_estimation m6 m7 m8 netmigration pcscorebootstrapdata plat pop_sim
         random_walk read_demogdata read_hfd read_hmd rh set_upperage sex_ratio smooth_demogdata
         spline_gp stmomo surface_gp tfr timeseries to_r

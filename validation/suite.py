@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from joblib import Parallel, delayed
 
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from validation import datasets
 from validation.case import Case, cases_of
 from validation.judge import ANOTHER, FAILED, SKIPPED, Outcome, judge, rated

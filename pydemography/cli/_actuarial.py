@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from pydemography.core._errors import OptionError
 
 if TYPE_CHECKING:
-    from pydemography.core._forecast import Forecast
+    from pydemography.core.forecasts._forecast import Forecast
 
 LAST_AGE = 120
 _LAWS = ("kannisto", "gompertz", "coale_kisker")

@@ -5,17 +5,17 @@ from typing import Any
 
 import pandas as pd
 
+from pydemography.actuarial._annuities import annuity, insurance
+from pydemography.actuarial._contracts import checked_quantiles, contract_of
 from pydemography.cli._actuarial import LAST_AGE, closed
 from pydemography.cli._defaults import inputs_of
 from pydemography.cli._files import output_paths, steps
 from pydemography.cli._forecast import fitted
-from pydemography.core._calendar import future_years
-from pydemography.core._data import DemogData
 from pydemography.core._errors import OptionError
-from pydemography.core._inputs import check_data
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import check_data
 from pydemography.io.files._write import write_csv
-from pydemography.life._annuities import annuity, insurance
-from pydemography.life._contracts import checked_quantiles, contract_of
 
 _FURTHEST_START = 100
 

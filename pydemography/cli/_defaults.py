@@ -4,11 +4,11 @@ from argparse import Namespace
 
 import numpy as np
 
-from pydemography.core._calendar import calendar_step
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._extract import cap_ages
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import check_data, rates_of
+from pydemography.core.data._calendar import calendar_step
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._extract import cap_ages
+from pydemography.core.data._inputs import check_data, rates_of
+from pydemography.core.forecasts._forecast import Forecast
 
 _FIRST_YEAR, _FEWEST_YEARS, _OPEN_AGE, _FERTILE_AGES = 1950, 20, 100, (15, 49)
 LOWEST_OPEN_AGE = 80  # Rates that end sooner say little about life expectancy.

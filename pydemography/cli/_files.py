@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from pydemography.cli._defaults import usual_cut
-from pydemography.core._calendar import calendar_step
 from pydemography.core._checks import check_level
-from pydemography.core._data import DemogData
 from pydemography.core._errors import OptionError
+from pydemography.core.data._calendar import calendar_step
+from pydemography.core.data._data import DemogData
 from pydemography.io._any import read_any
 from pydemography.io.files._write import atomic_path, write_csv
 

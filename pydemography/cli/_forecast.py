@@ -10,9 +10,9 @@ import pydemography as dm
 from pydemography.cli._actuarial import closed
 from pydemography.cli._defaults import LOWEST_OPEN_AGE, inputs_of, usual_closing
 from pydemography.cli._files import output_paths, read_data, steps, write_results
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import warn
-from pydemography.models._registry import MODELS
+from pydemography.core.display._describe import describe_runs
+from pydemography.models._registry import model_named
 
 
 def run(options: Namespace) -> int:
@@ -27,7 +27,7 @@ def run(options: Namespace) -> int:
 def fitted(options: Namespace) -> tuple[dm.DemogData, dm.Fit]:
     """The data that a command names, and the fit of its model."""
     data = read_data(options)
-    return data, MODELS[options.model](data, data.series[0])
+    return data, model_named(options.model)(data, data.series[0])
 
 
 def present(forecast: dm.Forecast, paths: tuple[Path, Path], shocks: str = "") -> None:

@@ -13,8 +13,8 @@ from pydemography import __version__
 from pydemography.cli._actuarial import add_closing, add_contract
 from pydemography.cli._data_arguments import add_reading
 from pydemography.cli._wording import for_the_command_line
-from pydemography.core._errors import DemographyError
-from pydemography.models._registry import MODELS
+from pydemography.core._errors import DemographyError, OptionError
+from pydemography.models._registry import MODELS, model_named
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,10 +79,15 @@ def _horizon(text: str) -> int:
 
 def _model_names(text: str) -> list[str]:
     names = [name.strip() for name in text.split(",") if name.strip()]
-    for name in names or [text]:
-        if name not in MODELS:
-            raise argparse.ArgumentTypeError(f"no model {name!r}; choose from {', '.join(MODELS)}")
-    return names
+    return list(map(_model_name, names or [text]))
+
+
+def _model_name(name: str) -> str:
+    try:
+        return model_named(name).name
+    except OptionError:
+        choices = ", ".join(MODELS)
+        raise argparse.ArgumentTypeError(f"no model {name!r}; choose from {choices}") from None
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -151,7 +156,7 @@ def _add_data(parser: argparse.ArgumentParser, horizon: int | None) -> None:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     text = f"one of {', '.join(MODELS)} (default: ensemble)"
-    parser.add_argument("--model", choices=MODELS, default="ensemble", metavar="MODEL", help=text)
+    parser.add_argument("--model", type=_model_name, default="ensemble", metavar="MODEL", help=text)
 
 
 def _add_out(

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pydemography.core._view import html_table
+from pydemography.core.display._view import html_table
 from pydemography.plots._canvas import unshown_panel as panel
 
 __all__ = ["document", "download", "image", "items", "panel", "paragraph", "section", "table"]

@@ -15,10 +15,10 @@ from pydemography.cli._defaults import inputs_of, usual_closing
 from pydemography.cli._files import steps
 from pydemography.cli._forecast import fitted, index_of, shocks_of, shown_years
 from pydemography.cli._wording import for_the_command_line
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import OptionError
+from pydemography.core.display._describe import describe_runs
 from pydemography.io.files._write import atomic_path
-from pydemography.models._registry import MODELS
+from pydemography.models._registry import MODELS, model_named
 
 _YEARS_TESTED, _ORIGINS, _FEWEST_TO_FIT = 10, 6, 10
 _SCORES = {
@@ -156,7 +156,7 @@ def _backtest_section(data: dm.DemogData, options: Namespace) -> str:
     table = pd.DataFrame(
         {words: league[x].map(form.format) for x, (words, form) in _SCORES.items() if x in league}
     )
-    table.index = pd.Index([f"{x}: {MODELS[x].about}" for x in league.index], name="Model")
+    table.index = pd.Index([f"{x}: {model_named(x).about}" for x in league.index], name="Model")
     place = int(np.flatnonzero(league.index == options.model)[0]) + 1
     ahead = data.years[-1] - origins[-1]
     text = (

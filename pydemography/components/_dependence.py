@@ -11,11 +11,11 @@ from pydemography.components._long_run import flat_top, lags_between, weighted_c
 from pydemography.components._table import complete_curves
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._describe import describe_fields
 from pydemography.core._errors import FitError, FitWarning, OptionError, warn
 from pydemography.core._quantity import Quantity
-from pydemography.core._sealed import Sealed
-from pydemography.core._threads import one_thread
+from pydemography.core.display._describe import describe_fields
+from pydemography.core.display._sealed import Sealed
+from pydemography.core.running._threads import one_thread
 
 _DEFAULT_LAGS = 20
 _MOST_BRIDGES = 15

@@ -10,7 +10,7 @@ from pydemography.components._table import complete_curves
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitWarning, warn
 from pydemography.core._quantity import component_signs
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 
 _BARTLETT_SQUARE_INTEGRAL = 2 / 3
 _LEAST_SHARE = 1e-12  # An eigenvalue below this share of the first is rounding error.

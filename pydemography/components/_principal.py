@@ -17,7 +17,7 @@ from pydemography.components._grid import (
 )
 from pydemography.components._robust import pursuit_directions
 from pydemography.core._arrays import Array
-from pydemography.core._location import l1_median
+from pydemography.core.numerics._location import l1_median
 
 METHODS = ("classical", "M", "rapca")
 _LEAST_SINGULAR_VALUE = 1e-6

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._location import row_lengths
+from pydemography.core.numerics._location import row_lengths
 
 _NEGLIGIBLE = 1e-12
 

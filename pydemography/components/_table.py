@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._calendar import is_even
 from pydemography.core._errors import DataError
+from pydemography.core.data._calendar import is_even
 
 
 def as_matrix(table: Any) -> Array | None:

@@ -11,10 +11,10 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_count, check_level
-from pydemography.core._data import DemogData
 from pydemography.core._errors import FitWarning, warn
-from pydemography.core._extract import pool_ages
-from pydemography.core._jobs import check_jobs, progress_bar
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._extract import pool_ages
+from pydemography.core.running._jobs import check_jobs, progress_bar
 from pydemography.evaluation._backtest_result import Backtest
 from pydemography.evaluation._cache import Cache
 from pydemography.evaluation._plan import (

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._checks import check_choice
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import DataError, DemographyError, DemographyWarning, OptionError
-from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
-from pydemography.core._transform import box_cox
-from pydemography.core._view import View
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.display._view import View
+from pydemography.core.numerics._transform import box_cox
 from pydemography.evaluation._diebold_mariano import DieboldMariano, check_power, dm_test
 from pydemography.evaluation._indicators import INDICATORS, indicator_errors
 from pydemography.evaluation._plan import Population, check_names

@@ -11,9 +11,9 @@ import pandas as pd
 from pydemography.core._arrays import Array
 from pydemography.core._checks import normal_quantile
 from pydemography.core._errors import DataError
-from pydemography.core._paths import Paths
 from pydemography.core._quantity import Quantity
-from pydemography.core._view import html_table, wrapped
+from pydemography.core.display._view import html_table, wrapped
+from pydemography.core.forecasts._paths import Paths
 from pydemography.evaluation._tolerances import TOLERANCES
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame, year_index
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_cells, describe_fields, describe_runs
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._extract import cap_ages
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import check_data, rates_of
-from pydemography.core._labels import locate
-from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
-from pydemography.core._transform import box_cox
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._extract import cap_ages
+from pydemography.core.data._inputs import check_data, rates_of
+from pydemography.core.data._labels import locate
+from pydemography.core.display._describe import describe_cells, describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.numerics._transform import box_cox
 from pydemography.life._expectancy import life_expectancy
 from pydemography.life._survival import group_widths
 from pydemography.models.lee_carter._estimate import fill_gaps, unusable

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._describe import describe_fields
 from pydemography.core._errors import DataError, FitWarning, OptionError, warn
 from pydemography.core._quantity import Quantity
-from pydemography.core._sealed import Sealed
+from pydemography.core.display._describe import describe_fields
+from pydemography.core.display._sealed import Sealed
 
 _ALTERNATIVES = {
     "two.sided": "the two differ in accuracy",

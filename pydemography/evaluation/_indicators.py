@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError
+from pydemography.core.data._data import DemogData
 from pydemography.evaluation._plan import Population
 from pydemography.evaluation._scores import CURVE, group_numbers
 from pydemography.life._fertility import tfr

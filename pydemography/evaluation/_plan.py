@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_count
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._labels import locate
-from pydemography.core._populations import populations_of
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._labels import locate
+from pydemography.core.data._populations import populations_of
+from pydemography.core.display._describe import describe_runs
 from pydemography.models._registry import MODELS, model_named
 
 ByPopulation = Labels | Mapping[str, Labels]

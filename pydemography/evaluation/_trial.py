@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import FitError, FitWarning, warn
-from pydemography.core._forecast import Forecast
-from pydemography.core._plausibility import check_forecast, outlook_of
-from pydemography.core._threads import one_thread
+from pydemography.core.data._cells import widths_between
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._plausibility import check_forecast, outlook_of
+from pydemography.core.running._threads import one_thread
 from pydemography.evaluation._plan import Model
 
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
@@ -165,12 +166,14 @@ def _curves(forecast: Any, source: str, trial: Trial) -> Curves:
     _check_values(values, training.ages[places], years, latest)
     # A Forecast with its history has checked itself; any other result is checked here.
     if not isinstance(forecast, Forecast) or forecast.history is None:
-        outlook = outlook_of(tables, trial.level, training.type, training.per)
+        widths = widths_between(own_ages)
+        outlook = outlook_of(tables, widths, trial.level, training.type, training.per)
         if outlook is not None:
             check_forecast(outlook, training, trial.series, "The forecast")
-    pooled = rows[-1] == len(own_ages) - 1 and _is_pooled(
-        getattr(forecast, "history", None), training, trial.series, places[-1]
-    )
+    # As after max_age, the model's last age may hold older ages that the data keep apart.
+    history = getattr(forecast, "history", None)
+    last_width = history.age_widths[-1] if isinstance(history, DemogData) else 0
+    pooled = rows[-1] == len(own_ages) - 1 and last_width > training.age_widths[places[-1]]
     kind, unit = getattr(forecast, "_kind", "closed_form"), getattr(forecast, "_unit", 1.0)
     return Curves(training.ages[places], values, bool(pooled), (kind, float(np.nanmax(unit))))
 
@@ -220,12 +223,3 @@ def _check_values(values: Array, ages: Array, years: Array, latest: Array) -> No
         raise FitError("The forecast has no positive rate. Give plain rates, not logs.")
     if not has_interval:
         warn("The forecast has no interval, so its interval scores are missing.", FitWarning)
-
-
-def _is_pooled(history: Any, training: DemogData, series: str, place: int) -> bool:
-    """Whether the model's last age holds the exposure of all older ages, as after ``max_age``."""
-    if not isinstance(history, DemogData) or not (series in history.pop and series in training.pop):
-        return False
-    exposures = training.pop.arrays[series][place:, np.isin(training.years, history.years)]
-    held = np.nansum(history.pop.arrays[series][-1])
-    return bool(abs(held - np.nansum(exposures)) < abs(held - np.nansum(exposures[0])))

@@ -6,7 +6,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 from pydemography.core._errors import FitError, FitWarning, warn
-from pydemography.core._jobs import SECONDS_WORTH_WORKERS
+from pydemography.core.running._jobs import SECONDS_WORTH_WORKERS
 from pydemography.evaluation._fingerprint import Parts, imported_parts, parts_agree
 from pydemography.evaluation._plan import Model, Task
 from pydemography.evaluation._trial import Outcome, Trial, run_trial

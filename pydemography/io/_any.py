@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-from pydemography.core._data import DemogData
 from pydemography.core._errors import OptionError, ReadError, warn
+from pydemography.core.data._data import DemogData
 from pydemography.io.databases._file import OtherLayoutError, is_database_file
 from pydemography.io.databases._join import join_files
 from pydemography.io.databases._search import find_files

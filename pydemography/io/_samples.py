@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.io.databases._hfd import read_hfd
 from pydemography.io.databases._hmd import read_hmd
 

@@ -1,1 +1,1 @@
-"""Life tables, life expectancy, total fertility and population projection. Private."""
+"""Life tables, life expectancy, total fertility and the oldest ages."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from pydemography.core._arrays import Array, as_labels
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._data import Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._labels import locate
+from pydemography.core.data._data import Labels
+from pydemography.core.data._labels import locate
+from pydemography.core.display._describe import describe_runs
 from pydemography.life._laws import COALE_KISKER_AGE, LAWS, Line, fit_line, law_rates
 
 NAME = "close_ages"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, warn
-from pydemography.core._forecast import Forecast
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.life._survival import group_widths
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
-from pydemography.core._data import DEFAULT_LAMBDA, DemogData
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import DataError, warn
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import check_data, exposures_of, rates_of
+from pydemography.core.data._cells import is_open
+from pydemography.core.data._data import DEFAULT_LAMBDA, DemogData
+from pydemography.core.data._inputs import check_data, exposures_of, rates_of
+from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.life._source import Source
 
 
@@ -75,6 +76,16 @@ def matched_spans(obj1: Source, obj2: Source) -> tuple[DemogData, DemogData]:
         )
     ages = _shared_ages(first.ages, second.ages)
     first, second = (data.select(ages=ages, series=series) for data in (first, second))
+    if is_open(first) != is_open(second) and first.ages[-1] < 100:
+        warn(
+            f"Age {first.ages[-1]:g} is an open group in one span of years and not in the other. "
+            "Pool both with set_upperage first."
+        )
+    if first.period != second.period or (first.pop and second.pop and first.as_of != second.as_of):
+        warn(
+            f"The spans have periods of {first.period:g} and {second.period:g} years, and as_of "
+            f"{first.as_of!r} and {second.as_of!r}. The result says the first's for all its years."
+        )
     return first, in_unit(second, first.per)
 
 

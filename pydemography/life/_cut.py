@@ -7,18 +7,19 @@ from typing import Any, overload
 import numpy as np
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import DataError, warn
-from pydemography.core._experience import widths_of
-from pydemography.core._extract import cap_ages, checked_age, pool_ages
-from pydemography.core._forecast import Forecast
-from pydemography.core._labels import locate
-from pydemography.core._paths import Paths
-from pydemography.core._plausibility import unchecked
-from pydemography.life._source import Source
+from pydemography.core.data._cells import closed_widths, with_last
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._extract import cap_ages, checked_age, pool_ages
+from pydemography.core.data._labels import locate
+from pydemography.core.data._populations import Populations
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast, derive_each
+from pydemography.core.forecasts._paths import Paths, paths_like
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._survival import first_expectancy
 
-Cut = DemogData | Forecast | dict[str, Forecast]
+Cut = DemogData | Forecast | Mapping[Any, Any]
 
 
 @overload
@@ -26,13 +27,15 @@ def extract_years(data: DemogData, years: Labels) -> DemogData: ...
 @overload
 def extract_years(data: Forecast, years: Labels) -> Forecast: ...
 @overload
-def extract_years(data: Mapping[str, Forecast], years: Labels) -> dict[str, Forecast]: ...
-def extract_years(data: Source, years: Labels) -> Cut:
+def extract_years(data: Mapping[str, Forecast], years: Labels) -> JointForecast: ...
+@overload
+def extract_years(data: Mapping[Any, DemogData], years: Labels) -> Populations: ...
+def extract_years(data: Cut, years: Labels) -> Cut:
     """Keep some years: for data, the same as ``data.select(years=years)``.
 
     Parameters
     ----------
-    data : DemogData, Forecast or a mapping of forecasts
+    data : DemogData, Forecast or a mapping of either
     years : numbers
 
     Returns
@@ -54,13 +57,17 @@ def extract_ages(data: Forecast, ages: Labels, *, combine_upper: bool = True) ->
 @overload
 def extract_ages(
     data: Mapping[str, Forecast], ages: Labels, *, combine_upper: bool = True
-) -> dict[str, Forecast]: ...
-def extract_ages(data: Source, ages: Labels, *, combine_upper: bool = True) -> Cut:
+) -> JointForecast: ...
+@overload
+def extract_ages(
+    data: Mapping[Any, DemogData], ages: Labels, *, combine_upper: bool = True
+) -> Populations: ...
+def extract_ages(data: Cut, ages: Labels, *, combine_upper: bool = True) -> Cut:
     """Keep some ages, and pool the older ones into the last.
 
     Parameters
     ----------
-    data : DemogData, Forecast or a mapping of forecasts
+    data : DemogData, Forecast or a mapping of either
     ages : numbers
     combine_upper : bool
         Make the last age an open group. That needs exposures: without them the older ages are
@@ -97,15 +104,17 @@ def set_upperage(data: DemogData, max_age: float) -> DemogData: ...
 @overload
 def set_upperage(data: Forecast, max_age: float) -> Forecast: ...
 @overload
-def set_upperage(data: Mapping[str, Forecast], max_age: float) -> dict[str, Forecast]: ...
-def set_upperage(data: Source, max_age: float) -> Cut:
+def set_upperage(data: Mapping[str, Forecast], max_age: float) -> JointForecast: ...
+@overload
+def set_upperage(data: Mapping[Any, DemogData], max_age: float) -> Populations: ...
+def set_upperage(data: Cut, max_age: float) -> Cut:
     """Pool the ages from ``max_age`` upwards into one open group.
 
     Exposures are summed, and the rate is their weighted mean, with missing rates counted as zero.
 
     Parameters
     ----------
-    data : DemogData, Forecast or a mapping of forecasts
+    data : DemogData, Forecast or a mapping of either
         Data need exposures. A forecast has none: its open group gets the death rate that keeps
         life expectancy as it was, or the sum of the fertility rates, which keeps their total.
     max_age : float
@@ -124,7 +133,7 @@ def set_upperage(data: Source, max_age: float) -> Cut:
 
 
 def _each(
-    source: Source,
+    source: Cut,
     of_data: Callable[[DemogData], DemogData],
     of_forecast: Callable[[Forecast], Forecast],
 ) -> Cut:
@@ -133,7 +142,10 @@ def _each(
     if isinstance(source, Forecast):
         return of_forecast(source)
     if isinstance(source, Mapping) and all(isinstance(x, Forecast) for x in source.values()):
-        return {name: of_forecast(forecast) for name, forecast in source.items()}
+        return derive_each(source, of_forecast) if source else {}
+    if isinstance(source, Mapping) and all(isinstance(x, DemogData) for x in source.values()):
+        cut = {key: of_data(one) for key, one in source.items()}  # type: ignore[arg-type]
+        return Populations(cut, getattr(source, "by", None))
     raise DataError(
         f"Only data and forecasts can be cut, not a {type(source).__name__}. "
         "Cut the data before fitting, or the forecast after."
@@ -149,9 +161,12 @@ class CutForecast(Forecast):
 
     def simulate(self, nsim: int = 100, seed: Seed = None, **options: Any) -> Paths:
         """Draw paths that go with this forecast."""
-        paths = np.moveaxis(np.asarray(self._whole.simulate(nsim, seed, **options)), 0, -1)
-        cut = _part(self._whole, paths, self.ages, self.years, self._is_pooled)
-        return Paths(np.moveaxis(cut, -1, 0), self.ages, self.years, self.per)
+        return self._derive(self._whole.simulate(nsim, seed, **options))
+
+    def _derive(self, paths: Paths) -> Paths:
+        by_age = np.moveaxis(np.asarray(paths), 0, -1)
+        cut = _part(self._whole, by_age, self.ages, self.years, self._is_pooled)
+        return paths_like(self, np.moveaxis(cut, -1, 0))
 
 
 def _cut(
@@ -166,7 +181,10 @@ def _cut(
         age_year_frame(_part(whole, table.to_numpy(), ages, years, is_pooled), ages, years)
         for table in (whole.rate, whole.lower, whole.upper)
     )
-    kept = ("type", "label", "series", "per", "method", "model", "_kind", "_advice")
+    kept = ("type", "label", "series", "per", "method", "model", "period", "_kind", "_advice")
+    widths = whole.age_widths[np.searchsorted(whole.ages, ages)]
+    if is_pooled:
+        widths = with_last(widths, whole.age_widths[len(ages) - 1 :].sum())
     with unchecked():
         return CutForecast(
             rate,
@@ -174,6 +192,7 @@ def _cut(
             upper,
             whole.level,
             **{name: getattr(whole, name) for name in kept},
+            age_widths=widths,
             history=_past(whole, ages, is_pooled),
             _unit=float(np.max(whole._unit)),
             _whole=whole,
@@ -193,7 +212,9 @@ def _part(whole: Forecast, values: Array, ages: Array, years: Array, is_pooled: 
 def _open_group(whole: Forecast, values: Array, ages: Array) -> Array:
     if whole.type == "mortality":
         return whole.per / first_expectancy(values / whole.per, ages, whole.series)
-    widths = widths_of(ages) if whole.type == "fertility" else np.ones(len(ages))
+    widths = closed_widths(whole.age_widths)[-len(ages) :]
+    if whole.type != "fertility":
+        widths = np.ones(len(ages))
     return np.tensordot(widths / widths[0], values, axes=1)
 
 

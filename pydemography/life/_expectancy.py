@@ -8,13 +8,14 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._extract import cap_ages
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import rates_of
-from pydemography.core._labels import locate
+from pydemography.core.data._cells import warn_of_gaps
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._extract import cap_ages
+from pydemography.core.data._inputs import rates_of
+from pydemography.core.data._labels import locate
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.life._cohort import cohort_rates
 from pydemography.life._plausibility import check_interval, check_table
 from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
@@ -164,6 +165,7 @@ def flife_expectancy(
     rates = request.lived_through(own.rate.arrays[own.series[0]])
     table = survival(rates, own.ages, own.series[0])
     mean = expectancies(table)[1] if request.age > own.ages[0] else expectancy_from_start(table)
+    warn_of_gaps(own, "life expectancy")
     warn_of_unknown(mean, request.years)
     check_table(own, table, request.years, request.forecast, request.cohort)
     if PI and request.forecast is not None:
@@ -239,5 +241,10 @@ def e0(
     >>> dm.e0(forecast, PI=True, seed=1).columns.tolist()
     ['mean', 'lower', 'upper']
     """
+    if "age" in options:
+        raise OptionError(
+            "e0 is life expectancy at birth, and takes no age. "
+            f"Use life_expectancy(x, age={options['age']!r})."
+        )
     table: dict[str, Any] = {"years": years, "type": type, "age": 0, "max_age": max_age}
     return flife_expectancy(data, series, **table, PI=PI, nsim=nsim, seed=seed, **options)

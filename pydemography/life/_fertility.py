@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import DataError, warn
-from pydemography.core._experience import widths_of
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import rates_of
+from pydemography.core.data._cells import closed_widths, warn_of_gaps
+from pydemography.core.data._inputs import rates_of
+from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.life._plausibility import check_interval, check_total_fertility
 from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
 
@@ -52,6 +52,7 @@ def tfr(
     rates, forecast = resolve(data, series, "tfr", "fertility")
     check_simulated(forecast, PI, options)
     width, values = _group_width(rates.ages), rates.rate.arrays[rates.series[0]]
+    warn_of_gaps(rates, "tfr")
     missing = np.isnan(values)
     if missing.any():
         warn(
@@ -73,7 +74,7 @@ def _past_totals(forecast: Forecast) -> Array | None:
     history = forecast.history
     if history is None or not history.rate:
         return None
-    return widths_of(history.ages) @ np.nan_to_num(rates_of(history, None, "tfr"))
+    return closed_widths(history.age_widths) @ np.nan_to_num(rates_of(history, None, "tfr"))
 
 
 def _group_width(ages: Array) -> float:

@@ -8,17 +8,19 @@ from typing import Any, overload
 import numpy as np
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, warn
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import check_data, rates_of
-from pydemography.core._joint import JointForecast
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
-from pydemography.core._plausibility import unchecked
+from pydemography.core.data._cells import is_open, widths_between, with_last
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._extract import pooled_above
+from pydemography.core.data._inputs import check_data, rates_of
+from pydemography.core.data._populations import Populations
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast, derive_each
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._closing import NAME, Closing, closing_of
-from pydemography.life._components import pooled_above
 from pydemography.life._laws import Line
 
 # Fits the law to rates per person, with or without exposures. The bridge has one that runs R.
@@ -37,23 +39,16 @@ class ClosedForecast(Forecast):
     def simulate(self, nsim: int = 100, seed: Seed = None, **options: Any) -> Paths:
         """The model's paths, each closed by its own fit of the law in each year."""
         check_paths(nsim, len(self.ages), len(self.years))
-        return self._close(self._open.simulate(nsim, seed, **options))
+        return self._derive(self._open.simulate(nsim, seed, **options))
 
-    def _close(self, paths: Paths) -> Paths:
+    def _derive(self, paths: Paths) -> Paths:
         return _closed_paths(paths, self._closing, self.series)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class ClosedForecasts(JointForecast):
-    """The closed forecasts of a model of several populations."""
-
-    _open: Any
-
-    def simulate(self, nsim: int = 100, seed: Seed = None, **options: Any) -> dict[str, Paths]:
-        """The model's joint paths, closed."""
-        paths = self._open.simulate(nsim, seed, **options)
-        members: Mapping[str, Any] = self._members
-        return {name: member._close(paths[name]) for name, member in members.items()}
+    def __setstate__(self, state: dict[str, Any]) -> None:  # From an earlier release.
+        self.__class__ = JointForecast  # type: ignore[assignment]
+        self.__setstate__({"_members": state["_members"], "_source": state["_open"]})
 
 
 @overload
@@ -123,10 +118,12 @@ def closed(
 ) -> Any:
     """Close whatever ``x`` is. ``plan`` gives the closing that suits its ages."""
     if isinstance(x, Mapping):
+        if x and all(isinstance(one, Forecast) for one in x.values()):
+            return derive_each(x, lambda one: closed(one, plan, weight, fit))
         members = {key: closed(one, plan, weight, fit, key) for key, one in x.items()}
-        return ClosedForecasts(members, x) if hasattr(x, "simulate") else members
+        return Populations(members, x.by) if isinstance(x, Populations) else members
     if isinstance(x, Paths) and x._is_labelled:
-        return _closed_paths(x, plan(x.ages), name, fit)
+        return _closed_paths(x, plan(x.ages), x.series or name, fit)
     if isinstance(x, Forecast):
         check_data(x._as_data(), NAME, ["mortality"])
         return _closed_forecast(x, plan(x.ages), weight, fit)
@@ -152,14 +149,24 @@ def _closed_data(
         new = closing.new_rates(line, name) * data.per
         rate[name] = np.vstack([values[: closing.kept], new])
         if exposures is not None:
-            pop[name] = _extended_exposures(exposures, rate[name] / data.per, closing.ages)
+            pop[name] = _extended_exposures(
+                exposures, rate[name] / data.per, closing.ages, is_open(data)
+            )
     rows = np.minimum(np.arange(len(closing.ages)), len(data.ages) - 1)
     held = {
         field: {name: values[rows] for name, values in getattr(data, field).arrays.items()}
         for field in ("obs_var", "serate")
     }
     kind = "optimised" if weight and pop else data._kind
-    return data._replace(ages=closing.ages, rate=rate, pop=pop, count=None, _kind=kind, **held)
+    cells = {"ages": closing.ages, "age_widths": _widths(data, closing)}
+    return data._replace(**cells, rate=rate, pop=pop, count=None, _kind=kind, **held)
+
+
+def _widths(x: DemogData | Forecast | Paths, closing: Closing) -> Array:
+    """The groups that keep their rates keep their widths, but only the last is open."""
+    widths = with_last(widths_between(closing.ages), np.inf).copy()
+    widths[: closing.kept] = np.minimum(widths[: closing.kept], x.age_widths[: closing.kept])
+    return widths
 
 
 def _check_years(line: Line, closing: Closing, wanted: Array, years: Array, name: str) -> None:
@@ -178,15 +185,15 @@ def _check_years(line: Line, closing: Closing, wanted: Array, years: Array, name
             warn(f"In {describe_runs(years[wrong])}, {name} rates at ages {ages} {fault}. {cure}")
 
 
-def _extended_exposures(pop: Array, rates: Array, ages: Array) -> Array:
-    """The last age's people go on by survival. If it is plainly an open group, they are shared."""
+def _extended_exposures(pop: Array, rates: Array, ages: Array, was_open: bool) -> Array:
+    """The last age's people go on by survival. If it was an open group, they are shared."""
     last = len(pop) - 1
     if len(ages) <= len(pop):
         return pooled_above(pop, len(ages))
     hazards = np.nan_to_num(rates[last:], nan=np.inf) * (ages[-1] - ages[-2])
     lived = np.ones(hazards.shape)
     lived[1:] = np.exp(-np.cumsum((hazards[:-1] + hazards[1:]) / 2, axis=0))
-    if np.nansum(pop[-1]) > np.nansum(pop[-2]):
+    if was_open:
         lived /= lived.sum(axis=0)
     return np.vstack([pop[:last], pop[last] * lived])
 
@@ -209,7 +216,9 @@ def _closed_paths(
             "so those of the oldest ages are held level. Use a smoother model, or more fit_ages."
         )
     rates = np.concatenate([by_age[: closing.kept], closing.new_rates(line, series) * per])
-    return Paths(np.moveaxis(rates, 0, 1), closing.ages, paths.years, per)
+    about = {name: getattr(paths, name) for name in ("period", "type", "series")}
+    about["age_widths"] = _widths(paths, closing)
+    return Paths(np.moveaxis(rates, 0, 1), closing.ages, paths.years, per, **about)
 
 
 def _closed_forecast(
@@ -227,7 +236,7 @@ def _closed_forecast(
         history = _closed_data(history, closing, weight, Closing.line, quiet=True)
     plain = {field.name: getattr(forecast, field.name) for field in fields(Forecast)}
     plain |= tables | {"rate": age_year_frame(rate, closing.ages, forecast.years)}
-    plain["history"] = history
+    plain |= {"history": history, "age_widths": _widths(forecast, closing)}
     with unchecked():  # The model's own ages were checked when it made them.
         return ClosedForecast(**plain, _open=forecast, _closing=closing)
 

@@ -5,20 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pydemography.core import _experience as experience
 from pydemography.core._arrays import Array
 from pydemography.core._checks import normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
-from pydemography.core._experience import SENESCENCE
-from pydemography.core._forecast import Forecast
-from pydemography.core._plausibility import DEFAULT_ADVICE, NARROWEST, report
+from pydemography.core.data._cells import SENESCENCE, is_open
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.forecasts import _experience as experience
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._plausibility import DEFAULT_ADVICE, NARROWEST, report
 from pydemography.life._survival import Survival, survivors
 
 _FEWEST_DEATHS = 25  # With these, the standard error of life expectancy is about three years.
 _MOST_YEARS_FROM_THE_END = 1
-_CUTS = (80, 95)  # Rates that end sooner give a partial table; few outlive later ones.
-_OPEN_GROUPS_LEAP = 0.12  # In the log rate, beyond that of ageing.
+# A cut matters from a quarter of a year. The margin is for the error of the estimate.
+_MOST_YEARS_FROM_A_CUT = 0.2
+_YEARS_AHEAD = np.arange(0.25, 120, 0.5)[:, None]
 _FEWEST_PATHS = 50  # Fewer may miss the point by chance.
 _LONGEST_TAIL = {"mortality": 0.35, "fertility": 4}  # From the point to a bound, over the point.
 
@@ -44,7 +45,17 @@ def check_table(
             f"life expectancy at {ages[0]:g} is outside human experience in "
             f"{describe_runs(labels[wrong])}, reaching {worst:.1f}"
         )
-    if (wrong := (excess > _MOST_YEARS_FROM_THE_END) & ~np.isnan(total)).any():
+    if (added := _added_by_a_cut(data, table, alive)) > _MOST_YEARS_FROM_A_CUT:
+        faults.append(
+            f"the rates stop at age {ages[-1] + data.age_widths[-1] - 1:g}, and the table keeps "
+            f"the last rate for all older ages, which makes life expectancy at {ages[0]:g} too "
+            f"high by up to about {added:.1f} years"
+        )
+        cures.append(
+            "Extend the rates with close_ages, or keep the older ages and pool them with "
+            "set_upperage. If the last age does hold all older ones, give the data open_age=True."
+        )
+    elif (wrong := (excess > _MOST_YEARS_FROM_THE_END) & ~np.isnan(total)).any():
         at = np.argmax(np.where(wrong, excess, 0))
         faults.append(
             f"the last age group lives too long in {describe_runs(labels[wrong])} "
@@ -54,12 +65,6 @@ def check_table(
             "If the oldest ages have few deaths, pool them with a lower max_age; "
             "if the rates end young, extend them with close_ages."
         )
-    elif (added := _added_by_a_cut(data, ages, table, alive)) > _MOST_YEARS_FROM_THE_END:
-        faults.append(
-            f"the rates seem cut at age {ages[-1]:g}, not pooled, and holding that rate for life "
-            f"adds {added:.1f} years or more at its worst"
-        )
-        cures.append("Extend the rates with close_ages, or pool the older ages into the last.")
     if not cohort and series in data.pop:
         events = data.pop.arrays[series] * data.rate.arrays[series]
         deaths = np.nansum(events, axis=0)[np.searchsorted(data.years, labels)]
@@ -75,16 +80,14 @@ def check_table(
     report(f"The life table of {series} mortality{whose}", faults, " ".join(cures))
 
 
-def _added_by_a_cut(data: DemogData, ages: Array, table: Survival, alive: Array) -> float:
-    """The most years of life that a table gains by taking a closed last age for an open group."""
-    if len(ages) < 2 or not _CUTS[0] <= ages[-1] < _CUTS[1]:
+def _added_by_a_cut(data: DemogData, table: Survival, alive: Array) -> float:
+    """The most years that a table gains by holding a closed last group's rate, which would rise."""
+    held = np.where(np.isfinite(table.lived[-1]), table.lived[-1], 0)  # One over the last rate.
+    if is_open(data) or not (matters := alive[-1] * held > _MOST_YEARS_FROM_A_CUT).any():
         return 0.0
-    below, last = np.nansum(data.rate.arrays[data.series[0]][-2:], axis=1)
-    if not last < below * np.exp(SENESCENCE * (ages[-1] - ages[-2]) + _OPEN_GROUPS_LEAP):
-        return 0.0
-    level = table.lived[-1]
-    rising = np.log1p(SENESCENCE * level) / SENESCENCE  # A bound on life under Gompertz's law.
-    return float(np.nanmax(alive[-1] * (level - rising), initial=0))
+    start = np.exp(-SENESCENCE * data.age_widths[-1] / 2) / held[matters]
+    hazards = start * np.expm1(SENESCENCE * _YEARS_AHEAD) / SENESCENCE  # Gompertz's law.
+    return float(np.max(alive[-1, matters] * (held[matters] - np.exp(-hazards).sum(axis=0) / 2)))
 
 
 def check_total_fertility(data: DemogData, total: Array) -> None:

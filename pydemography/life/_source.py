@@ -9,11 +9,11 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, year_index
 from pydemography.core._checks import check_count
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import check_data, exposures_of, rates_of
-from pydemography.core._plausibility import unchecked
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import check_data, exposures_of, rates_of
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._cohort import with_history
 
 Source = DemogData | Forecast | Mapping[str, Forecast]

@@ -5,9 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError
-from pydemography.core._years_lived import CHILD_RULES, HIGH_INFANT_MORTALITY, YEARS_LIVED_BY_WIDTH
+from pydemography.core.data._years_lived import (
+    CHILD_RULES,
+    HIGH_INFANT_MORTALITY,
+    UNDER_FIVE_RULE,
+    YEARS_LIVED_BY_WIDTH,
+)
+from pydemography.core.display._describe import describe_runs
 
 # Rates that end while more than this share is alive cannot close a table.
 _MOST_SURVIVORS_AT_A_GAP = 0.1
@@ -25,16 +30,17 @@ class Survival(NamedTuple):
 
 
 def group_widths(ages: Array) -> Array:
-    """The widths of the closed age groups: single years, or 0, 1-4, 5-9 and so on."""
+    """The widths of the closed age groups: single years, five years, or 1-4 after age 0."""
     widths = ages[1:] - ages[:-1]
     if (widths == 1).all():
         return widths
-    abridged = np.where(ages[:-1] == 0, 1, np.where(ages[:-1] == 1, 4, 5))
-    if (widths == abridged).all() and ages[0] != 1:
+    early_childhood = (widths == 4) & (ages[:-1] == 1) & (ages[0] == 0)
+    rising = (widths[1:] >= widths[:-1]).all()  # Or a wide step is a gap among single ages.
+    if rising and ((widths == 1) | (widths == 5) | early_childhood).all():
         return widths
     raise DataError(
-        "A life table needs single ages, or the groups 0, 1-4, 5-9, ... (from 0, or from 5 or "
-        f"above); the data have {describe_runs(ages)}. Select an unbroken span of such ages."
+        "A life table needs single ages or groups of five years, which may begin 0, 1-4; the data "
+        f"have {describe_runs(ages)}. Select ages with no gaps, or ungroup with smooth_demogdata."
     )
 
 
@@ -45,7 +51,10 @@ def survival(mx: Array, ages: Array, series: str) -> Survival:
     lost = widths - _YEARS_LIVED[widths.astype(int)]
     lived = np.empty(mx.shape)
     np.multiply(mx[:-1], lost.reshape(column), out=lived[:-1])
-    if ages[0] == 0:
+    if ages[0] == 0 and widths[:1].sum() == 5:
+        intercept, slope, most = UNDER_FIVE_RULE
+        lived[0] = (5 - np.minimum(intercept + slope * mx[0], most)) * mx[0]
+    elif ages[0] == 0:
         rules = CHILD_RULES.get(series, CHILD_RULES["total"])
         for row in range(min(len(widths), 2 if 4 in widths else 1)):
             intercept, slope, constant = rules[row]

@@ -9,16 +9,17 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, age_index, tidy_frame, year_index
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import warn
-from pydemography.core._extract import cap_ages
-from pydemography.core._forecast import Forecast
-from pydemography.core._labels import locate
-from pydemography.core._plausibility import unchecked
-from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
-from pydemography.core._view import thinned
+from pydemography.core.data._cells import warn_of_gaps
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._extract import cap_ages
+from pydemography.core.data._labels import locate
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.display._view import thinned
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._cohort import are_followed, cohort_rates, keep_followed
 from pydemography.life._plausibility import check_table
 from pydemography.life._source import Source, resolve
@@ -120,7 +121,7 @@ def lifetable(
     Parameters
     ----------
     data : DemogData, Forecast or a mapping of forecasts
-        Mortality by single age, or in the groups 0, 1-4, 5-9, ...
+        Mortality by single age, or in the groups 0-4, 5-9, ... or 0, 1-4, 5-9, ...
     series : str, optional
         By default the first.
     years : numbers, optional
@@ -151,6 +152,7 @@ def lifetable(
     rates = cap_ages(rates.select(years=years, ages=ages), max_age)
     mx = rates.rate.arrays[rates.series[0]]
     table = survival(mx, rates.ages, rates.series[0])
+    warn_of_gaps(rates, "the life table")
     columns = table_columns(mx, rates.ages, table)
     warn_of_unknown(columns["ex"][0], rates.years)
     check_table(rates, table, rates.years, forecast)

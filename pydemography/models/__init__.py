@@ -14,7 +14,8 @@ import sys as _sys
 from types import ModuleType as _ModuleType
 from typing import Any as _Any
 
-from pydemography.core import _errors, _exports
+from pydemography.core import _errors
+from pydemography.core.running import _exports
 
 
 class _CallablePackage(_ModuleType):

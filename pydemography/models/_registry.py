@@ -4,14 +4,16 @@ Nothing here imports a model before it is used, so that ``--help`` is immediate.
 """
 
 import importlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError, OptionError
 
 if TYPE_CHECKING:
-    from pydemography.core._data import DemogData
-    from pydemography.core._protocol import Fit
+    from pydemography.core.data._data import DemogData
+    from pydemography.core.forecasts._protocol import Fit
 
 MORTALITY = ("mortality",)
 
@@ -23,7 +25,7 @@ class Model:
     Attributes
     ----------
     function
-        Where the model is, as ``"file:function"`` below this folder.
+        The model, or where it is, as ``"file:function"`` below this folder.
     preset
         Where its preset is, if it needs one: a function from the data of one series to
         ``(data, options)``, which fills, smooths or cuts as the model needs.
@@ -38,7 +40,7 @@ class Model:
     """
 
     name: str
-    function: str
+    function: "str | Callable[..., Fit]"
     about: str
     preset: str | None = None
     types: tuple[str, ...] = ("mortality", "fertility")
@@ -54,7 +56,7 @@ class Model:
 
     @property
     def function_name(self) -> str:
-        return self.function.partition(":")[2]
+        return self.function.partition(":")[2] if isinstance(self.function, str) else self.name
 
     def refusal(self, data: "DemogData") -> str | None:
         """Why the model cannot take these data, if it cannot."""
@@ -75,16 +77,96 @@ class Model:
         return (data, {}) if self.preset is None else _load(self.preset)(data)
 
 
-def _load(place: str) -> Any:
+def _load(place: Any) -> Any:
+    if not isinstance(place, str):
+        return place
     module, _, name = place.partition(":")
     return getattr(importlib.import_module(f"{__package__}.{module}"), name)
 
 
-def model_named(name: str) -> Model:
-    if name not in MODELS:
-        raise OptionError(f"There is no model {name!r}; choose from {', '.join(MODELS)}.")
-    return MODELS[name]
+def preset(name: str) -> "Callable[..., Fit]":
+    """The model that the command line and backtests run under a name.
 
+    A preset fills, smooths or cuts raw data as its model needs, and sets options that suit them.
+    So ``preset("m6")`` fits old ages only, where ``m6`` fits every age that it is given.
+
+    Parameters
+    ----------
+    name : str
+        One that ``pydemography forecast --help`` lists, or one given to ``register_model``.
+
+    Returns
+    -------
+    callable
+        ``model(data, series)``, which gives a fit.
+
+    Examples
+    --------
+    >>> int(dm.preset("m6")(dm.sample_mortality(), "male").ages[0]) > 40
+    True
+    """
+    return model_named(name)
+
+
+def register_model(
+    name: str,
+    model: "Callable[..., Fit]",
+    *,
+    about: str = "",
+    types: str | Iterable[str] = ("mortality", "fertility"),
+    needs_exposures: bool = False,
+) -> None:
+    """Give a model of your own a name, for backtests, ``preset`` and the command line.
+
+    Registering a name again replaces your earlier model. The package's own names are refused.
+
+    Parameters
+    ----------
+    name : str
+    model : callable
+        ``model(data, series)`` gives a fit. A class that extends ``BaseFit`` is one.
+    about : str
+        A few words for tables and reports.
+    types : str or list of str
+        The types of data that it takes.
+    needs_exposures : bool
+
+    Examples
+    --------
+    >>> dm.register_model("recent_lca", lambda data, series: dm.lca(data, years=range(1990, 2013)))
+    >>> data = dm.sample_mortality().select(ages=range(60, 100))
+    >>> int(dm.preset("recent_lca")(data, "male").years[0])
+    1990
+    """
+    if not isinstance(name, str) or not name.replace("-", "_").isidentifier():
+        raise OptionError(f"A model's name is one word, such as 'my_model'; not {name!r}.")
+    if not callable(model):
+        raise OptionError(f"model is a function or class, model(data, series); not {model!r:.60}.")
+    if name in MODELS:
+        raise OptionError(f"{name!r} is one of the package's own models. Choose another name.")
+    listed = (types,) if isinstance(types, str) else tuple(types)
+    for kind in listed:
+        check_choice("types", kind, ("mortality", "fertility"))
+    _USERS_MODELS[name] = Model(name, model, about or name, None, listed, needs_exposures)
+
+
+def model_named(name: str) -> Model:
+    """A model of the package, a registered one, or one that an installed package declares."""
+    known = MODELS | _USERS_MODELS
+    if isinstance(name, str) and name not in known:
+        from importlib.metadata import entry_points  # Slow, and seldom needed.
+
+        for declared in entry_points(group="pydemography.models", name=name):
+            register_model(name, declared.load())
+            return _USERS_MODELS[name]
+    if not isinstance(name, str) or name not in known:
+        raise OptionError(
+            f"There is no model {name!r}; choose from {', '.join(known)}, or use register_model."
+        )
+    return known[name]
+
+
+_USERS_MODELS: dict[str, Model] = {}
 
 # fmt: off
 MODELS = {model.name: model for model in (

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import OptionError
-from pydemography.core._transform import box_cox, inverse_box_cox
+from pydemography.core.numerics._transform import box_cox, inverse_box_cox
 
 # Okabe and Ito's colours, which people with any colour vision tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

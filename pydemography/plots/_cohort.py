@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from pydemography.core._data import Labels
-from pydemography.core._forecast import Forecast
+from pydemography.core.data._data import Labels
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._fans import Levels, draw_fan, levels_of
 from pydemography.plots._heat import draw_cells, draw_signed

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pydemography.core._checks import check_count
 from pydemography.core._errors import OptionError
-from pydemography.core._forecast import Forecast
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._fans import draw_fan
 from pydemography.plots._tables import axis_name, heading, model_scale, span, subject_of

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_level
-from pydemography.core._data import Labels
-from pydemography.core._labels import locate
+from pydemography.core.data._data import Labels
+from pydemography.core.data._labels import locate
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._rainbow import draw_history, free_corner
 from pydemography.plots._tables import axis_name, has, heading, past_rates, rates

@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm, Normalize
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_count
-from pydemography.core._data import Labels
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core.data._data import Labels
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._rainbow import colour_bar
 from pydemography.plots._tables import Table, fit_table, has, member, rates, subject_of

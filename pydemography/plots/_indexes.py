@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pydemography.core._arrays import Seed
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError, DataWarning, OptionError
+from pydemography.core.data._data import DemogData
 from pydemography.life._expectancy import flife_expectancy
 from pydemography.life._fertility import tfr
 from pydemography.plots import _canvas as canvas

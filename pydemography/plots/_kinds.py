@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._plotting import ProductAndRatios
+from pydemography.core.display._plotting import ProductAndRatios
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._literal import with_literal_labels
 from pydemography.plots._offers import Kinds, offers

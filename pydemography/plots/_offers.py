@@ -6,10 +6,13 @@ from typing import Any, Protocol, runtime_checkable
 
 import pandas as pd
 
-from pydemography.core._data import DemogData
-from pydemography.core._forecast import Forecast
-from pydemography.core._paths import Paths
-from pydemography.core._plotting import Plottable
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._base import BaseFit
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._protocol import Fit, JointFit
 from pydemography.plots import (
     _cohort,
     _common_factor,
@@ -96,10 +99,21 @@ _PROTOCOLS = {
 @singledispatch
 def offers(obj: Any) -> Kinds:
     """By name, the functions that can draw this object, which is not a group of others."""
-    return dict(DRAWINGS[name] for name, kind in _PROTOCOLS.items() if isinstance(obj, kind))
+    kinds = dict(DRAWINGS[name] for name, kind in _PROTOCOLS.items() if isinstance(obj, kind))
+    if isinstance(obj, Fit) and not isinstance(obj, JointFit):
+        kinds["forecast"] = _plot_forecast
+    return kinds
 
 
-@offers.register
+def _plot_forecast(fit: Fit, *, h: int = 20, level: float = 80, ax: Any = None) -> Any:
+    return _fans.plot_fan(fit.forecast(h, level), ax=ax)
+
+
+offers.register(BaseFit, offers.dispatch(object))
+
+
+@offers.register(JointForecast)
+@offers.register(Plottable)
 def _declared(obj: Plottable) -> Kinds:
     return dict(DRAWINGS[name] for name in obj._drawings)
 

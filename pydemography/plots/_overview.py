@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._forecast import Forecast
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._fans import (
     chosen_ages,

@@ -9,10 +9,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_level
-from pydemography.core._data import DemogData
 from pydemography.core._errors import OptionError
-from pydemography.core._labels import locate
-from pydemography.core._paths import Paths
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._labels import locate
+from pydemography.core.forecasts._paths import Paths
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._tables import heading
 

@@ -10,9 +10,9 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
-from pydemography.core._data import Labels
 from pydemography.core._errors import DataError
-from pydemography.core._transform import box_cox
+from pydemography.core.data._data import Labels
+from pydemography.core.numerics._transform import box_cox
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._tables import Table, fit_table, heading, past_rates, rates, span
 

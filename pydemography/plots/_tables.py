@@ -9,9 +9,9 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import DataError
-from pydemography.core._labels import locate
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._labels import locate
 
 _RATES = {
     "mortality": "Death rate",

@@ -3,8 +3,8 @@
 from typing import Any
 
 from pydemography.core._arrays import Seed
-from pydemography.core._data import DemogData
-from pydemography.core._forecast import Forecast
+from pydemography.core.data._data import DemogData
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.r._run import invoke_exactly, r_name, run
 from pydemography.r.convert._registry import decode
 from pydemography.r.runtime._session import R_PACKAGES, is_installed

@@ -14,16 +14,17 @@ from pydemography.io.rformat._rvalue import RValue, r_list
 from pydemography.r._run import invoke, run
 from pydemography.r.convert._registry import encode
 from pydemography.r.twins import _series_fits as _fits
-from pydemography.timeseries import _ets, _struct
-from pydemography.timeseries._ar import ArFit
-from pydemography.timeseries._arfima import ArfimaFit
-from pydemography.timeseries._arima import ArimaFit
-from pydemography.timeseries._base import BaseFit
-from pydemography.timeseries._calendar import Calendar, on_calendar
-from pydemography.timeseries._ets_fit import EtsFit
-from pydemography.timeseries._ets_na import EtsNaFit
 from pydemography.timeseries._random_walk import RandomWalkFit
-from pydemography.timeseries._struct import StructFit
+from pydemography.timeseries.autoregressive._ar import ArFit
+from pydemography.timeseries.autoregressive._arfima import ArfimaFit
+from pydemography.timeseries.autoregressive._arima import ArimaFit
+from pydemography.timeseries.exponential import _ets
+from pydemography.timeseries.exponential._ets_fit import EtsFit
+from pydemography.timeseries.exponential._ets_na import EtsNaFit
+from pydemography.timeseries.shared._base import BaseFit
+from pydemography.timeseries.shared._calendar import Calendar, on_calendar
+from pydemography.timeseries.structural import _struct
+from pydemography.timeseries.structural._struct import StructFit
 
 __all__ = ["ar", "arfima", "arima", "auto_arima", "ets", "ets_na", "rw", "rwdrift", "struct"]
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core.data._cells import closed_widths
+from pydemography.core.data._data import DemogData
 from pydemography.smoothing._monotone import monotone_spline
 
 _OLDEST = 1000
@@ -19,15 +21,14 @@ class AgeGroups(NamedTuple):
     edges: Array
 
 
-def age_groups(ages: Array) -> AgeGroups:
-    """Read ages as the middles of their groups, as R does, unless they are plainly first ages."""
-    if len(ages) < 2:
+def age_groups(data: DemogData) -> AgeGroups:
+    """The data's groups. An open one is taken to be as wide as the one before it."""
+    if len(data.ages) < 2:
         raise DataError("Smoothing over age needs several ages, but the data have one.")
-    ages = ages.astype(float)
-    last_width = ages[-1] - ages[-2]
-    if _are_first_ages(ages):
-        return groups_from_edges(np.append(ages, ages[-1] + last_width))
-    padded = np.concatenate([[2 * ages[0] - ages[1]], ages, [ages[-1] + last_width]])
+    ages, widths = data.ages.astype(float), closed_widths(data.age_widths)
+    if not data._ages_are_middles and (ages[:-1] + widths[:-1] == ages[1:]).all():
+        return groups_from_edges(np.append(ages, ages[-1] + widths[-1]))
+    padded = np.concatenate([[2 * ages[0] - ages[1]], ages, [2 * ages[-1] - ages[-2]]])
     return AgeGroups(ages, (padded[:-1] + padded[1:] + 1) / 2)
 
 
@@ -36,19 +37,6 @@ def groups_from_edges(edges: Array) -> AgeGroups:
     centres = (edges[:-1] + edges[1:] - 1) / 2
     # Death rates fall so fast after infancy that those of ages 1-4 average that of age 2.
     return AgeGroups(np.where((edges[:-1] == 1) & (edges[1:] == 5), 2, centres), edges)
-
-
-def _are_first_ages(ages: Array) -> bool:
-    """Whether most wide groups begin and end at multiples of five, or even groups begin at 0."""
-    widths = np.diff(ages)
-    wide = widths >= 5
-    has_a_gap = (np.logical_or.accumulate(wide) & (widths == 1)).any()  # Among single ages.
-    if len(ages) < 3 or (ages % 1).any() or has_a_gap:
-        return False
-    if ages[0] == 0 and widths[0] > 1 and (widths == widths[0]).all():
-        return True
-    bounds = np.union1d(ages[:-1][wide], ages[1:][wide])
-    return bool(2 * np.count_nonzero(bounds % 5 == 0) > len(bounds))
 
 
 def single_ages(groups: AgeGroups, age_grid: Iterable[float] | None) -> Array:

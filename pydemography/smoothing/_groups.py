@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
 from pydemography.core._errors import warn
+from pydemography.core.data._cells import is_open
+from pydemography.core.data._data import DemogData
 from pydemography.smoothing._ages import AgeGroups, groups_from_edges, spread_exposures
 
 # Rates at ages 1-4, 5-9, 10-14 and above, as shares of the infant rate, at five levels of the
@@ -40,6 +41,7 @@ class Points(NamedTuple):
     data: DemogData  # Each rate is labelled by the age that it belongs to.
     pop: dict[str, Array]  # On the grid.
     last_age: dict[str, Array]  # By year: the factor that makes the grid's last age an open group.
+    ends_open: bool
 
     def reopened(self, rates: dict[str, Array]) -> dict[str, Array]:
         """Smooth rates, with the last age open again where the data's was."""
@@ -54,19 +56,20 @@ def points_of(data: DemogData, groups: AgeGroups, grid: Array) -> Points:
     ages, edges = groups.centres, groups.edges
     rate, pop, last_age = dict(data.rate.arrays), dict(data.pop.arrays), {}
     spread = {name: spread_exposures(values, edges, grid) for name, values in pop.items()}
+    ends_open = is_open(data) and grid[-1] >= edges[-2]
     if data.type == "mortality":
-        for name, values in data.rate.arrays.items():
-            if (top := _open_group(values / data.per, groups)) is None:
+        for name, values in data.rate.arrays.items() if is_open(data) else ():
+            if (top := _open_group(values / data.per, groups, grid[-1])) is None:
                 continue
             rate[name] = np.vstack([values[:-1], top.closed_rate * data.per])
-            if grid[-1] == edges[-1] - 1:
+            if ends_open:
                 last_age[name] = top.last_age
             if name in pop:
                 spread[name] = top.spread(pop[name][-1], spread[name], grid - edges[-2])
         if 0 <= edges[0] < 1 and edges[1] >= 2:
             ages, rate, pop = _with_infants(groups, rate, pop, data.per)
     tables = {"rate": rate, "pop": pop, "count": None, "obs_var": None, "serate": None}
-    return Points(data._replace(ages=ages, **tables), spread, last_age)
+    return Points(data._replace(ages=ages, **tables), spread, last_age, ends_open)
 
 
 def _with_infants(
@@ -112,8 +115,8 @@ class _OpenGroup(NamedTuple):
         return result
 
 
-def _open_group(rates: Array, groups: AgeGroups) -> _OpenGroup | None:
-    """The last group, if its rate is more like that of an open group than of a closed one."""
+def _open_group(rates: Array, groups: AgeGroups, last_age: float) -> _OpenGroup | None:
+    """The open group, if its rate is far from that of a closed one. The grid has ``last_age``."""
     first, width = groups.edges[-2], int(groups.edges[-1] - groups.edges[-2])
     if width < 2 or first < _YOUNGEST_OPEN_AGE or first % 1 or len(rates) < 3:
         return None
@@ -128,13 +131,10 @@ def _open_group(rates: Array, groups: AgeGroups) -> _OpenGroup | None:
 
     expected = np.median(logs[1]) + slope * (first - previous)
     if_closed, if_open = expected + slope * (middle - first), np.interp(expected, starts, pooled)
-    if (
-        if_open - if_closed < np.log(_LEAST_EXCESS)
-        or np.median(logs[2]) < (if_closed + if_open) / 2
-    ):
+    if if_open - if_closed < np.log(_LEAST_EXCESS) and last_age >= first + width - 1:
         return None
     start = np.interp(np.log(np.where(rates[-1] > 0, rates[-1], np.nan)), pooled, starts)
-    last = start + slope * (width - 1)
+    last = np.minimum(start + slope * (last_age - first), starts[-1])
     lived = _years_lived(start, slope)
     factor = np.exp(np.interp(last, starts, pooled) - last)
     return _OpenGroup(

@@ -12,7 +12,7 @@ gap. The two prices of a residual sum to one.
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._compile import compiled
+from pydemography.core.numerics._compile import compiled
 
 _TO_BOUNDARY = 0.9995
 _MOST_STEPS = 200

@@ -9,9 +9,9 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._inputs import check_data, rates_of
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import check_data, rates_of
 from pydemography.smoothing._ages import AgeGroups, age_groups, single_ages
 
 NAME = "smooth_demogdata"
@@ -76,7 +76,7 @@ def checked_options(
             "If they are per 1,000 women, make the data with per=1000."
         )
 
-    groups = age_groups(data.ages)
+    groups = age_groups(data)
     grid = single_ages(groups, age_grid)
     power = _number("power", (0.4 if data.type == "mortality" else 1) if power is None else power)
     if power != 1 and min(grid[0], groups.centres[0]) < 0:

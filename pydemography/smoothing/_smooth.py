@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import FitError, warn
-from pydemography.core._inputs import exposures_of
-from pydemography.core._threads import one_thread
-from pydemography.core._transform import box_cox, inverse_box_cox
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import exposures_of
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.numerics._transform import box_cox, inverse_box_cox
+from pydemography.core.running._threads import one_thread
 from pydemography.smoothing._ages import interpolate_rows
 from pydemography.smoothing._anchors import held_level, with_anchors
 from pydemography.smoothing._curves import smooth_curves
@@ -117,7 +117,8 @@ def smoothed_data(
     """The data by single age, with these tables in place of their own."""
     kind = "optimised" if points.data.type == "migration" else "smoothed"
     tables = {"pop": points.pop, "rate": points.reopened(rate), **tables}
-    return points.data._replace(ages=grid, _kind=kind, **tables)
+    cells = {"open_age": points.ends_open, "_ages_are_middles": False}
+    return points.data._replace(ages=grid, **cells, _kind=kind, **tables)
 
 
 def _scale(data: DemogData) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array
-from pydemography.timeseries._base import BaseFit
-from pydemography.timeseries._calendar import Calendar, on_calendar
+from pydemography.timeseries.shared._base import BaseFit
+from pydemography.timeseries.shared._calendar import Calendar, on_calendar
 
 # R's arima gives the level before the first year this variance, in units of sigma2.
 DIFFUSE_VARIANCE = 1e6

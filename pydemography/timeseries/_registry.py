@@ -7,7 +7,7 @@ from typing import Any
 
 from pydemography import timeseries
 from pydemography.core._errors import OptionError
-from pydemography.timeseries._protocol import SeriesFit
+from pydemography.timeseries.shared._protocol import SeriesFit
 
 Method = str | Callable[..., SeriesFit]
 

@@ -79,5 +79,5 @@ def test_annuity_states_its_terms(capsys):
 def test_ages_cut_short_are_closed_or_get_a_warning(capsys, flags, last_age, warns):
     command = ["forecast", DENMARK, "--series", "female", "--horizon", "30"]
     assert main([*command, *flags.split()]) == 0
-    assert ("seem cut at age" in capsys.readouterr().err) == warns
+    assert ("rates stop at age" in capsys.readouterr().err) == warns
     assert pd.read_csv("output/forecast.csv")["age"].max() == last_age

@@ -9,7 +9,7 @@ from pydemography.components._principal import (
     weighted_components,
 )
 from pydemography.components._robust import pursuit_directions
-from pydemography.core._location import l1_median
+from pydemography.core.numerics._location import l1_median
 
 X = np.linspace(0, 1, 40)
 

@@ -126,7 +126,7 @@ def test_a_real_year_with_too_few_old_deaths_is_named(load):
 def test_rates_that_are_cut_young_are_told_from_pooled_ones(load):
     japan = load("hmd/JPN years=2010:2019 series=female")
     whole = dm.e0(japan)[2019]
-    with pytest.warns(dm.PlausibilityWarning, match="seem cut at age 89.*close_ages"):
+    with pytest.warns(dm.PlausibilityWarning, match="rates stop at age 89.*close_ages"):
         assert dm.e0(japan.select(ages=range(90)))[2019] > whole + 2
     assert dm.e0(dm.close_ages(japan.select(ages=range(90))))[2019] == pytest.approx(whole, abs=0.3)
     for age in (80, 85, 89, 94):
@@ -168,5 +168,5 @@ def test_every_model_is_sensible_or_warns(data_dir, model, population):
 
 
 def test_the_sweep_fails_without_the_check(data_dir, monkeypatch):
-    monkeypatch.setattr("pydemography.core._plausibility.warn", lambda *_: None)
+    monkeypatch.setattr("pydemography.core.forecasts._plausibility.warn", lambda *_: None)
     assert [run.outcome for run in plausibility.sweep("hfd/USA", ["lca"], [1])] == ["absurd"]

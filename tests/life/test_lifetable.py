@@ -82,7 +82,7 @@ def test_cohorts_of_five_year_groups_take_five_years_to_cross_one():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: dm.e0(period([0.1] * 3, [0, 10, 20])), "single ages, or the groups"),
+        (lambda: dm.e0(period([0.1] * 3, [0, 10, 20])), "single ages or groups of five"),
         (lambda: dm.e0(period([0.1] * 3, [60, 61, 62])), r"life_expectancy\(age="),
         (lambda: dm.e0(period([0.1] * 3), PI=True), "needs a forecast"),
         (lambda: dm.e0(period([0.1] * 3), maxage=90), "Unknown option maxage"),

@@ -123,7 +123,10 @@ def test_joint_forecasts_stay_joint(denmark):
     by_name = dm.close_ages(both.simulate(50, seed=2), "coale_kisker")
     np.testing.assert_array_equal(by_name["male"], paths["male"])
     with pytest.raises(dm.OptionError, match="Give m110"):
-        dm.close_ages(both.simulate(2)["male"], "coale_kisker")
+        dm.close_ages(
+            dm.Paths(both.simulate(2)["male"], both["male"].ages, both["male"].years),
+            "coale_kisker",
+        )
 
 
 @pytest.mark.parametrize(

@@ -112,8 +112,12 @@ def interface():
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
                 found[f"pydemography {command} {flag}"] = False
-                found |= {f"pydemography {command} {flag} {x}": False for x in action.choices or ()}
+                found |= {f"pydemography {command} {flag} {x}": False for x in _choices(action)}
     return found
+
+
+def _choices(action):
+    return action.choices or (_main.MODELS if action.dest == "model" else ())
 
 
 def numbers_of(result, depth=3):

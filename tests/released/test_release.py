@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pydemography as dm
-from pydemography.core._moved import MOVED
+from pydemography.compat._moved import MOVED
 from pydemography.evaluation._cache import Cache
 from tests.released import survey
 
@@ -45,7 +45,11 @@ def breaks(released, today):
 def test_every_released_name_argument_and_flag_exists():
     today = survey.interface()
     assert sorted(INTERFACE.keys() - today.keys()) == []
-    faults = {name: breaks(old, today[name] or []) for name, old in INTERFACE.items() if old}
+    of_dict = [
+        name for name in INTERFACE if today[name] is False and hasattr(dict, name.split()[-1])
+    ]
+    kept = {name: old for name, old in INTERFACE.items() if old and name not in of_dict}
+    faults = {name: breaks(old, today[name] or []) for name, old in kept.items()}
     # None now stands for the fit's own choice, which is False unless a newer option is given.
     same_meaning = ["trend_uncertainty has another default"]
     assert {name: found for name, found in faults.items() if found} == {

@@ -106,7 +106,8 @@ def test_groups_of_mothers_keep_total_fertility(first_ages):
     "ages", [range(17, 50, 5), [0, 2.5, 7, 12], [0, 2, 7, 12, 17], [*range(51), *range(60, 90)]]
 )
 def test_other_labels_stay_middles(ages):
-    assert age_groups(np.array(ages)).centres.tolist() == list(ages)
+    data = dm.demogdata(np.full((len(ages), 1), 0.01), ages=ages, years=[2000])
+    assert age_groups(data).centres.tolist() == list(ages)
 
 
 @pytest.mark.needs_r("demography")

@@ -9,8 +9,8 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 import pydemography as dm
 from pydemography import timeseries as ts
 from pydemography.r._run import run
-from pydemography.timeseries._arfima import _binomial
-from pydemography.timeseries._fractional_kernel import best_fraction
+from pydemography.timeseries.autoregressive._arfima import _binomial
+from pydemography.timeseries.autoregressive._fractional_kernel import best_fraction
 from validation import datasets
 from validation.case import cases_of
 from validation.judge import judge

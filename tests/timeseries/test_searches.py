@@ -10,9 +10,10 @@ from scipy.optimize import minimize
 
 import pydemography as dm
 from pydemography import timeseries as ts
-from pydemography.core._compile import WhenBusy
-from pydemography.timeseries import _bfgs, _kalman, _simplex
-from pydemography.timeseries._machine import Floats, Kernel
+from pydemography.core.numerics._compile import WhenBusy
+from pydemography.timeseries.autoregressive import _kalman
+from pydemography.timeseries.search import _bfgs, _simplex
+from pydemography.timeseries.shared._machine import Floats, Kernel
 
 
 @Kernel
@@ -74,7 +75,7 @@ def test_a_function_is_interpreted_until_it_has_used_its_time(monkeypatch):
 def test_a_kernel_in_a_folder_that_takes_no_cache_uses_the_users_or_none(home, tmp_path):
     (tmp_path / "__pycache__").touch()  # A file in its place stops even the superuser.
     (tmp_path / "double.py").write_text(
-        "from pydemography.timeseries._machine import Kernel\n"
+        "from pydemography.timeseries.shared._machine import Kernel\n"
         "@Kernel\ndef double(x: float) -> float:\n    return 2 * x\n"
         "assert double(2.0) == 4\n"
     )

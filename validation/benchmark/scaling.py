@@ -13,7 +13,7 @@ import pandas as pd
 from joblib.externals.loky import get_reusable_executor
 
 import pydemography as dm
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from validation import datasets
 from validation.benchmark.section import Section
 from validation.benchmark.steps import peak_megabytes

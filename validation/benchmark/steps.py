@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import scipy.linalg  # noqa: F401  (so that its BLAS is there to be limited)
 
-from pydemography.core._compile import WhenBusy
-from pydemography.core._threads import one_thread
+from pydemography.core.numerics._compile import WhenBusy
+from pydemography.core.running._threads import one_thread
 from validation import datasets
 from validation.benchmark.section import Section
 from validation.case import Case, Run, evaluate, read_family

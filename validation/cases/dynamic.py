@@ -7,7 +7,7 @@ import pandas as pd
 
 import pydemography as dm
 from pydemography.core._quantity import Quantity
-from pydemography.core._transform import box_cox
+from pydemography.core.numerics._transform import box_cox
 from pydemography.models.dynamic._learners import Network
 from validation.case import Run, prefixed
 

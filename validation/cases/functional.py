@@ -7,7 +7,7 @@ import numpy as np
 
 import pydemography as dm
 from pydemography.core._quantity import Quantity
-from pydemography.core._transform import box_cox
+from pydemography.core.numerics._transform import box_cox
 from pydemography.evaluation._tolerances import TOLERANCES
 from pydemography.models.functional._curves import read_curves, transformed_curves
 from pydemography.models.functional._tuning import weight_error

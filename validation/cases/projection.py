@@ -11,11 +11,11 @@ import numpy as np
 
 import pydemography as dm
 from pydemography.core._arrays import Array
-from pydemography.core._inputs import log_rates_of
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._inputs import log_rates_of
 from pydemography.life._combine import in_unit
-from pydemography.life._components import SEXES, male_share
-from pydemography.life._projection import draw_scenario, project
+from pydemography.projection._components import SEXES, male_share
+from pydemography.projection._pop_sim import draw_scenario, project
 from validation.case import AT_R, Run
 
 _MOTHERS = range(15, 46)  # Above, smoothing leaves gaps, which R's fdm treats otherwise.

@@ -10,10 +10,10 @@ import pandas as pd
 from pydemography import timeseries
 from pydemography.core._arrays import Array
 from pydemography.core._quantity import Quantity, component_signs
-from pydemography.timeseries._arfima import arfima_at
-from pydemography.timeseries._base import information_criteria
-from pydemography.timeseries._ets_fit import PARAMETERS
-from pydemography.timeseries._kalman import SUM_OF_SQUARES
+from pydemography.timeseries.autoregressive._arfima import arfima_at
+from pydemography.timeseries.autoregressive._kalman import SUM_OF_SQUARES
+from pydemography.timeseries.exponential._ets_fit import PARAMETERS
+from pydemography.timeseries.shared._base import information_criteria
 from validation.case import AT_R, SAME_ESTIMATES, Run
 
 Quantities = dict[str, Quantity]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import pydemography as dm
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from validation.arguments import parser_with_data, write_report
 from validation.datasets import MissingDataError
 from validation.ensemble.eras import LEVELS, by_era, score_population

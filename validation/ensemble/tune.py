@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 import pydemography as dm
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from pydemography.models.ensemble._constants import CONSTANTS_FILE
 from validation.arguments import parser_with_data
 from validation.datasets import MissingDataError

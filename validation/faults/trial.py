@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import pydemography as dm
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from validation.case import cases_of
 from validation.judge import FAILED
 from validation.reference import read_record

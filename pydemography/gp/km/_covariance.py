@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.special import entr
 
 from pydemography.core._arrays import Array
-from pydemography.core._describe import describe_fields
 from pydemography.core._errors import OptionError
-from pydemography.core._sealed import Sealed
+from pydemography.core.display._describe import describe_fields
+from pydemography.core.display._sealed import Sealed
 from pydemography.gp.km._pairs import KERNELS, fill_covariance, fill_pulls
 from pydemography.gp.shared._kernels import distances
 from pydemography.gp.shared._points import as_new_points, as_vector, coincident

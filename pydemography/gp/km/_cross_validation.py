@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._describe import describe_fields
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core._quantity import Quantity
-from pydemography.core._sealed import Sealed
+from pydemography.core.display._describe import describe_fields
+from pydemography.core.display._sealed import Sealed
 from pydemography.gp.shared._dense import DenseSolution
 
 

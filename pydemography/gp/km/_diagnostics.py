@@ -9,7 +9,7 @@ import pandas as pd
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError
-from pydemography.core._protocol import Engine
+from pydemography.core.forecasts._protocol import Engine
 from pydemography.gp.km._covariance import Covariance
 from pydemography.gp.km._criteria import Objective
 from pydemography.gp.km._cross_validation import (

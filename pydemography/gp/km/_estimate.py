@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pydemography.core._errors import FitWarning, warn
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from pydemography.gp.km._covariance import Covariance
 from pydemography.gp.km._cross_validation import HeldOut
 from pydemography.gp.km._problem import KmProblem

@@ -9,9 +9,9 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._describe import describe_fields
-from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
+from pydemography.core.display._describe import describe_fields
+from pydemography.core.display._plotting import Plottable
 from pydemography.gp.km._diagnostics import KmDiagnostics, is_universal
 from pydemography.gp.km._estimate import Estimate, estimate
 from pydemography.gp.km._prediction import KmPrediction, Kriging, predict

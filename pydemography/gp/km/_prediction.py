@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 
 from pydemography.core._arrays import Array
 from pydemography.core._quantity import Quantity
-from pydemography.core._sealed import Sealed
+from pydemography.core.display._sealed import Sealed
 from pydemography.gp.km._covariance import Covariance
 from pydemography.gp.shared._dense import DenseSolution, solve_lower
 from pydemography.gp.shared._memory import check_size

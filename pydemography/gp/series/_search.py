@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._compile import compiled
+from pydemography.core.numerics._compile import compiled
 from pydemography.gp.series._kernels import (
     LAG_KERNELS,
     autocovariances,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._compile import compiled
+from pydemography.core.numerics._compile import compiled
 
 
 @compiled

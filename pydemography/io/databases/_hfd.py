@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.io.databases._join import join_files
 from pydemography.io.databases._search import find_files, is_file_name
 from pydemography.io.files._source import PathLike

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from pydemography.core._data import DemogData
 from pydemography.core._errors import ReadError, warn
+from pydemography.core.data._data import DemogData
 from pydemography.io.databases._file import FERTILITY_KINDS, Block, Profile, read_block
 from pydemography.io.databases._search import code_of
 from pydemography.io.tables import _cells

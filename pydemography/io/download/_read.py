@@ -5,8 +5,8 @@ from functools import partial
 import pandas as pd
 
 from pydemography.core._arrays import as_labels, year_index
-from pydemography.core._data import DemogData
 from pydemography.core._errors import ReadError
+from pydemography.core.data._data import DemogData
 from pydemography.io.databases._file import SEXES, profile
 from pydemography.io.databases._join import join_files
 from pydemography.io.download._fetch import Fetcher

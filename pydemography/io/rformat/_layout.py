@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array, age_year_frame, as_labels
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError
-from pydemography.core._forecast import Forecast
+from pydemography.core.data._data import DemogData
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix, r_ts
 
 _R_FIELDS = {

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError
+from pydemography.core.data._data import DemogData
 from pydemography.io.rformat._rvalue import RValue
 
 _VITAL_ROLES = ("age", "sex", "deaths", "births", "population")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError, OptionError, ReadError, warn
-from pydemography.core._forecast import Forecast
+from pydemography.core.data._data import DemogData
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.io.files._grid import refuse_web_page
 from pydemography.io.files._source import PathLike, Source, file_source
 from pydemography.io.files._write import atomic_path

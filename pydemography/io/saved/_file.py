@@ -15,7 +15,7 @@ import pandas as pd
 from pydemography import __version__
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError, ReadError
-from pydemography.core._paths import Paths
+from pydemography.core.forecasts._paths import Paths
 from pydemography.io.files._write import atomic_path
 from pydemography.io.saved._names import name_of
 from pydemography.io.saved._pack import packed

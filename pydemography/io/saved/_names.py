@@ -5,8 +5,19 @@ from typing import Any
 
 _PREFIX = "pydemography."
 # None of these reads or writes files, or reaches R.
-_FOLDERS = ("core", "life", "smoothing", "timeseries", "components", "gp", "models", "evaluation")
-_NEVER = ("core._moved", "core._exports", "evaluation._cache", "evaluation._workers")
+_FOLDERS = (
+    "core",
+    "life",
+    "actuarial",
+    "projection",
+    "smoothing",
+    "timeseries",
+    "components",
+    "gp",
+    "models",
+    "evaluation",
+)
+_NEVER = ("core.running._exports", "evaluation._cache", "evaluation._workers")
 
 
 def name_of(member: Any) -> str | None:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, warn
-from pydemography.core._forecast import Forecast
-from pydemography.core._paths import Paths
-from pydemography.core._tables import Tables
-from pydemography.core._view import View
+from pydemography.core.data._tables import Tables
+from pydemography.core.display._view import View
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths
 from pydemography.io.saved._names import name_of
 
 
@@ -106,7 +106,7 @@ class Packer:
         node = {"is": "object", "number": len(self.objects)}
         self.objects.append(entry)
         self._seen[id(value)] = value, node
-        for field, member in vars(value).items():
+        for field, member in (value.__getstate__() or {}).items():
             if field == "_engine" and member is not None:
                 warn(f"{where} was fitted by R. Once loaded, it forecasts natively.")
                 member = None
@@ -132,7 +132,7 @@ def packed(value: Any) -> tuple[Packer, Any]:
 
 _FIELDS_OF_A_BARE_FORECAST = (
     *("rate", "lower", "upper", "level"),
-    *("type", "label", "series", "per", "method", "history"),
+    *("type", "label", "series", "per", "method", "history", "age_widths", "period", "as_of"),
 )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._paths import Paths
-from pydemography.core._tables import Tables
+from pydemography.core.data._tables import Tables
+from pydemography.core.forecasts._paths import Paths
 from pydemography.io.saved._names import named
 
 
@@ -90,7 +90,7 @@ class Unpacker:
     def _object(self, number: int) -> Any:
         if number not in self._objects:
             entry = self._entries[number]
-            self._objects[number] = made = object.__new__(_known(entry["class"]))
+            self._objects[number] = made = (kind := _known(entry["class"])).__new__(kind)
             fields = self._fields(entry)
             if hasattr(type(made), "__setstate__"):  # A class whose fields have changed since.
                 made.__setstate__(fields)

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import ReadError, warn
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.io.tables import _cells, _exposure, _sizes
 from pydemography.io.tables._ages import Span, are_childbearing
 from pydemography.io.tables._cube import Cube

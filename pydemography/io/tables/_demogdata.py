@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._data import DEFAULT_LAMBDA, DemogData
-from pydemography.core._describe import describe_cells
 from pydemography.core._errors import OptionError, ReadError, warn
+from pydemography.core.data._data import DEFAULT_LAMBDA, DemogData
+from pydemography.core.display._describe import describe_cells
 from pydemography.io.files._grid import Grid, read_grid
 from pydemography.io.files._source import PathLike, file_source
 from pydemography.io.tables import _cells, _titles

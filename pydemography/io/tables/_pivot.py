@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._describe import describe_cells
 from pydemography.core._errors import ReadError
+from pydemography.core.display._describe import describe_cells
 from pydemography.io.files._grid import MAX_CELLS
 from pydemography.io.tables._titles import BY_COHORT
 

@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._years_lived import CHILD_RULES, HIGH_INFANT_MORTALITY, YEARS_LIVED_BY_WIDTH
+from pydemography.core.data._years_lived import (
+    CHILD_RULES,
+    HIGH_INFANT_MORTALITY,
+    YEARS_LIVED_BY_WIDTH,
+)
 
 _STEPS = 30
 _ALL_DEAD = 110  # From this age, a probability of 1 is no sign of an open group.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.io.files._source import PathLike
 from pydemography.io.tables._request import Request, parsed_holds
 from pydemography.io.tables._sources import data_of, for_people, tables_in

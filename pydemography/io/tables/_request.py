@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DEFAULT_LAMBDA
 from pydemography.core._errors import OptionError, warn
+from pydemography.core.data._data import DEFAULT_LAMBDA
 from pydemography.io.files._columns import cell_text
 from pydemography.io.tables import _cells
 from pydemography.io.tables._meanings import Meaning, plain_meaning

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._experience import widths_of
+from pydemography.core.data._cells import widths_between
 
 _UNITS = np.array([1e2, 1e3, 1e4, 1e5, 1e6])
 _USUAL_CHILDREN = 2.4  # Within a factor of three of nearly every total fertility rate.
@@ -24,10 +24,10 @@ def _times_usual(values: Array, ages: Array, type: str, are_qx: bool = False) ->
     typical = _by_age(values)
     if type == "fertility":
         is_whole = ages[0] <= 20 and ages[-1] >= 35
-        total = np.nansum(typical * widths_of(ages)) / _USUAL_CHILDREN
+        total = np.nansum(typical * widths_between(ages)) / _USUAL_CHILDREN
         return float(total if is_whole else np.fmax.reduce(typical) / 0.1)
     usual = np.where(ages == 0, 0.01, 3e-4 + 0.1 * np.exp(0.09 * (np.minimum(ages, 100) - 82)))
-    ratios = typical / (-np.expm1(-usual * widths_of(ages)) if are_qx else usual)
+    ratios = typical / (-np.expm1(-usual * widths_between(ages)) if are_qx else usual)
     is_old = (ages >= 60) & (ages <= 95) & (ratios > 0)
     ratios = ratios[is_old if is_old.any() else ratios > 0]
     return float(np.median(ratios)) if ratios.size else np.nan
@@ -57,7 +57,7 @@ def are_beyond_experience(rates: Array, ages: Array, type: str) -> bool:
     """Even below 1, death rates of the young and fertility rates can be too high."""
     typical = _by_age(rates)
     if type == "fertility":
-        return bool(len(ages) >= 5 and np.nansum(typical * widths_of(ages)) > _MOST_CHILDREN)
+        return bool(len(ages) >= 5 and np.nansum(typical * widths_between(ages)) > _MOST_CHILDREN)
     young = typical[(ages >= 5) & (ages <= 45) & (typical > 0)]
     return bool(len(young) >= 5 and np.median(young) > 0.15)
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pydemography.core._data import DemogData
 from pydemography.core._errors import ReadError
+from pydemography.core.data._data import DemogData
 from pydemography.io.files._frames import as_frame, frame_grid
 from pydemography.io.files._grid import read_grids
 from pydemography.io.files._source import Source, file_source

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import TABLE_FIELDS, DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import ReadError, warn
+from pydemography.core.data._data import TABLE_FIELDS, DemogData
+from pydemography.core.display._describe import describe_runs
 from pydemography.io.tables._request import Account
 
 BySeries = dict[str, Array]

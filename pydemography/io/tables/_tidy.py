@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import ReadError
+from pydemography.core.display._describe import describe_runs
 from pydemography.io.tables._ages import OPEN_ENDED, Span, finest
 from pydemography.io.tables._cube import Cube
 from pydemography.io.tables._pivot import describe_absent, refuse_cohorts

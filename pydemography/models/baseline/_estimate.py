@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._calendar import calendar_step
+from pydemography.core.data._calendar import calendar_step
 
 _LONGEST_LAG = 15  # Long enough for steps to outgrow the noise, and short beside most data.
 

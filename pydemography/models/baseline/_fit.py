@@ -7,15 +7,15 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index, age_year_frame
 from pydemography.core._checks import check_count, normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_fields, describe_runs
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import log_rates_of
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths, future_paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import log_rates_of
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths, future_paths
+from pydemography.core.forecasts._protocol import Engine
 from pydemography.models.baseline._estimate import (
     Walks,
     changes_over,

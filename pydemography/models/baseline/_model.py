@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError
-from pydemography.core._inputs import log_rates_of, training_data
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import log_rates_of, training_data
+from pydemography.core.display._describe import describe_runs
 from pydemography.models.baseline._estimate import (
     estimate,
     time_of,

@@ -1,6 +1,6 @@
 """How the registry calls the baselines on raw data."""
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.models.shared._preset import Preset
 
 

@@ -10,14 +10,14 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import normal_quantile
-from pydemography.core._describe import describe_fields
 from pydemography.core._errors import FitWarning, warn
-from pydemography.core._jobs import SECONDS_WORTH_WORKERS, check_jobs, progress_bar
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity
+from pydemography.core.display._describe import describe_fields
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._protocol import Engine
+from pydemography.core.running._jobs import SECONDS_WORTH_WORKERS, check_jobs, progress_bar
 from pydemography.models.cohort._constraints import identified
 from pydemography.models.cohort._estimate import Estimate
 from pydemography.models.cohort._forecast import CohortForecast

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import FitWarning, warn
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_runs
 from pydemography.models.cohort._lexis import by_cell
 from pydemography.models.cohort._parameters import Parameters, Terms
 

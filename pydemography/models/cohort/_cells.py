@@ -7,17 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
-from pydemography.core._calendar import year_step
 from pydemography.core._checks import check_count
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._labels import checked_labels
+from pydemography.core.data._calendar import year_step
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._labels import checked_labels
+from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.models.cohort._lexis import birth_years, by_cell, margins
 from pydemography.models.cohort._linear import Cells
 from pydemography.models.cohort._parameters import Terms
-
-_OPEN_EXCESS = 1.25
 
 
 class Table(NamedTuple):
@@ -182,11 +180,3 @@ def warn_of_deathless(data: DemogData, marks: tuple[Array, Array, Array]) -> Non
     ]
     if named:
         warn(f"Left out {' and '.join(named)}: with no deaths, they have no finite parameters.")
-
-
-def ends_open(data: DemogData) -> bool:
-    """Whether the last age is plainly an open group: its exposures break the fall with age."""
-    if len(data.ages) < 3 or not data.pop:
-        return False
-    first, second, last = np.nansum([x[-3:] for x in data.pop.arrays.values()], axis=(0, 2))
-    return bool(last * first > _OPEN_EXCESS * second**2)

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
 from pydemography.core._checks import check_choice, check_count, normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import OptionError
-from pydemography.core._labels import checked_labels
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._labels import checked_labels
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._protocol import Engine
 from pydemography.models.cohort import _links
 from pydemography.models.cohort._bootstrap import CohortBootstrap, bootstrapped
 from pydemography.models.cohort._cells import as_table

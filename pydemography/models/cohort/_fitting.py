@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_count
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, FitError, FitWarning, OptionError, warn
-from pydemography.core._inputs import exposures_of, training_data
-from pydemography.core._threads import one_thread
+from pydemography.core.data._cells import is_open
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import exposures_of, training_data
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.running._threads import one_thread
 from pydemography.models.cohort import _cells, _links
 from pydemography.models.cohort._constraints import identified
 from pydemography.models.cohort._estimate import (
@@ -104,9 +105,9 @@ def setting_of(form: Form, data: DemogData, series: str | None, options: FitOpti
         _warn_of_empty_ages(data.ages, has_cells, rows)
         data = data.select(ages=data.ages[rows])
         terms, table = form.at(data.ages), _cells.Table(*(part[rows] for part in table))
-    if not terms.static and has_cells[-1] and _cells.ends_open(data):
+    if not terms.static and has_cells[-1] and is_open(data):
         warn(
-            f"Age {data.ages[-1]:g} looks like an open group, but {form.name} puts it on its curve "
+            f"Age {data.ages[-1]:g} is an open group, but {form.name} puts it on its curve "
             "as one age, which bends the rates of the others. Leave it out with ages_fit."
         )
     deaths = table.cells().deaths.sum(axis=1)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
-from pydemography.core._forecast import Forecast
 from pydemography.core._quantity import Quantity
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.models.cohort._future import Future
 from pydemography.models.cohort._links import probabilities
 

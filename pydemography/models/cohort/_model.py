@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Unpack
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.models.cohort import _forms
 from pydemography.models.cohort._constraints import ConstFun
 from pydemography.models.cohort._fit import CohortFit

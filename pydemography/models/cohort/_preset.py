@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError, DataWarning
+from pydemography.core.data._cells import is_open
+from pydemography.core.data._data import DemogData
 from pydemography.models.cohort import _model
-from pydemography.models.cohort._cells import ends_open
 from pydemography.models.shared._preset import Preset
 
 _OLD_AGES = 55, 89
@@ -23,7 +23,7 @@ def lc(data: DemogData) -> Preset:
 
 def cbd(data: DemogData) -> Preset:
     youngest, oldest = (_OLD, _HIGHEST_AGE) if data.ages[0] >= _OLD else _OLD_AGES
-    return _cut(data, youngest, min(oldest, data.ages[-2]) if ends_open(data) else oldest), {}
+    return _cut(data, youngest, min(oldest, data.ages[-2]) if is_open(data) else oldest), {}
 
 
 def with_cohorts(data: DemogData) -> Preset:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from pydemography.models.cohort import _links
 from pydemography.models.cohort._cells import Table, without_deathless
 from pydemography.models.cohort._estimate import (

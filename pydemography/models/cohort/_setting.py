@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index, year_index
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import FitWarning, warn
-from pydemography.core._paths import Paths, future_paths
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.forecasts._paths import Paths, future_paths
+from pydemography.core.running._threads import one_thread
 from pydemography.models.cohort import _links
 from pydemography.models.cohort._cautions import warn_of_parting
 from pydemography.models.cohort._cells import Table, as_table

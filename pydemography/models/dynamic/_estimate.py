@@ -21,9 +21,9 @@ from pydemography.models.dynamic._strategies import (
     longest_horizon,
     training_count,
 )
-from pydemography.timeseries._protocol import SeriesFit
 from pydemography.timeseries._registry import Method, fit_series
-from pydemography.timeseries._unit_root import differences_needed
+from pydemography.timeseries.autoregressive._unit_root import differences_needed
+from pydemography.timeseries.shared._protocol import SeriesFit
 
 _VALIDATED_HORIZONS = 5
 

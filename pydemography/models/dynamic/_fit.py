@@ -10,16 +10,16 @@ import pandas as pd
 
 from pydemography.components._long_run import DynamicComponents
 from pydemography.core._arrays import Array, Seed, age_index, age_year_frame, year_index
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_count, check_level
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import OptionError
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths, future_paths
-from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._paths import Paths, future_paths
+from pydemography.core.running._threads import one_thread
 from pydemography.models.dynamic._bootstrap import error_variance, resampled_errors
 from pydemography.models.dynamic._estimate import Plan
 from pydemography.models.dynamic._forecast import DynamicForecast
@@ -28,8 +28,8 @@ from pydemography.models.shared._quantiles import bounds_with_reach
 from pydemography.models.shared._scale import LEAST_RATE, Scale
 from pydemography.models.shared._scores import forecast_of
 from pydemography.models.shared._summary import FitSummary, summarise_fit
-from pydemography.timeseries._protocol import SeriesForecast
 from pydemography.timeseries._registry import Method
+from pydemography.timeseries.shared._protocol import SeriesForecast
 
 _ADVICE = (
     "Fit with by_horizon=False, and with decay=3 for mortality or differences=0 for fertility; "

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._forecast import Forecast
 from pydemography.core._quantity import Quantity
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.models.shared._quantiles import bound_errors
-from pydemography.timeseries._protocol import SeriesForecast
+from pydemography.timeseries.shared._protocol import SeriesForecast
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, read_only
-from pydemography.core._calendar import year_step
 from pydemography.core._checks import check_count
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_cells
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._inputs import rates_of, training_data
-from pydemography.core._threads import one_thread
-from pydemography.core._transform import box_cox
+from pydemography.core.data._calendar import year_step
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import rates_of, training_data
+from pydemography.core.display._describe import describe_cells
+from pydemography.core.numerics._transform import box_cox
+from pydemography.core.running._threads import one_thread
 from pydemography.models.dynamic._estimate import Plan
 from pydemography.models.dynamic._fit import DynamicFit
 from pydemography.models.dynamic._strategies import first_best, longest_horizon

@@ -9,9 +9,9 @@ import numba
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._compile import compiled
-from pydemography.timeseries._bfgs import Settings, minimise
-from pydemography.timeseries._machine import Floats, Kernel, after, packed
+from pydemography.core.numerics._compile import compiled
+from pydemography.timeseries.search._bfgs import Settings, minimise
+from pydemography.timeseries.shared._machine import Floats, Kernel, after, packed
 
 _BLOCK = 16
 _HEADER = 4

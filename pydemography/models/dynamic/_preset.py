@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.models.dynamic._strategies import longest_horizon, training_count
 from pydemography.models.shared._preset import Preset, smoothed
 

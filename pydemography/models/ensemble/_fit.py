@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index
-from pydemography.core._calendar import future_years
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_fields, describe_runs
-from pydemography.core._forecast import Forecast
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Fit
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._protocol import Fit
 from pydemography.models.ensemble._forecast import Course, forecast_of, paths_of
 from pydemography.models.ensemble._guests import Guests
 from pydemography.models.ensemble._long_term import LongTerm
@@ -216,9 +217,9 @@ class Ensembles(Plottable, Mapping[str, Ensemble]):
         """The rates that the forecasts start from, ages × populations."""
         return pd.DataFrame({name: fit.jump_off for name, fit in self.items()})
 
-    def forecast(self, h: int = 50, level: float = 80) -> dict[str, Forecast]:
+    def forecast(self, h: int = 50, level: float = 80) -> JointForecast:
         """Each population's ``Forecast``."""
-        return {name: fit.forecast(h, level) for name, fit in self.items()}
+        return JointForecast({name: fit.forecast(h, level) for name, fit in self.items()}, self)
 
     def simulate(
         self, h: int = 50, nsim: int = 100, seed: Seed = None, *, sampling_noise: bool = True

@@ -7,10 +7,10 @@ import numpy as np
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._forecast import Forecast
-from pydemography.core._paths import Paths, future_paths
-from pydemography.core._threads import one_thread
+from pydemography.core.data._data import DemogData
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths, future_paths
+from pydemography.core.running._threads import one_thread
 from pydemography.models.ensemble._paths import Link, Sampler, draw
 from pydemography.models.ensemble._spread import Spread
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import FitError, FitWarning, OptionError, warn
-from pydemography.core._plausibility import unchecked
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.models.ensemble._training import Training
 
 Model = Callable[..., Any]

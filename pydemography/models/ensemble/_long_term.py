@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
 from pydemography.core._errors import OptionError
+from pydemography.core.data._data import DemogData
 from pydemography.models.ensemble._rules import spans_childbearing, total_fertility
 
 Judgement: TypeAlias = float | Mapping[Any, Any] | pd.Series | None

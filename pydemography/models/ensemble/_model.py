@@ -6,10 +6,10 @@ from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import OptionError
-from pydemography.core._populations import Population, SeriesNames, is_several, populations_of
-from pydemography.core._threads import one_thread
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._populations import Population, SeriesNames, is_several, populations_of
+from pydemography.core.running._threads import one_thread
 from pydemography.models.ensemble._estimate import Weights, estimate
 from pydemography.models.ensemble._fit import Ensemble, Ensembles
 from pydemography.models.ensemble._guests import Members, checked_members

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._experience import SENESCENCE
+from pydemography.core.data._cells import SENESCENCE, closed_widths, is_open
+from pydemography.core.data._data import DemogData
 from pydemography.models.ensemble._smoothing import TINY, bell, fading, local_mean
 
 # A count far above this is logged; one far below it is linearised, so zeros count as evidence.
@@ -52,40 +53,32 @@ class Surface:
         return np.exp(local_mean(bell(self.ages, 1.5), logs, (recent > 0) + 1e-6))
 
 
-def middle_ages(type: str, ages: Array, rates: Array) -> Array:
+def middle_ages(data: DemogData, rates: Array) -> Array:
     """The middle of each age group, counted so that a single year of age is its own middle."""
+    ages = data.ages
     if len(ages) == 1:
         return ages.astype(float)
-    widths = np.diff(ages)
-    middles = ages + np.maximum(np.append(widths, widths[-1]) - 1, 0) / 2
-    if _ends_open(type, ages, rates):
+    middles = ages + np.maximum(closed_widths(data.age_widths) - 1, 0) / 2
+    below, last = np.nansum(rates[-2:, -10:], axis=1)
+    if _pools_old_ages(data) and min(below, last) > 0:
         # An open group such as 85+ behaves like the age that has its rate.
-        below, last = np.nansum(rates[-2:, -10:], axis=1)
         middles[-1] = np.clip(middles[-2] + np.log(last / below) / SENESCENCE, ages[-1], 100)
     return middles
 
 
-def _ends_open(type: str, ages: Array, rates: Array) -> bool:
-    """Whether the last death rate is too high for a group as wide as the one before it."""
-    recent = np.nansum(rates[-3:, -10:], axis=1)
-    if type != "mortality" or len(ages) < 3 or not 50 <= ages[-1] < 100 or recent.min() <= 0:
-        return False
-    before, last = np.diff(np.log(recent)) / SENESCENCE  # In years of ageing.
-    width = ages[-1] - ages[-2]
-    if width == 1 or width != ages[-2] - ages[-3]:
-        return bool(last > width + 2)
-    # Wide groups are smooth enough to give their own slope, and the oldest is nearly open anyway.
-    return bool(last > before + np.interp(ages[-1], [75, 85, 90], [2, 0.75, 0.4]))
+def _pools_old_ages(data: DemogData) -> bool:
+    """From 99, an open group's rate is hardly above that of its first age."""
+    return data.type == "mortality" and is_open(data) and 50 <= data.ages[-1] < 99
 
 
-def typical_pace(type: str, ages: Array, rates: Array) -> Array:
+def typical_pace(data: DemogData, rates: Array) -> Array:
     """The share of a fall at every age that shows in each group's rate, ages × 1.
 
     An open group shows less, since its members grow older as they survive. The fraction is within
     0.02 of Keyfitz's entropy under Gompertz's law, for rates from 0.05 to 0.5.
     """
-    pace = np.ones((len(ages), 1))
-    if _ends_open(type, ages, rates):
+    pace = np.ones((len(rates), 1))
+    if _pools_old_ages(data) and np.nansum(rates[-1, -10:]) > 0:
         rate = np.nanmean(rates[-1, -10:])
         pace[-1] = rate / (rate + 0.78 * SENESCENCE)
     return pace

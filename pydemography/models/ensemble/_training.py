@@ -6,10 +6,10 @@ from numbers import Real
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._calendar import calendar_step
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core.data._calendar import calendar_step
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.display._describe import describe_runs
 from pydemography.models.ensemble._shocks import find_shocks
 from pydemography.models.ensemble._surface import (
     Surface,
@@ -75,7 +75,7 @@ def prepare(data: DemogData, exclude: Array, detect_shocks: bool) -> Training:
             f"{' that are not excluded' if named.any() else ''}. Give more years."
         )
     years, rates = data.years[columns], rates[:, columns]
-    ages = middle_ages(data.type, data.ages, rates)
+    ages = middle_ages(data, rates)
     step = float(calendar_step(data.years))
     exposure = _exposure(data, columns, ages, step, rates)
     shocks = np.zeros(len(years), dtype=bool)
@@ -85,7 +85,7 @@ def prepare(data: DemogData, exclude: Array, detect_shocks: bool) -> Training:
         exposure[:, ~shocks] = implied_exposure(ages, step, rates[:, ~shocks])
     kept = ~shocks
     surface = build_surface(data.type, ages, years[kept], step, rates[:, kept], exposure[:, kept])
-    surface = replace(surface, pace=typical_pace(data.type, data.ages, rates))
+    surface = replace(surface, pace=typical_pace(data, rates))
     return Training(data, surface, data.years[named], years[shocks])
 
 

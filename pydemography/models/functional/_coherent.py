@@ -8,18 +8,18 @@ import numpy as np
 
 from pydemography.core._arrays import Seed
 from pydemography.core._checks import check_count
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._extract import cap_ages
-from pydemography.core._inputs import check_data
-from pydemography.core._paths import Paths
-from pydemography.core._plausibility import unchecked
-from pydemography.core._plotting import ProductAndRatios
-from pydemography.core._populations import populations_of
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity
-from pydemography.core._transform import box_cox, inverse_box_cox
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._extract import cap_ages
+from pydemography.core.data._inputs import check_data
+from pydemography.core.data._populations import populations_of
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import ProductAndRatios
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._plausibility import unchecked
+from pydemography.core.forecasts._protocol import Engine
+from pydemography.core.numerics._transform import box_cox, inverse_box_cox
 from pydemography.models.functional._coherent_forecast import CoherentForecast, joined
 from pydemography.models.functional._curves import TYPES
 from pydemography.models.functional._fdm_fit import FdmFit
@@ -56,6 +56,8 @@ class CoherentFit(ProductAndRatios):
     ratio: dict[str, FdmFit]
     data: dict[str, DemogData]
     _engine: Engine | None = None
+
+    _is_joint = True
 
     def forecast(
         self,

@@ -1,26 +1,22 @@
 """Forecasts of a product–ratio model: one for each group, and their joint paths."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import OptionError
-from pydemography.core._forecast import Forecast
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
-from pydemography.core._plausibility import unchecked
-from pydemography.core._plotting import ProductAndRatios
 from pydemography.core._quantity import Quantity
-from pydemography.core._tables import MissingSeriesError
+from pydemography.core.display._plotting import ProductAndRatios
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast
+from pydemography.core.forecasts._paths import Paths, paths_like
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.models.functional._forecast import FunctionalForecast, labels_of, normal_bounds
-from pydemography.models.shared._summary import FitSummary
-from pydemography.timeseries._protocol import SeriesFit
+from pydemography.timeseries.shared._protocol import SeriesFit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,7 +32,7 @@ class GroupForecast(Forecast):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CoherentForecast(ProductAndRatios, Mapping[str, Forecast]):
+class CoherentForecast(ProductAndRatios, JointForecast):
     """A mapping from each group to its ``Forecast``.
 
     Attributes
@@ -56,26 +52,11 @@ class CoherentForecast(ProductAndRatios, Mapping[str, Forecast]):
 
     product: FunctionalForecast
     ratio: dict[str, FunctionalForecast]
-    model: Any
+    _fit: Any
     # By group: the point forecast and its variance, on the model's scale.
     _moments: Mapping[str, tuple[Array, Array]]
 
     def __post_init__(self) -> None:
-        _ = self._groups  # They are checked for plausibility as they are built.
-
-    def __getitem__(self, group: str) -> Forecast:
-        if group not in self.ratio:
-            raise MissingSeriesError(f"There is no group {group!r}; there are {', '.join(self)}.")
-        return self._groups[group]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.ratio)
-
-    def __len__(self) -> int:
-        return len(self.ratio)
-
-    @cached_property
-    def _groups(self) -> dict[str, GroupForecast]:
         product, groups = self.product, {}
         for group, (centre, variance) in self._moments.items():
             tables = normal_bounds(product._start, centre, variance, product.level)
@@ -83,14 +64,23 @@ class CoherentForecast(ProductAndRatios, Mapping[str, Forecast]):
             groups[group] = GroupForecast(
                 *tables, product.level, **labels, _kind="optimised", _whole=self, _group=group
             )
-        return groups
+        JointForecast.__init__(self, groups, self.model)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_members" in state:
+            super().__setstate__(state)
+        else:  # From an earlier release.
+            kept = {name: state[name] for name in ("product", "ratio", "_moments")}
+            vars(self).update(kept, _fit=state["model"])
+            with unchecked():
+                self.__post_init__()
 
     def models(self, select: int | Sequence[int] | None = None) -> dict[str, dict[str, SeriesFit]]:
         """The fits of the scores: those of ``"product"``, then of each group's ratio."""
         parts = {"product": self.product, **self.ratio}
         return {name: part.models(select) for name, part in parts.items()}
 
-    def update(
+    def update(  # type: ignore[override]
         self,
         *,
         product: Mapping[str, Any] | None = None,
@@ -124,27 +114,8 @@ class CoherentForecast(ProductAndRatios, Mapping[str, Forecast]):
             updated = self.product.update(**product or {})
         return joined(self.model, updated, ratios)
 
-    def simulate(self, nsim: int = 100, seed: Seed = None, **options: Any) -> dict[str, Paths]:
-        """Draw joint paths: in each, the groups share one product, and their ratios multiply to 1.
-
-        Parameters
-        ----------
-        nsim : int
-        seed : int or numpy.random.Generator, optional
-        **options
-            As for the ``simulate`` of a forecast of ``fdm``.
-
-        Returns
-        -------
-        dict
-            By group: paths × ages × years.
-
-        Examples
-        --------
-        >>> fit = dm.coherentfdm(dm.sample_mortality(), order1=1, order2=1, ages=range(50, 90))
-        >>> fit.forecast(5).simulate(20, seed=1)["male"].shape
-        (20, 40, 5)
-        """
+    def _joint_paths(self, nsim: int, seed: Seed, **options: Any) -> dict[str, Paths]:
+        """In each path, the groups share one product, and their ratios multiply to 1."""
         if self.model._engine is not None:
             return self.model._engine.run("paths", self, nsim=nsim, seed=seed, **options)
         nsim, _ = check_paths(nsim, len(self) * len(self.product.ages), len(self.product.years))
@@ -157,29 +128,11 @@ class CoherentForecast(ProductAndRatios, Mapping[str, Forecast]):
             for part, stretch in zip(parts, stretches, strict=True)
         ]
         shared -= sum(own) / len(own)
-        rates, labels = self.product._start.scale.rates, (self.product.ages, self.product.years)
+        rates = self.product._start.scale.rates
         return {
-            group: Paths(rates(centre + shared + deviations, floor=0), *labels, self[group].per)
+            group: paths_like(self._members[group], rates(centre + shared + deviations, floor=0))
             for (group, (centre, _)), deviations in zip(self._moments.items(), own, strict=True)
         }
-
-    def to_frame(self) -> pd.DataFrame:
-        """A tidy table: ``population``, ``year``, ``age``, ``rate``, ``lower``, ``upper``."""
-        frames = {group: forecast.to_frame() for group, forecast in self.items()}
-        return pd.concat(frames, names=["population"]).reset_index(0).reset_index(drop=True)
-
-    def summary(self) -> FitSummary:
-        """The summary of the fit behind this forecast."""
-        return self.model.summary()
-
-    def __repr__(self) -> str:
-        return describe_fields(
-            f"Product–ratio forecast of {self.product.type}",
-            groups=", ".join(self),
-            years=describe_runs(self.product.years),
-            ages=describe_runs(self.product.ages),
-            interval=f"{self.product.level:g}%",
-        )
 
     def _quantities(self) -> dict[str, Quantity]:
         quantities = {"years": Quantity(self.product.years, "exact")}
@@ -201,7 +154,7 @@ def joined(
         )
         for group, part in ratio.items()
     }
-    return CoherentForecast(product=product, ratio=ratio, model=fit, _moments=moments)
+    return CoherentForecast(product=product, ratio=ratio, _fit=fit, _moments=moments)
 
 
 def _stretches(variances: Array) -> Array:

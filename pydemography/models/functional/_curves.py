@@ -9,11 +9,11 @@ import pandas as pd
 from pydemography.components._grid import missing_ends, observed_curves, observed_points
 from pydemography.components._table import as_matrix, complete_curves
 from pydemography.core._arrays import Array, age_year_frame, as_labels, read_only
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import DataError, warn
-from pydemography.core._transform import box_cox
-from pydemography.timeseries._calendar import on_calendar
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.core.numerics._transform import box_cox
+from pydemography.timeseries.shared._calendar import on_calendar
 
 TYPES = ("mortality", "fertility", "migration")
 

@@ -14,7 +14,7 @@ from pydemography.components._principal import (
 )
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, FitWarning, OptionError, warn
-from pydemography.core._threads import one_thread
+from pydemography.core.running._threads import one_thread
 from pydemography.models.functional._curves import Curves
 
 _LEAST_GRID = 500

@@ -8,14 +8,14 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.models.functional._fit import FunctionalFit, checked_request
 from pydemography.models.functional._forecast import FunctionalForecast, forecast_curves, labels_of
 from pydemography.models.functional._scores import Start
 from pydemography.models.functional._variance import binomial_variance, stored_variance
 from pydemography.models.shared._scale import Scale
 from pydemography.timeseries._registry import Method
-from pydemography.timeseries._remarks import remarks
+from pydemography.timeseries.shared._remarks import remarks
 
 _ADVICE = (
     "Forecast with method='rwdrift' for mortality, or method='ets', model='AAN', damped=True for "

@@ -12,11 +12,11 @@ from pydemography.components._grid import observed_curves, observed_points
 from pydemography.components._principal import Decomposition, further_components
 from pydemography.core._arrays import Array, Seed, age_index, year_index
 from pydemography.core._checks import check_choice, check_count, check_level
-from pydemography.core._describe import describe_fields, describe_runs
-from pydemography.core._paths import Paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity, component_signs
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._protocol import Engine
 from pydemography.models.functional._curves import Curves
 from pydemography.models.functional._estimate import Recipe
 from pydemography.models.functional._forecast import FunctionalForecast, forecast_curves

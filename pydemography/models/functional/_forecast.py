@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index, year_index
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_count, normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import FitWarning, OptionError, warn
-from pydemography.core._forecast import Forecast
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths, paths_like
 from pydemography.models.functional._scores import (
     Start,
     one_step_forecasts,
@@ -33,8 +33,8 @@ from pydemography.models.functional._variance import (
 )
 from pydemography.models.shared._quantiles import bound_errors, bounds_with_reach
 from pydemography.models.shared._scores import forecast_of, forecasters
-from pydemography.timeseries._protocol import SeriesFit, SeriesForecast
 from pydemography.timeseries._registry import Method
+from pydemography.timeseries.shared._protocol import SeriesFit, SeriesForecast
 
 _Tables = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]  # Rates, lower and upper bounds.
 _LABELS = ("type", "label", "series", "per", "method", "history", "model", "_advice")
@@ -191,7 +191,7 @@ class FunctionalForecast(Forecast):
         nsim, _ = check_paths(nsim, *self._centre.shape)
         draws = self._deviations(nsim, np.random.default_rng(seed), **options)
         draws += self._centre
-        return Paths(self._start.scale.rates(draws, floor=0), self.ages, self.years, self.per)
+        return paths_like(self, self._start.scale.rates(draws, floor=0))
 
     def _deviations(
         self,

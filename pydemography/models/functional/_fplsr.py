@@ -10,14 +10,14 @@ import pandas as pd
 
 from pydemography.components._pls import PartialFit
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import OptionError
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity, component_signs
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import future_years
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._protocol import Engine
+from pydemography.core.running._threads import one_thread
 from pydemography.models.functional._curves import complete_table
 from pydemography.models.functional._fplsr_intervals import (
     Regression,

@@ -11,9 +11,9 @@ from pydemography.components._grid import observed_curves
 from pydemography.components._principal import Decomposition
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._inputs import training_data
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import training_data
 from pydemography.models.functional._curves import (
     TYPES,
     Curves,

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._inputs import training_data
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import training_data
 from pydemography.models.functional._curves import (
     TYPES,
     read_curves,

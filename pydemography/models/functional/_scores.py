@@ -14,9 +14,9 @@ from pydemography.core._errors import FitError, OptionError
 from pydemography.models.functional._curves import Curves
 from pydemography.models.shared._scale import Scale
 from pydemography.models.shared._scores import Forecaster, forecast_of, forecasters, mean_of
-from pydemography.timeseries._base import BaseFit
-from pydemography.timeseries._protocol import SeriesFit, SeriesForecast
 from pydemography.timeseries._registry import Method
+from pydemography.timeseries.shared._base import BaseFit
+from pydemography.timeseries.shared._protocol import SeriesFit, SeriesForecast
 
 _FEWEST_ERRORS = 2
 _SHORTEST_WINDOW = 3

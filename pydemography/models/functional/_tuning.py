@@ -9,9 +9,9 @@ import pandas as pd
 
 from pydemography.components._grid import observed_curves
 from pydemography.core._arrays import Array
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError
+from pydemography.core.data._calendar import future_years
 from pydemography.models.functional._curves import Curves, read_curves, warn_of_gaps
 from pydemography.models.functional._estimate import Recipe
 from pydemography.models.functional._scores import Start, score_means

@@ -7,14 +7,14 @@ import pandas as pd
 
 from pydemography.components._grid import missing_ends, observed_curves, spline_curves
 from pydemography.core._arrays import Array
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import FitWarning, OptionError, warn
-from pydemography.core._inputs import exposures_of
-from pydemography.core._sealed import Sealed
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import exposures_of
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.display._sealed import Sealed
 from pydemography.models.functional._scores import Start
 from pydemography.models.shared._scores import forecast_of
-from pydemography.timeseries._protocol import SeriesForecast
+from pydemography.timeseries.shared._protocol import SeriesForecast
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame, year_index
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_choice, check_count, normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_fields, describe_runs
-from pydemography.core._forecast import Forecast
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths, future_paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths, future_paths
+from pydemography.core.forecasts._protocol import Engine
 from pydemography.life._expectancy import flife_expectancy
 from pydemography.models.shared._summary import FitSummary, summarise_log_fit
 

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_index, year_index
-from pydemography.core._calendar import year_step
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import DataError, FitError, FitWarning, warn
-from pydemography.core._inputs import exposures_of, training_data
-from pydemography.core._populations import SeriesNames, populations_of
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import year_step
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import exposures_of, training_data
+from pydemography.core.data._populations import SeriesNames, populations_of
+from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.core.running._threads import one_thread
 from pydemography.models.lee_carter._li_lee_estimate import (
     Factors,
     by_least_squares,

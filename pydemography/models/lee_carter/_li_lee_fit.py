@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_choice, check_count, normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_cells, describe_fields, describe_runs
 from pydemography.core._errors import DataError
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import log_rates_of
-from pydemography.core._joint import JointForecast
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
-from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import log_rates_of
+from pydemography.core.display._describe import describe_cells, describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast
+from pydemography.core.forecasts._paths import Paths, future_paths
 from pydemography.models.lee_carter._li_lee_dynamics import Dynamics, dynamics_of
 from pydemography.models.shared._summary import FitSummary, summarise_fit
 
@@ -39,14 +38,10 @@ class MemberForecast(Forecast):
         return self.model._paths([self._name], len(self.years), nsim, seed, **options)[self._name]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class LiLeeForecast(JointForecast):
-    """A mapping from each population to its ``Forecast``."""
-
-    def simulate(self, nsim: int = 100, seed: Seed = None, **options: Any) -> dict[str, Paths]:
-        """Draw joint paths: for each population, paths × ages × years."""
-        options = {**self._first._simulate_options, **options}
-        return self._first.model.simulate(len(self._first.years), nsim, seed, **options)
+    def __setstate__(self, state: dict[str, Any]) -> None:  # From an earlier release.
+        self.__class__ = JointForecast  # type: ignore[assignment]
+        self.__setstate__(state | {"_fit": next(iter(state["_members"].values())).model})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,6 +73,7 @@ class LiLeeFit(Plottable):
     method: str
 
     _drawings = ("common factor", "fitted", "residuals")
+    _is_joint = True
 
     @property
     def ages(self) -> Array:
@@ -120,7 +116,7 @@ class LiLeeFit(Plottable):
 
     def forecast(
         self, h: int = 50, level: float = 80, *, se: str = "innovdrift", jumpchoice: str = "fit"
-    ) -> LiLeeForecast:
+    ) -> JointForecast:
         """Forecast the common index by a random walk with drift, and the others by AR(1).
 
         Parameters
@@ -199,7 +195,7 @@ class LiLeeFit(Plottable):
         level: float,
         se: str = "innovdrift",
         jumpchoice: str = "fit",
-    ) -> LiLeeForecast:
+    ) -> JointForecast:
         h, quantile, dynamics = check_count("h", h), normal_quantile(level), self._dynamics()
         mean = dynamics.mean(self._indexes()[:, -1], h)
         variance, covariance = dynamics.covariances(h, _has_drift_error(se))
@@ -223,7 +219,7 @@ class LiLeeFit(Plottable):
                 _advice=_ADVICE,
                 _name=name,
             )
-        return LiLeeForecast(members)
+        return JointForecast(members, self)
 
     def _paths(
         self,
@@ -235,14 +231,14 @@ class LiLeeFit(Plottable):
         jumpchoice: str = "fit",
     ) -> dict[str, Paths]:
         nsim, h = check_paths(nsim, len(self.ages) * len(names), h)
-        rng, years = np.random.default_rng(seed), future_years(self.years, h)
+        rng = np.random.default_rng(seed)
         indexes = self._dynamics().paths(self._indexes()[:, -1], h, nsim, _has_drift_error(se), rng)
         paths = {}
         for name, (row, start, loadings) in self._terms(names, jumpchoice).items():
             logs = np.tensordot(loadings, indexes[[0, row]], 1)
             logs += start[:, None, None]
             rates = np.moveaxis(np.exp(logs, out=logs), 0, 1)
-            paths[name] = Paths(rates, self.ages, years, self.data[name].per)
+            paths[name] = future_paths(self.data[name], rates)
         return paths
 
     def _terms(self, names: Iterable[str], jumpchoice: str) -> dict[str, tuple[int, Array, Array]]:

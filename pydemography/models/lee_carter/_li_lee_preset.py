@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from pydemography.core._arrays import Seed
-from pydemography.core._data import DemogData
-from pydemography.core._forecast import Forecast
-from pydemography.core._paths import Paths
-from pydemography.core._sealed import Sealed
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._sealed import Sealed
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths
 from pydemography.models.lee_carter._li_lee import li_lee
 from pydemography.models.lee_carter._li_lee_fit import LiLeeFit
 from pydemography.models.shared._preset import smoothed

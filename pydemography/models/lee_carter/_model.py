@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_index, year_index
-from pydemography.core._calendar import year_step
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_cells, describe_runs
 from pydemography.core._errors import DataError, FitWarning, OptionError, warn
-from pydemography.core._inputs import check_data, exposures_of, training_data
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import year_step
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import check_data, exposures_of, training_data
+from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.core.running._threads import one_thread
 from pydemography.models.lee_carter._breaks import trend_breaks
 from pydemography.models.lee_carter._estimate import Estimate, estimate, unusable
 from pydemography.models.lee_carter._fit import MDEV_NAMES, MDEVS_NAMES, LeeCarterFit

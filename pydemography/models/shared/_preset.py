@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 
 Preset = tuple[DemogData, dict[str, Any]]  # What a model's function is called with.
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._transform import box_cox, inverse_box_cox
+from pydemography.core.numerics._transform import box_cox, inverse_box_cox
 
 LEAST_RATE = 1e-9  # As in R.
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, FitError, OptionError
-from pydemography.timeseries._base import BaseFit
-from pydemography.timeseries._calendar import Calendar, on_calendar, on_even_years
-from pydemography.timeseries._protocol import SeriesFit, SeriesForecast
 from pydemography.timeseries._registry import Method, check_method, fit_series
+from pydemography.timeseries.shared._base import BaseFit
+from pydemography.timeseries.shared._calendar import Calendar, on_calendar, on_even_years
+from pydemography.timeseries.shared._protocol import SeriesFit, SeriesForecast
 
 _LEAST_VARIANCE = 1e-8
 _BY_COMPONENT = ("model", "damped", "stationary")

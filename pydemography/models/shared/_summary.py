@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_index, year_index
-from pydemography.core._summary import FitSummary as FitSummary
+from pydemography.core.forecasts._summary import FitSummary as FitSummary
 
 _INTEGRATION_POINTS = 1000
 _COLUMNS_AT_ONCE = 128  # So that the grid stays in the processor's cache.

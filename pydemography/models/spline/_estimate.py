@@ -3,11 +3,11 @@
 import numpy as np
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._calendar import calendar_step
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import DataError, FitWarning, OptionError, warn
-from pydemography.core._inputs import log_rates_of, rates_of
+from pydemography.core.data._calendar import calendar_step
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import log_rates_of, rates_of
+from pydemography.core.display._describe import describe_runs
 from pydemography.gp.series._kernels import to_natural
 from pydemography.gp.series._natural_spline import quantile_knots, spline_basis
 from pydemography.gp.series._search import fit_series

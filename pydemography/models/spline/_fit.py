@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_count, check_level, normal_quantile
-from pydemography.core._data import DemogData
-from pydemography.core._describe import describe_fields, describe_runs
-from pydemography.core._forecast import Forecast
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths, future_paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._protocol import Engine
 from pydemography.core._quantity import Quantity
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths, future_paths
+from pydemography.core.forecasts._protocol import Engine
+from pydemography.core.running._threads import one_thread
 from pydemography.gp.series._natural_spline import spline_basis
 from pydemography.gp.shared._dense import square_root
 from pydemography.gp.shared._zeros import log_variance

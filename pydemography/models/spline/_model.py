@@ -7,11 +7,11 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index, age_year_frame
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import OptionError
-from pydemography.core._inputs import training_data
-from pydemography.core._threads import one_thread
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import training_data
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.running._threads import one_thread
 from pydemography.gp.series._kernels import LAG_KERNELS, parameter_names
 from pydemography.gp.shared._points import as_numbers
 from pydemography.gp.shared._zeros import ZEROS

@@ -9,10 +9,10 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._describe import describe_runs
 from pydemography.core._errors import OptionError
-from pydemography.core._labels import checked_labels
-from pydemography.core._threads import one_thread
+from pydemography.core.data._labels import checked_labels
+from pydemography.core.display._describe import describe_runs
+from pydemography.core.running._threads import one_thread
 from pydemography.gp.grid._regression import SOLVERS
 from pydemography.gp.shared._kernels import COVTYPES
 from pydemography.gp.shared._zeros import ZEROS

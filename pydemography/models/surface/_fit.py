@@ -10,11 +10,11 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._checks import check_choice, normal_quantile
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_fields, describe_runs
-from pydemography.core._forecast import Forecast
-from pydemography.core._paths import Paths
 from pydemography.core._quantity import Quantity
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths
 from pydemography.models.surface._diagnostics import residual_diagnostics
 from pydemography.models.surface._forecast import Draws, Forecasts, SurfaceForecaster, Table
 from pydemography.models.surface._posterior import Moments

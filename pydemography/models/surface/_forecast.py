@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_choice, check_count, check_level, normal_quantile
-from pydemography.core._data import Labels
-from pydemography.core._forecast import Forecast
-from pydemography.core._labels import checked_labels
 from pydemography.core._limits import check_paths
-from pydemography.core._paths import Paths
-from pydemography.core._plotting import Plottable
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import Labels
+from pydemography.core.data._labels import checked_labels
+from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast
+from pydemography.core.forecasts._paths import Paths, future_paths
+from pydemography.core.running._threads import one_thread
 from pydemography.models.surface._expectancy import FORMULAS, expectancies
 from pydemography.models.surface._populations import Populations
 from pydemography.models.surface._posterior import Moments, Posterior
@@ -57,6 +58,10 @@ class SurfaceForecaster(Plottable, Generic[Table, Forecasts, Draws]):
     def years(self) -> Array:
         """The years of any of the populations."""
         return self._populations.years
+
+    @property
+    def _is_joint(self) -> bool:
+        return self._populations.several
 
     @property
     def _kind(self) -> str:
@@ -113,7 +118,8 @@ class SurfaceForecaster(Plottable, Generic[Table, Forecasts, Draws]):
             rate, lower, upper = (table[index][places[index]] for table in rates)
             own = fields | {"_simulate_options": {"noise": noise, "population": name}}
             forecasts.append(Forecast.from_arrays(member, None, rate, lower, upper, level, **own))
-        return self._populations.by_name(forecasts)
+        result = self._populations.by_name(forecasts)
+        return JointForecast(result, self) if self._is_joint else result  # type: ignore[return-value]
 
     @overload
     def simulate(
@@ -162,12 +168,10 @@ class SurfaceForecaster(Plottable, Generic[Table, Forecasts, Draws]):
             draws = self._posterior.draw(self.ages, years, nsim, rng, noise)
         if noise and self._counts_zeros:
             draws -= self._moments(self.ages, years[:1]).noise / 2
-        units = [member.per for member in self._populations.data.values()]
+        members = self._populations.data.values()
         paths = [
-            Paths(
-                np.exp(draws[:, index, rows, columns]), self.ages[rows[:, 0]], years[columns], per
-            )
-            for index, ((rows, columns), per) in enumerate(zip(places, units, strict=True))
+            future_paths(member, np.exp(draws[:, index, rows, columns]))
+            for index, ((rows, columns), member) in enumerate(zip(places, members, strict=True))
             if population in (None, self.populations[index])
         ]
         return self._populations.by_name(paths) if population is None else paths[0]

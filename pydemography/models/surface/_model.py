@@ -6,7 +6,7 @@ from typing import TypedDict, Unpack, overload
 import pandas as pd
 
 from pydemography.core._arrays import Seed
-from pydemography.core._data import DemogData, Labels
+from pydemography.core.data._data import DemogData, Labels
 from pydemography.models.surface._build import build
 from pydemography.models.surface._estimate import estimate
 from pydemography.models.surface._fit import JointSurfaceFit, SingleSurfaceFit, SurfaceFit

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._describe import describe_cells
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._inputs import log_rates_of, rates_of
-from pydemography.core._labels import locate
-from pydemography.core._populations import is_several, populations_of
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import log_rates_of, rates_of
+from pydemography.core.data._labels import locate
+from pydemography.core.data._populations import is_several, populations_of
+from pydemography.core.display._describe import describe_cells
 from pydemography.gp.shared._zeros import working_log_rates
 
 _METHOD = "surface_gp"

@@ -4,7 +4,7 @@ The paper's forecasts return to a mean that is a line in age, which is absurd ov
 exponential kernel with a very long memory is a random walk, so these stay where the data left off.
 """
 
-from pydemography.core._data import DemogData
+from pydemography.core.data._data import DemogData
 from pydemography.models.shared._preset import Preset
 
 _POWERS = ("age", "I(age^2)", "I(age^3)")

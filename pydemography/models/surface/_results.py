@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import tidy_frame
-from pydemography.core._describe import describe_fields, describe_runs
-from pydemography.core._plotting import Plottable
 from pydemography.core._quantity import Quantity
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._plotting import Plottable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from functools import cache, singledispatch
 from typing import Any
 
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError
-from pydemography.core._forecast import Forecast
+from pydemography.core.data._data import DemogData
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.io.rformat._layout import (
     data_from_r,
     data_to_r,

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from pydemography.actuarial._basis import Mortality, basis_of
+from pydemography.actuarial._contracts import Contract, contract_of
+from pydemography.actuarial._valuation import Spread, Value, valued
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._forecast import Forecast
-from pydemography.core._paths import Paths
-from pydemography.core._populations import SeriesNames
-from pydemography.life._basis import Mortality, basis_of
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._populations import SeriesNames
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths
 from pydemography.life._closing import Closing, closing_of
-from pydemography.life._contracts import Contract, contract_of
 from pydemography.life._laws import Line
 from pydemography.life._old_ages import closed
-from pydemography.life._valuation import Spread, Value, valued
 from pydemography.models.lee_carter._li_lee import fitted_by, training_members
 from pydemography.models.lee_carter._li_lee_estimate import Factor, Factors
 from pydemography.models.lee_carter._li_lee_fit import LiLeeFit

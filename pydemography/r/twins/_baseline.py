@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._inputs import log_rates_of, training_data
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import log_rates_of, training_data
 from pydemography.io.rformat._rvalue import RValue
 from pydemography.models.baseline._estimate import Walks
 from pydemography.models.baseline._fit import RandomWalkFit, labelled_walk

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pydemography.core import _build
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._forecast import Forecast
-from pydemography.core._labels import locate
-from pydemography.core._plausibility import unchecked
+from pydemography.core.data import _build
+from pydemography.core.data._cells import INFER, cells_of
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._labels import locate
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.io.rformat._layout import (
     data_from_r,
     forecast_fields_from_r,
@@ -49,6 +50,9 @@ def demogdata(
     lambda_: float | None = None,
     *,
     per: float = 1,
+    open_age: bool | float | None = None,
+    as_of: str | None = INFER,
+    period: float | None = None,
 ) -> DemogData:
     """``dm.demogdata``, built by R.
 
@@ -56,7 +60,20 @@ def demogdata(
     --------
     >>> dm.r.demogdata([[0.01, 0.009]], ages=[60], years=[2000, 2001])  # doctest: +SKIP
     """
-    given = _build.demogdata(data, pop, ages, years, type, label, name, lambda_, per=per)
+    given = _build.demogdata(
+        data,
+        pop,
+        ages,
+        years,
+        type,
+        label,
+        name,
+        lambda_,
+        per=per,
+        open_age=open_age,
+        as_of=as_of,
+        period=period,
+    )
     ones = np.ones((len(given.ages), len(given.years)))  # R insists on exposures.
     built = run(
         _BUILD,
@@ -69,7 +86,7 @@ def demogdata(
         label=label,
         **{"lambda": lambda_},  # type: ignore[arg-type]
     )
-    return data_from_r(built, per)
+    return data_from_r(built, per)._replace(**cells_of(given))
 
 
 def _cut_in_r(source: Source, function: str, labels: Any, **options: Any) -> Cut:

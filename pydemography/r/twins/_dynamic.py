@@ -16,16 +16,16 @@ from pydemography.components._long_run import (
 )
 from pydemography.components._table import complete_curves
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._data import DemogData, Labels
-from pydemography.core._inputs import training_data
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import training_data
 from pydemography.models.dynamic._estimate import Plan
 from pydemography.models.dynamic._fit import DynamicFit
 from pydemography.models.dynamic._learners import COLLINEAR, LeastSquares, Network
 from pydemography.models.dynamic._model import fit_by_plan
 from pydemography.r import timeseries
 from pydemography.r._run import invoke, run
-from pydemography.timeseries._protocol import SeriesFit
 from pydemography.timeseries._registry import METHODS, Method, check_method, fit_series
+from pydemography.timeseries.shared._protocol import SeriesFit
 
 _NETWORKS = """
 t(apply(starts, 1, function(start) {

@@ -6,8 +6,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import age_index, age_year_frame, as_labels, year_index
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import OptionError
+from pydemography.core.data._data import DemogData, Labels
 from pydemography.evaluation._compare_demogdata import (
     Estimate,
     ForecastErrors,

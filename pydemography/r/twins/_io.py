@@ -6,8 +6,8 @@ from typing import Any
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DEFAULT_LAMBDA, DemogData
 from pydemography.core._errors import OptionError, ReadError
+from pydemography.core.data._data import DEFAULT_LAMBDA, DemogData
 from pydemography.io.databases._file import FERTILITY_KINDS, Block, Profile, value_columns
 from pydemography.io.databases._join import join_files
 from pydemography.io.databases._search import find_files, is_file_name

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import age_index, as_labels, year_index
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import OptionError
-from pydemography.core._inputs import check_data, training_data
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import check_data, training_data
 from pydemography.io.rformat._layout import (
     curves_to_r,
     forecast_to_r,

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pydemography.core._arrays import Seed, as_labels, year_index
 from pydemography.core._checks import check_choice
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import OptionError
+from pydemography.core.data._data import DemogData, Labels
 from pydemography.io.rformat._layout import series_from_r
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix
 from pydemography.life._expectancy import Request, make_request

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Seed
-from pydemography.core._forecast import Forecast
-from pydemography.core._paths import Paths
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths, paths_like
 from pydemography.r._run import invoke
 from pydemography.r.convert._registry import encode
 
@@ -17,4 +17,4 @@ def simulate_in_r(forecast: Forecast, nsim: int, seed: Seed, **options: Any) -> 
     if "kt.f" not in value and "var" not in value:
         return forecast.simulate(nsim, seed, **options)
     paths = invoke("simulate", value, nsim=nsim, seed=seed, **options)
-    return Paths(np.moveaxis(paths.array, -1, 0), forecast.ages, forecast.years, forecast.per)
+    return paths_like(forecast, np.moveaxis(paths.array, -1, 0))

@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError
-from pydemography.core._forecast import Forecast
-from pydemography.core._inputs import rates_of
-from pydemography.core._paths import Paths
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import rates_of
+from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._paths import Paths
 from pydemography.io.rformat._layout import data_from_r
 from pydemography.io.rformat._rvalue import RValue, r_list
 from pydemography.life._combine import as_data, matched_spans
-from pydemography.life._components import SEXES, male_share
-from pydemography.life._migration import accounts
-from pydemography.life._projection import BySex, draw_scenario
 from pydemography.life._source import Source
+from pydemography.projection._components import SEXES, male_share
+from pydemography.projection._migration import accounts
+from pydemography.projection._pop_sim import BySex, draw_scenario
 from pydemography.r._run import invoke, run
 
 _R_FERTILITY_UNIT = 1000

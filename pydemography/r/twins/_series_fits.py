@@ -15,15 +15,15 @@ from pydemography.io.rformat._rvalue import RValue, r_list, r_ts
 from pydemography.r._run import run
 from pydemography.r.convert._plain import plain
 from pydemography.r.convert._registry import decode, decodes, encode, encodes
-from pydemography.timeseries._ar import ArFit
-from pydemography.timeseries._arfima import ArfimaFit, arfima_at
-from pydemography.timeseries._arima import ArimaFit, arima
-from pydemography.timeseries._base import BaseFit
-from pydemography.timeseries._calendar import Calendar, on_calendar
-from pydemography.timeseries._ets_fit import PARAMETERS, EtsFit, Form, ets_fit
-from pydemography.timeseries._protocol import SeriesForecast
 from pydemography.timeseries._random_walk import RandomWalkFit
-from pydemography.timeseries._struct import StructFit, struct
+from pydemography.timeseries.autoregressive._ar import ArFit
+from pydemography.timeseries.autoregressive._arfima import ArfimaFit, arfima_at
+from pydemography.timeseries.autoregressive._arima import ArimaFit, arima
+from pydemography.timeseries.exponential._ets_fit import PARAMETERS, EtsFit, Form, ets_fit
+from pydemography.timeseries.shared._base import BaseFit
+from pydemography.timeseries.shared._calendar import Calendar, on_calendar
+from pydemography.timeseries.shared._protocol import SeriesForecast
+from pydemography.timeseries.structural._struct import StructFit, struct
 
 NEEDS = ("forecast",)
 _FORECAST = """

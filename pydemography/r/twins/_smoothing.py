@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array, read_only
-from pydemography.core._data import DemogData
 from pydemography.core._errors import OptionError
-from pydemography.core._inputs import exposures_of
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._inputs import exposures_of
 from pydemography.r._run import invoke, run
 from pydemography.smoothing._groups import points_of
 from pydemography.smoothing._monotone import (

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._calendar import future_years
-from pydemography.core._data import DemogData, Labels
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData, Labels
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix
 from pydemography.models.spline import _model as native
 from pydemography.models.spline._fit import SplineGPFit

@@ -275,7 +275,7 @@ def test_one_stray_zero_in_a_large_population_does_not_take_over_the_fit(link, c
 def test_an_open_age_group_is_not_taken_for_one_age():
     whole = dm.sample_mortality().select(series="female")
     pooled = dm.set_upperage(whole, 85)
-    with pytest.warns(dm.DataWarning, match="Age 85 looks like an open group.*ages_fit"):
+    with pytest.warns(dm.DataWarning, match="Age 85 is an open group.*ages_fit"):
         dm.cbd(pooled, ages_fit=range(55, 86))
     for name in ("cbd", "m7", "plat"):
         assert MODELS[name](pooled, "female").data.ages[-1] == 84

@@ -8,16 +8,16 @@ import pandas as pd
 
 from pydemography import timeseries
 from pydemography.core._arrays import Array, age_year_frame
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_choice, check_count, check_level
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import DataError, FitError, FitWarning, OptionError, warn
 from pydemography.core._quantity import Quantity
-from pydemography.core._sealed import Sealed
-from pydemography.core._threads import one_thread
+from pydemography.core.data._calendar import future_years
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._sealed import Sealed
+from pydemography.core.running._threads import one_thread
 from pydemography.models.functional._curves import Curves, complete_table
 from pydemography.models.functional._estimate import Recipe
-from pydemography.timeseries._remarks import remarks
+from pydemography.timeseries.shared._remarks import remarks
 
 _POWERS_OF_TIME = {"const": [0], "trend": [1], "both": [0, 1], "none": []}
 _MOST_GROWTH = 10  # Of an explosive model's deviations within the forecast, before a warning.

@@ -8,12 +8,12 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count, check_level
-from pydemography.core._describe import describe_fields, describe_runs
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core._limits import check_paths
 from pydemography.core._quantity import Quantity
-from pydemography.core._sealed import Sealed
-from pydemography.core._threads import one_thread
+from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._sealed import Sealed
+from pydemography.core.running._threads import one_thread
 from pydemography.models.functional._curves import Curves, complete_table
 from pydemography.models.functional._estimate import Recipe
 from pydemography.models.functional._fit import FunctionalFit

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._data import DemogData
 from pydemography.core._errors import FitError, OptionError
-from pydemography.core._paths import Paths
+from pydemography.core.data._data import DemogData
+from pydemography.core.forecasts._paths import Paths
 from pydemography.io.rformat._rvalue import RValue, r_matrix
 from pydemography.models.cohort import _links
 from pydemography.models.cohort._bootstrap import CohortBootstrap

@@ -6,8 +6,8 @@ from typing import Unpack
 import pandas as pd
 
 from pydemography.core._arrays import age_year_frame
-from pydemography.core._data import DemogData
-from pydemography.core._labels import checked_labels
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._labels import checked_labels
 from pydemography.models.cohort import _forms
 from pydemography.models.cohort._constraints import ConstFun
 from pydemography.models.cohort._fit import CohortFit

@@ -9,11 +9,11 @@ import pandas as pd
 from pydemography.components._grid import observed_curves
 from pydemography.components._principal import Decomposition
 from pydemography.core._arrays import Array, age_year_frame, as_labels, year_index
-from pydemography.core._calendar import future_years
-from pydemography.core._data import DemogData
 from pydemography.core._errors import DataError
-from pydemography.core._plausibility import unchecked
-from pydemography.core._transform import inverse_box_cox
+from pydemography.core.data._calendar import future_years
+from pydemography.core.data._data import DemogData
+from pydemography.core.forecasts._plausibility import unchecked
+from pydemography.core.numerics._transform import inverse_box_cox
 from pydemography.io.rformat._layout import curves_to_r, per_from_r, series_from_r, series_to_r
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix, r_ts
 from pydemography.models.functional._curves import Curves
@@ -23,7 +23,7 @@ from pydemography.models.functional._fit import FunctionalFit
 from pydemography.models.functional._forecast import FunctionalForecast, combine
 from pydemography.r.convert._registry import encodes
 from pydemography.r.twins.functional._scores import score_from_r, score_to_r
-from pydemography.timeseries._protocol import SeriesForecast
+from pydemography.timeseries.shared._protocol import SeriesForecast
 
 
 def _offset(fit: FunctionalFit) -> float:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import DataError
-from pydemography.core._inputs import training_data
-from pydemography.core._paths import Paths
-from pydemography.core._plausibility import unchecked
+from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._inputs import training_data
+from pydemography.core.forecasts._paths import paths_like
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.io.rformat._layout import data_from_r, data_to_r, series_to_r
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix
 from pydemography.models.functional._coherent import CoherentFit, Groups, groups_of, pooled
@@ -120,14 +120,9 @@ class _CoherentInR:
     def run(self, method: str, fit: Any, /, **options: Any) -> Any:
         if method == "paths":
             refuse_unless(options.pop("all_errors", False), False, "all_errors")
-            paths, labels = invoke("simulate", fit, **options), fit.product
+            paths = invoke("simulate", fit, **options)
             return {
-                group: Paths(
-                    np.moveaxis(paths[index].array, -1, 0),
-                    labels.ages,
-                    labels.years,
-                    fit[group].per,
-                )
+                group: paths_like(fit[group], np.moveaxis(paths[index].array, -1, 0))
                 for index, group in enumerate(fit)
             }
         refuse_unless(options.get("allowmean"), None, "allowmean")

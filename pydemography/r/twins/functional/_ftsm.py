@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import age_year_frame
-from pydemography.core._calendar import future_years
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError
-from pydemography.core._paths import Paths
-from pydemography.core._plausibility import unchecked
+from pydemography.core.data._calendar import future_years
+from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.io.rformat._layout import curves_to_r
 from pydemography.io.rformat._rvalue import RValue
 from pydemography.models.functional._curves import Curves, read_curves

@@ -11,12 +11,12 @@ from pydemography.core._checks import normal_quantile
 from pydemography.io.rformat._rvalue import NULL, RValue, r_list, r_ts
 from pydemography.models.shared._scores import ConstantFit
 from pydemography.r._run import run
-from pydemography.timeseries._ar import ArFit
-from pydemography.timeseries._arfima import ArfimaFit
-from pydemography.timeseries._arima import ArimaFit
-from pydemography.timeseries._ets_fit import EtsFit
-from pydemography.timeseries._protocol import SeriesForecast
 from pydemography.timeseries._random_walk import RandomWalkFit
+from pydemography.timeseries.autoregressive._ar import ArFit
+from pydemography.timeseries.autoregressive._arfima import ArfimaFit
+from pydemography.timeseries.autoregressive._arima import ArimaFit
+from pydemography.timeseries.exponential._ets_fit import EtsFit
+from pydemography.timeseries.shared._protocol import SeriesForecast
 
 _ARIMA = """
 fit <- Arima(x, order, include.mean = has_mean, include.drift = has_drift,

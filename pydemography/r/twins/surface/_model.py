@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._data import DemogData, Labels
 from pydemography.core._errors import OptionError
+from pydemography.core.data._data import DemogData, Labels
 from pydemography.gp.shared._memory import check_memory
 from pydemography.io.rformat._rvalue import RValue, r_list
 from pydemography.models.surface._build import build

@@ -1,0 +1,1 @@
+"""Life contracts and their values."""

@@ -1,0 +1,1 @@
+"""Data by age and year, of one population or several."""

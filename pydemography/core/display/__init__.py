@@ -1,0 +1,1 @@
+"""How results show themselves: as text, HTML, plots and xarray."""

@@ -1,0 +1,1 @@
+"""Forecasts, their paths, and what every fit can do."""

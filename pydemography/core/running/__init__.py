@@ -1,0 +1,1 @@
+"""Workers, threads and imports on first use."""

@@ -1,0 +1,1 @@
+"""Future populations, by the cohort-component method."""

@@ -1,0 +1,1 @@
+"""AR, ARIMA and ARFIMA models."""

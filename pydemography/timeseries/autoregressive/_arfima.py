@@ -1,0 +1,208 @@
+"""Long-memory forecasts: fractional differences, then an ARMA model."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pydemography.core._arrays import Array
+from pydemography.core._checks import check_choice
+from pydemography.core._errors import FitError, OptionError
+from pydemography.timeseries.autoregressive._arima import ArimaFit, arima_fields
+from pydemography.timeseries.autoregressive._auto_arima import auto_arima
+from pydemography.timeseries.autoregressive._estimate import Regression, estimate, estimate_at
+from pydemography.timeseries.autoregressive._fractional_kernel import best_fraction
+from pydemography.timeseries.autoregressive._polynomials import divide, roots_beyond
+from pydemography.timeseries.shared._base import BaseFit, lag_matrix
+from pydemography.timeseries.shared._calendar import Calendar, is_constant, on_calendar
+from pydemography.timeseries.shared._remarks import remark
+from pydemography.timeseries.shared._state import square_root
+
+_FILLING_ROUNDS = 3
+
+
+class _Model(NamedTuple):
+    d: float
+    arma: ArimaFit
+
+    def error_weights(self, n: int) -> Array:
+        """The weights that turn the last ``n`` values into a shock."""
+        p, coef = self.arma.order[0], np.array([*self.arma._coef.values()])
+        return divide(np.convolve(_binomial(self.d, n), [1, *-coef[:p]])[:n], coef[p:])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ArfimaFit(BaseFit):
+    """A fitted ARFIMA model.
+
+    Attributes
+    ----------
+    order
+        (p, d, q), where d is a fraction.
+    coef
+        ``d``, ``ar1``, ..., ``ma1``, ... and ``mean``. The MA terms have ARIMA's sign, which is
+        the opposite of ``fracdiff``'s.
+    """
+
+    order: tuple[int, float, int]
+    _model: _Model
+    _centred: Array
+
+    def _future(self, h: int) -> tuple[Array, Array, Array]:
+        calendar, (d, arma), n = self._calendar, self._model, len(self._centred)
+        unseen = len(calendar.values) - calendar.span.stop
+        ahead = unseen + h
+        changes, psi, _ = arma._future(ahead)
+        integrate = lag_matrix(_binomial(-d, ahead))
+        carried = np.convolve(_binomial(d, n + ahead), self._centred)[n : n + ahead]
+        mean, psi = integrate @ (changes - carried) + self._coef["mean"], integrate @ psi
+        rest = np.empty((ahead, 0))
+        missing = np.flatnonzero(np.isnan(calendar.values[calendar.span]))
+        if unseen or len(missing):
+            effects = lag_matrix(psi)
+            weights = lag_matrix(self._model.error_weights(n + ahead))[:, missing]
+            root = square_root(np.linalg.inv(weights[:n].T @ weights[:n]))
+            rest = np.hstack([effects[:, :unseen], effects @ weights[n:] @ root])
+        return mean[unseen:], psi[:h], math.sqrt(self.sigma2) * rest[unseen:]
+
+
+def arfima(
+    y: ArrayLike,
+    *,
+    drange: Sequence[float] = (0, 0.5),
+    estim: str = "mle",
+    allowmean: bool = False,
+    **options: Any,
+) -> ArfimaFit:
+    """Choose and fit a stationary long-memory model, as R's ``forecast::arfima``.
+
+    Parameters
+    ----------
+    y
+        An array, or a Series indexed by year. NaN and gaps in the index are missing years.
+    drange
+        The limits of the fractional order d, within -0.5 and 0.5.
+    estim
+        Fit the ARMA part by exact likelihood, ``"mle"``, or by least squares, ``"ls"``.
+    allowmean
+        Let the search for the ARMA orders consider a mean, as ``forecast`` did before 9.0.1.
+        The final ARMA part has none either way.
+    **options
+        For `auto_arima`, which chooses the ARMA orders.
+
+    Examples
+    --------
+    >>> rate = dm.sample_mortality().rate
+    >>> fit = dm.timeseries.arfima(rate["male"].loc[70] / rate["female"].loc[70])
+    >>> 0 < fit.order[1] < 0.5
+    True
+    """
+    calendar, limits = on_calendar(y), _checked_range(drange)
+    check_choice("estim", estim, ("mle", "ls"))
+    calendar.require(5, "ARFIMA")
+    options |= {"allowmean": allowmean}
+    x = calendar.values[calendar.span] - calendar.observed.mean()
+    missing = np.isnan(x)
+    if is_constant(calendar.observed):
+        x[:] = 0.0
+        model = _Model(0.0, _arma(x, 0, 0, "ML"))
+    elif missing.any():
+        model = _fit_across_gaps(x, missing, limits, estim, options)
+    else:
+        model = _fit(x, limits, estim, options)
+    return _labelled(calendar, x, model)
+
+
+def arfima_at(calendar: Calendar, d: float, ar: Array, ma: Array) -> ArfimaFit:
+    """The model at given parameters, for a series with no gap."""
+    x = calendar.values[calendar.span] - calendar.observed.mean()
+    arma = _arma_at(_difference(x, d), len(ar), np.append(ar, ma))
+    return _labelled(calendar, x, _Model(d, arma))
+
+
+def _labelled(calendar: Calendar, x: Array, model: _Model) -> ArfimaFit:
+    (d, arma), errors = model, model.arma._residuals
+    missing = np.isnan(calendar.values[calendar.span])
+    residuals = np.full(len(calendar.values), np.nan)
+    residuals[calendar.span] = np.where(missing, np.nan, errors)
+    p, _, q = arma.order
+    return ArfimaFit(
+        method=f"ARFIMA({p},{round(d, 2):g},{q})",
+        order=(p, d, q),
+        sigma2=float(np.nansum(errors**2) / (len(calendar.observed) - np.isnan(errors).sum())),
+        _calendar=calendar,
+        _residuals=residuals,
+        _coef={"d": d, **arma._coef, "mean": float(calendar.observed.mean())},
+        _model=model,
+        _centred=x,
+    )
+
+
+def _checked_range(drange: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, drange)
+        if -0.5 <= low <= high <= 0.5 and low < 0.5:
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise OptionError(
+        f"drange must be two rising numbers within -0.5 and 0.5, where the model is stationary; "
+        f"not {drange!r}."
+    )
+
+
+def _binomial(d: float, n: int) -> Array:
+    """The first ``n`` coefficients of (1 - B)^d."""
+    ratios = np.ones(n)
+    ratios[1:] -= (d + 1) / np.arange(1, n)
+    return ratios.cumprod()
+
+
+def _difference(x: Array, d: float) -> Array:
+    return np.convolve(x, _binomial(d, len(x)))[: len(x)]
+
+
+def _arma(changes: Array, p: int, q: int, method: str) -> ArimaFit:
+    fit = estimate(Regression(changes, 0), p, q, method)
+    return ArimaFit(**arima_fields(on_calendar(changes), fit))
+
+
+def _arma_at(changes: Array, p: int, coef: Array) -> ArimaFit:
+    fit = estimate_at(Regression(changes, 0), p, len(coef) - p, coef)
+    return ArimaFit(**arima_fields(on_calendar(changes), fit))
+
+
+def _fit(x: Array, limits: tuple[float, float], estim: str, options: dict[str, Any]) -> _Model:
+    """A first d with an AR(2); the orders at that d; d again; then the ARMA coefficients."""
+    changes = _difference(x, best_fraction(x, 2, 0, limits)[0])
+    p, _, q = auto_arima(changes, **{**options, "stationary": True}).order
+    d, least_squares = best_fraction(x, p, q, limits)
+    changes = _difference(x, d)
+    if estim == "mle":
+        for method in ("CSS-ML", "ML"):
+            with suppress(FitError):
+                return _Model(d, _arma(changes, p, q, method))
+        remark("The likelihood of ARFIMA's ARMA part has no maximum, so least squares is used.")
+    arma = _arma_at(changes, p, least_squares)
+    if not np.isfinite(arma._state.mean).all():
+        raise FitError("No stationary ARFIMA model fits this series. If it has a trend, use ARIMA.")
+    if not roots_beyond(least_squares[:p], 1.0):
+        remark(
+            "Least squares gave an ARFIMA that is not stationary: its forecasts leave the mean, "
+            "and its first residuals may be undefined. Use estim='mle', or ARIMA for a trend."
+        )
+    return _Model(d, arma)
+
+
+def _fit_across_gaps(x: Array, missing: Array, *settings: Any) -> _Model:
+    """Alternate between fitting, and filling ``x`` with the model's expected values."""
+    x[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), x[~missing])
+    for _ in range(_FILLING_ROUNDS):
+        weights = lag_matrix(_fit(x, *settings).error_weights(len(x)))
+        known = weights[:, ~missing] @ x[~missing]
+        x[missing] = np.linalg.lstsq(weights[:, missing], -known, rcond=None)[0]
+    return _fit(x, *settings)

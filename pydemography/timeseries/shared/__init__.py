@@ -1,0 +1,1 @@
+"""What the forecasters of one series share."""
