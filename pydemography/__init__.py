@@ -1,9 +1,9 @@
 """Forecast mortality and fertility by age, with the numbers of R's demography package."""
 
-from pydemography.compat._moved import answer_for_moved_modules as _answer_for_moved_modules
+from pydemography.compat._hook import install as _install_compat
 from pydemography.core.running._exports import lazy_exports as _lazy_exports
 
 __version__ = "0.1.0"
 
 __getattr__, __dir__, __all__ = _lazy_exports(__name__, __file__)
-_answer_for_moved_modules()
+_install_compat()

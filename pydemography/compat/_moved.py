@@ -1,15 +1,6 @@
-"""Where released modules are now, so that the pickles that name them still open."""
+"""Where released modules and names are today, so that the files that name them still open."""
 
-import importlib
-import sys
-from importlib.machinery import ModuleSpec
-from types import ModuleType
-from typing import Any
-
-_PREFIX = "pydemography."
-
-# From a released module to the one that holds its names today, or to several, by spaces. A module
-# that was split, and still exists, imports the classes that left it.
+# From a released module to the one that holds its names today, or to several, by spaces.
 MOVED = {
     "core._build": "core.data._build",
     "core._calendar": "core.data._calendar",
@@ -202,22 +193,8 @@ MOVED = {
     "timeseries._unit_root": "timeseries.autoregressive._unit_root",
 }
 
-
-class _MovedModules:
-    """An import hook, asked last, that answers for the modules in ``MOVED``."""
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        is_moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
-        return ModuleSpec(name, self) if is_moved else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        for home in reversed(MOVED[module.__name__.removeprefix(_PREFIX)].split()):
-            names = vars(importlib.import_module(_PREFIX + home))
-            vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
-
-
-def answer_for_moved_modules() -> None:
-    sys.meta_path.append(_MovedModules())
+# From a released class or function to today's, where its module is still there but lacks it.
+MOVED_NAMES = {
+    "life._old_ages:ClosedForecasts": "core.forecasts._joint:JointForecast",
+    "models.lee_carter._li_lee_fit:LiLeeForecast": "core.forecasts._joint:JointForecast",
+}

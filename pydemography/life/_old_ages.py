@@ -17,7 +17,7 @@ from pydemography.core.data._inputs import check_data, rates_of
 from pydemography.core.data._populations import Populations
 from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
-from pydemography.core.forecasts._joint import JointForecast, derive_each
+from pydemography.core.forecasts._joint import derive_each
 from pydemography.core.forecasts._paths import Paths
 from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._closing import NAME, Closing, closing_of
@@ -43,12 +43,6 @@ class ClosedForecast(Forecast):
 
     def _derive(self, paths: Paths) -> Paths:
         return _closed_paths(paths, self._closing, self.series)
-
-
-class ClosedForecasts(JointForecast):
-    def __setstate__(self, state: dict[str, Any]) -> None:  # From an earlier release.
-        self.__class__ = JointForecast  # type: ignore[assignment]
-        self.__setstate__({"_members": state["_members"], "_source": state["_open"]})
 
 
 @overload

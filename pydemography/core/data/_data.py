@@ -155,11 +155,6 @@ class DemogData(Plottable):
         account = (*self.account, *inferred)
         vars(self).update(cells, account=account, _ages_are_middles=_ages_are_middles)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "age_widths" not in state:  # From an earlier release.
-            state = vars(DemogData(**state))
-        vars(self).update(state)
-
     def _refuse_impossible_values(self) -> None:
         for field in ("rate", "pop", "count"):
             may_be_negative = self.type == "migration"

@@ -115,11 +115,6 @@ class Forecast(Plottable):
         rates = [self._stored("rate").astype(float)] if given["age_widths"] is None else []
         own.update(settle_cells(self.type, ages, self.years, rates, **given)[0])
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "age_widths" not in state:  # From an earlier release.
-            self._settle_cells()
-
     @classmethod
     def from_arrays(
         cls,

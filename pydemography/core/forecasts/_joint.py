@@ -145,7 +145,7 @@ class JointForecast(Plottable, dict[Any, Forecast]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        dict.update(self, vars(self).pop("_items", self._members))
+        dict.update(self, vars(self).pop("_items"))
 
     def _quantities(self) -> dict[str, Quantity]:
         return {

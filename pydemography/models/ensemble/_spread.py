@@ -1,12 +1,10 @@
 """How far observed rates, and their index, may fall from the ensemble's forecast."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.models.ensemble._released import spread_of_first_release
 from pydemography.models.ensemble._rules import birth_shares
 from pydemography.models.ensemble._smoothing import TINY, between
 
@@ -53,9 +51,6 @@ class Spread:
     age_correlation: Array
     persistence: float
     adds_up: bool = False  # Whether the index is the sum of the rates.
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(spread_of_first_release(**state) if "ratios" in state else state)
 
     def variances(self, log_rate: Array, horizons: Array) -> tuple[Array, Array]:
         """The variances of the trend's error and of the sampling noise."""

@@ -66,15 +66,6 @@ class CoherentForecast(ProductAndRatios, JointForecast):
             )
         JointForecast.__init__(self, groups, self.model)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_members" in state:
-            super().__setstate__(state)
-        else:  # From an earlier release.
-            kept = {name: state[name] for name in ("product", "ratio", "_moments")}
-            vars(self).update(kept, _fit=state["model"])
-            with unchecked():
-                self.__post_init__()
-
     def models(self, select: int | Sequence[int] | None = None) -> dict[str, dict[str, SeriesFit]]:
         """The fits of the scores: those of ``"product"``, then of each group's ratio."""
         parts = {"product": self.product, **self.ratio}

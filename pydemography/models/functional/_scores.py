@@ -34,12 +34,6 @@ class Start:
     skipped: Array | bool = False  # The years whose scores count as missing.
     scale: Scale = Scale()  # noqa: RUF009
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "fit" in state:  # The first release stored the whole fit.
-            fit = state["fit"]
-            state = vars(fit._start(state["jumpchoice"], state["adjust"], state["observ"]))
-        vars(self).update(state)
-
     @cached_property
     def terms(self) -> tuple[Array, Array, Array]:
         """The curve at scores of zero, the basis that the scores multiply, and the scores."""

@@ -38,12 +38,6 @@ class MemberForecast(Forecast):
         return self.model._paths([self._name], len(self.years), nsim, seed, **options)[self._name]
 
 
-class LiLeeForecast(JointForecast):
-    def __setstate__(self, state: dict[str, Any]) -> None:  # From an earlier release.
-        self.__class__ = JointForecast  # type: ignore[assignment]
-        self.__setstate__(state | {"_fit": next(iter(state["_members"].values())).model})
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LiLeeFit(Plottable):
     """A fitted Li–Lee model: each population's ``log rate = ax + Bx * Kt + bx * kt``.

@@ -1,0 +1,88 @@
+"""Turn the fields that a release stored into today's, for pickles and saved files alike.
+
+An upgrade takes the empty object and the stored fields, and gives the fields to set. It is called
+for today's files too, and leaves those as they are. A class needs none for a new field with a
+default, or for a field that it has lost. Imports wait in the functions, to keep start-up short.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+State = dict[str, Any]
+Upgrade = Callable[[Any, State], State]
+
+
+def _data(made: Any, state: State) -> State:
+    if "age_widths" in state:
+        return state
+    return vars(type(made)(**{name: x for name, x in state.items() if name != "_kind"}))
+
+
+def _forecast(made: Any, state: State) -> State:
+    if "age_widths" in state:
+        return state
+    vars(made).update(state)
+    made._settle_cells()
+    return vars(made)
+
+
+def _joint_forecast(made: Any, state: State) -> State:
+    if "_items" in state:
+        return state
+    members = state["_members"]
+    if "_open" in state:  # Closed at old ages.
+        return {"_items": members, "_members": members, "_source": state["_open"]}
+    return {"_items": members, "_members": members, "_fit": next(iter(members.values())).model}
+
+
+def _coherent_forecast(made: Any, state: State) -> State:
+    if "_items" in state:
+        return state
+    from pydemography.core.forecasts._plausibility import unchecked
+
+    kept = {name: state[name] for name in ("product", "ratio", "_moments")}
+    vars(made).update(kept, _fit=state["model"])
+    with unchecked():
+        made.__post_init__()
+    return made.__getstate__()
+
+
+def _start(made: Any, state: State) -> State:
+    if "fit" not in state:
+        return state
+    return vars(state["fit"]._start(state["jumpchoice"], state["adjust"], state["observ"]))
+
+
+def _spread(made: Any, state: State) -> State:
+    """The first ensemble kept the terms of its variance, where later ones keep a table of it."""
+    if "ratios" not in state:
+        return state
+    import numpy as np
+
+    kept = dict(state)
+    c, horizons, past = (kept.pop(name) for name in ("constants", "past_horizons", "ratios"))
+    knots = sorted((float(name[3:]), x) for name, x in c.items() if name.startswith("sd@"))
+    sd = np.interp(kept["ages"], *zip(*knots, strict=True))
+    h = np.arange(151.0)[:, None]
+    ratios = np.transpose([np.interp(h[:, 0], horizons, column) for column in past.T])
+    ahead = h + c["head_start"]
+    slowing = (1 + (ahead / c["bend"]) ** 2) ** max(c["growth"] - 0.5, 0)
+    typical = sd**2 * (ahead / 10) ** (2 * c["growth"]) / slowing
+    unforeseen = (c["unforeseen"] * sd * h) ** 2 / np.hypot(1, h / c["bend"])
+    return kept | {
+        "variance": typical * ratios + unforeseen,
+        "index_variance": None,
+        "jump_off": c["jump_off_noise"] * ratios,
+        "tail": c["tail"],
+    }
+
+
+# By the class's home today. A subclass's own upgrade runs first, and then its base's.
+UPGRADES: dict[str, Upgrade] = {
+    "core.data._data:DemogData": _data,
+    "core.forecasts._forecast:Forecast": _forecast,
+    "core.forecasts._joint:JointForecast": _joint_forecast,
+    "models.ensemble._spread:Spread": _spread,
+    "models.functional._coherent_forecast:CoherentForecast": _coherent_forecast,
+    "models.functional._scores:Start": _start,
+}
