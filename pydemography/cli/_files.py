@@ -13,6 +13,7 @@ from pydemography.core._checks import check_level
 from pydemography.core._errors import OptionError
 from pydemography.core.data._calendar import calendar_step
 from pydemography.core.data._data import DemogData
+from pydemography.core.data._populations import Populations
 from pydemography.io._any import read_any
 from pydemography.io.files._write import atomic_path, write_csv
 
@@ -21,18 +22,34 @@ _OTHER_FORMATS = (".xlsx", ".xls", ".txt", ".tsv", ".json", ".rds", ".rda", ".pd
 
 def read_data(options: Namespace) -> DemogData:
     """The one series to model, cut as asked or by the defaults."""
+    if getattr(options, "by", None):
+        raise OptionError(
+            f"{options.command} takes one population. Pick it with --where, not --by."
+        )
     check_level(options.level)
-    return usual_cut(
-        read_whole(options), options.series, options.years, options.ages, options.command
-    )
+    return _cut(read_whole(options), options)
 
 
-def read_whole(options: Namespace) -> DemogData:
+def read_populations(options: Namespace) -> Populations:
+    """The populations that ``--by`` tells apart, each cut as ``read_data`` cuts one."""
+    check_level(options.level)
+    whole = read_whole(options)
+    return Populations({key: _cut(data, options) for key, data in whole.items()}, whole.by)
+
+
+def _cut(data: DemogData, options: Namespace) -> DemogData:
+    return usual_cut(data, options.series, options.years, options.ages, options.command)
+
+
+def read_whole(options: Namespace) -> Any:
+    """``DemogData``, or with ``--by`` ``Populations``."""
     where: dict[str, list[str]] = {}
     for column, label in getattr(options, "where", None) or []:
         where.setdefault(column, []).append(label)
-    names = ("type", "holds", "per", "country", "sheet")
+    names = ("type", "holds", "per", "country", "sheet", "by", "open_age")
     given: dict[str, Any] = {name: getattr(options, name, None) for name in names}
+    if as_of := getattr(options, "as_of", None):
+        given["as_of"] = None if as_of == "person-years" else as_of
     projections = getattr(options, "projections", False)
     return read_any(
         options.path, getattr(options, "pop", None), where=where, projections=projections, **given

@@ -10,6 +10,9 @@ from pydemography.cli._wording import for_the_command_line
 def run(options: Namespace) -> int:
     data = read_whole(options)
     print(data, end="\n\n")
+    if options.by:
+        key, data = next(iter(data.items()))
+        print(f"The first of them, {key}:")
     for sentence in data.account:
         text = for_the_command_line(sentence)
         print(textwrap.fill(text, 100, initial_indent="- ", subsequent_indent="  "))

@@ -2,26 +2,30 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 from pydemography.core._errors import OptionError, ReadError, warn
+from pydemography.core.data._cells import INFER
 from pydemography.core.data._data import DemogData
+from pydemography.core.data._populations import Populations
+from pydemography.io._un import un_folder, un_tables
 from pydemography.io.databases._file import OtherLayoutError, is_database_file
-from pydemography.io.databases._join import join_files
+from pydemography.io.databases._join import join_each_country, join_files
 from pydemography.io.databases._search import find_files
 from pydemography.io.files._frames import as_frame
 from pydemography.io.files._grid import R_MAGIC
 from pydemography.io.files._source import PathLike, Source, existing_path, file_source, members
-from pydemography.io.tables._request import Request, parsed_holds, parsed_where
-from pydemography.io.tables._sources import data_of, for_people, tables_in
+from pydemography.io.tables import _cells
+from pydemography.io.tables._request import Request, parsed_by, parsed_holds, parsed_where
+from pydemography.io.tables._sources import data_of, for_people, populations_of, tables_in
 from pydemography.io.tables._table import Table
 
 _TABLE_NAME = re.compile(
     r"(?!.*(?:meta.?data|read.?me)).*\.(?:csv|tsv|txt|xlsx?|ods|px|json)(?:\.gz)?", re.I
 )
-_Found = DemogData | list[Table]
+_Found = DemogData | Populations | list[Table]
 
 
 def read(
@@ -36,7 +40,10 @@ def read(
     country: str | None = None,
     sheet: str | int | None = None,
     projections: bool = False,
-) -> DemogData:
+    by: str | Sequence[str] | None = None,
+    open_age: bool | float | None = None,
+    as_of: str | None = INFER,
+) -> Any:
     """Read deaths, births, populations, rates or life tables by age and year, as downloaded.
 
     The layout is found from the content. The result's ``account`` says what was understood: the
@@ -68,10 +75,18 @@ def read(
         A sheet of a workbook, or an object in an ``.rda`` file.
     projections : bool
         Keep the years that are projected or not yet complete.
+    by : str or list of str, optional
+        The column that tells regions, countries or causes of death apart. A list gives keys that
+        are tuples.
+    open_age : bool, optional
+        Whether the last age holds all older ones, where its label does not say.
+    as_of : {"start", "middle", "end", None}, optional
+        The date in each year on which the file's populations were counted, or ``None`` for
+        person-years.
 
     Returns
     -------
-    DemogData
+    DemogData, or Populations with ``by``
         Death rates are central rates per person. Fertility rates keep their unit, which is ``per``.
 
     Examples
@@ -81,10 +96,21 @@ def read(
     >>> dm.read(table).rate["total"][2020].round(3).tolist()
     [0.222, 0.5]
     """
-    options = {"type": type, "holds": holds, "where": where, "per": per, "series": series}
-    data = read_any(
-        path, pop, "read", **options, country=country, sheet=sheet, projections=projections
-    )
+    options: dict[str, Any] = {
+        "type": type,
+        "holds": holds,
+        "where": where,
+        "per": per,
+        "series": series,
+    }
+    options |= {"country": country, "sheet": sheet, "projections": projections, "by": by}
+    data = read_any(path, pop, "read", **options, open_age=open_age, as_of=as_of)
+    if isinstance(data, Populations):
+        return Populations({key: _per_person(x, series) for key, x in data.items()}, data.by)
+    return _per_person(data, series)
+
+
+def _per_person(data: DemogData, series: str | None) -> DemogData:
     if series is not None:
         data = data.select(series=series)
     if data.type != "mortality" or data.per == 1:
@@ -97,44 +123,55 @@ def read(
 
 def read_any(
     path: Any, pop: Any = None, caller: Literal["read", "command"] = "command", **options: Any
-) -> DemogData:
+) -> Any:
     """``read``, but that rates keep their unit; and, for a command, that some doubts only warn."""
-    holds, where = (
-        parsed_holds(options.pop("holds", None)),
-        parsed_where(options.pop("where", None)),
-    )
-    request = Request(caller, where=where, **holds, **options)
+    holds = parsed_holds(options.pop("holds", None), options.pop("as_of", INFER))
+    where, by = parsed_where(options.pop("where", None)), parsed_by(options.pop("by", None))
+    request = Request(caller, where=where, by=by, **holds, **options)
     if pop is not None and request.holds is not None and request.holds.field == "pop":
         request = replace(request, holds=None)
     paths = list(path) if isinstance(path, list | tuple) else [path]
+    if paths and _is_path(paths[0]) and (files := un_folder(paths, request)):
+        paths, pop = files[0], (files[1] or None) if pop is None else pop
     if pop is not None and _are_databases([*paths, pop], request):
         paths, pop = [*paths, pop], None
     found = _found(paths, request)
+    if isinstance(found, Populations) and pop is None:
+        return Populations({key: _as_stated(x, request) for key, x in found.items()}, found.by)
     if isinstance(found, DemogData) and pop is None:
-        if request.type not in (None, found.type) and found.type != "population":
-            raise ReadError(f"{paths[0]} holds {found.type} data, not {request.type} data.")
-        return found
-    tables = _as_tables(found, request)
-    if pop is None:
-        return data_of(tables, [], request)
-    second = for_people(request)
-    people = _found(list(pop) if isinstance(pop, list | tuple) else [pop], second)
-    return data_of(tables, _as_tables(people, second), request)
+        data = _as_stated(found, request)
+        return Populations({data.label: data}, by) if by else data
+    tables, people = _as_tables(found, request), []
+    if pop is not None:
+        second = for_people(request)
+        given = list(pop) if isinstance(pop, list | tuple) else [pop]
+        people = _as_tables(_found(given, second), second)
+    return (populations_of if by else data_of)(tables, people, request)
+
+
+def _as_stated(data: DemogData, request: Request) -> DemogData:
+    """Data that a reader of their own made, with what the caller says of their cells."""
+    if request.type not in (None, data.type) and data.type != "population":
+        raise ReadError(f"The file holds {data.type} data, not {request.type} data.")
+    stated: dict[str, Any] = {} if request.open_age is None else {"open_age": request.open_age}
+    if request.people and request.people.day:
+        stated["as_of"] = _cells.AS_OF[request.people.day]
+    account = [x for x in data.account if not any(f"give {name}=" in x for name in stated)]
+    return data._replace(**stated, account=account) if stated else data
 
 
 def _as_tables(found: _Found, request: Request) -> list[Table]:
-    return tables_in(found, request) if isinstance(found, DemogData) else found
+    return found if isinstance(found, list) else tables_in(found, request)
 
 
 def _is_path(given: object) -> bool:
-    return not isinstance(given, DemogData) and as_frame(given) is None
+    return not isinstance(given, DemogData | Populations | list | tuple) and as_frame(given) is None
 
 
 def _has_table_options(request: Request) -> bool:
     has_holds = request.holds is not None and not request.is_pop
-    return bool(
-        has_holds or request.people or request.where or request.per or request.sheet is not None
-    )
+    has_day = request.people and request.people.day != _cells.START
+    return bool(has_holds or has_day or request.where or request.per or request.sheet is not None)
 
 
 def _are_databases(paths: list[Any], request: Request) -> bool:
@@ -148,11 +185,13 @@ def _are_databases(paths: list[Any], request: Request) -> bool:
 def _found(paths: list[Any], request: Request) -> _Found:
     if not paths:
         raise OptionError("No files were given. Name a file, a folder or a zip.")
+    if all(map(_is_path, paths)) and (tables := un_tables(paths, request)):
+        return tables
     if _are_databases(paths, request):
         return _of_database(paths, request)
     if len(paths) == 1:
         return _found_in_one(paths[0], request)
-    if all(map(_is_path, paths)) and not _has_table_options(request):
+    if all(map(_is_path, paths)) and not (_has_table_options(request) or request.by):
         try:  # Saved again by a spreadsheet, perhaps.
             files = find_files(paths, request.country, _database_type(request))
         except OtherLayoutError:
@@ -160,13 +199,13 @@ def _found(paths: list[Any], request: Request) -> _Found:
         if files:
             return join_files(files, request.country, _database_type(request))
     tables = [x for path in paths for x in _as_tables(_found_in_one(path, request), request)]
-    if len({table.label for table in tables} - {""}) > 1:
+    if len({table.label for table in tables} - {""}) > 1 and not request.by:
         warn(f"The files seem to be of different countries: {', '.join(x.label for x in tables)}.")
     return tables
 
 
 def _found_in_one(given: Any, request: Request) -> _Found:
-    if isinstance(given, DemogData):
+    if isinstance(given, DemogData | Populations):
         return given
     if not _is_path(given):
         return tables_in(given, request)
@@ -193,8 +232,12 @@ def _database_type(request: Request) -> str | None:
     return request.type if request.type in ("mortality", "fertility") else None
 
 
-def _of_database(paths: list[Any], request: Request) -> DemogData:
+def _of_database(paths: list[Any], request: Request) -> DemogData | Populations:
     type = _database_type(request)
+    if len(request.by) > 1:
+        raise OptionError("The files of HMD and HFD have one key. Give by='country'.")
+    if request.by and request.country is None:
+        return Populations(join_each_country(paths, type), request.by)
     return join_files(find_files(paths, request.country, type), request.country, type)
 
 

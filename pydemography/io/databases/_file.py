@@ -140,7 +140,7 @@ def _hinted_kind(source: Source, title: str) -> str | None:
             f"{source.name} holds probabilities, not rates. Read it with dm.read."
         )
     if meaning.field == "pop":
-        return "exposures" if meaning.day == _cells.MIDDLE else "population"
+        return "exposures" if meaning.day in (_cells.MIDDLE, _cells.LIVED) else "population"
     return _HINTED_KINDS.get((meaning.field, meaning.type))
 
 
@@ -182,9 +182,13 @@ def value_columns(found: Profile, headings: list[str]) -> dict[str, int]:
     return {sex: headings.index(sex) for sex in SEXES if sex in headings}
 
 
-def read_block(found: Profile, country: str | None) -> Block:
+def whole_sheet(found: Profile) -> Sheet:
+    return _sheet(read_grid(found.source))
+
+
+def read_block(found: Profile, country: str | None, sheet: Sheet | None = None) -> Block:
     """All the numbers of a recognised file."""
-    sheet, code = _sheet(read_grid(found.source)).of_country(country)
+    sheet, code = (sheet or whole_sheet(found)).of_country(country)
     headings = [_cells.key(cell) for cell in sheet.header]
     cells = sheet.columns[headings.index("year")]
     ending = {cell: _cells.plain(cell)[-1:] for cell in cells.labels}
@@ -220,7 +224,9 @@ def _block(found: Profile, sheet: Sheet, headings: list[str]) -> Block:
     refuse_cohorts(
         sheet.name, pivot.ages, pivot.years, ~np.isnan(list(tables.values())).all(axis=0)
     )
-    return Block(sheet.name, pivot.ages, pivot.years, tables, found, notes=len(sheet.notes))
+    cells = sheet.cells(headings.index("age"), headings.index("year"))
+    notes = len(sheet.notes)
+    return Block(sheet.name, pivot.ages, pivot.years, tables, found, notes=notes, **cells)
 
 
 def is_database_file(source: Source) -> bool:

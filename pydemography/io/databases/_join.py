@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from pydemography.core._errors import ReadError, warn
 from pydemography.core.data._data import DemogData
-from pydemography.io.databases._file import FERTILITY_KINDS, Block, Profile, read_block
-from pydemography.io.databases._search import code_of
+from pydemography.io.databases._file import FERTILITY_KINDS, Block, Profile, read_block, whole_sheet
+from pydemography.io.databases._search import code_of, countries_in, find_files
 from pydemography.io.tables import _cells
 from pydemography.io.tables._exposure import counted_on, person_years, person_years_sentence
+from pydemography.io.tables._headings import COUNTRY_HEADINGS
 from pydemography.io.tables._request import Account
 from pydemography.io.tables._surface import describe_years, joined
 
@@ -38,9 +40,30 @@ def join_files(
         blocks = [_mid_year(b) if b.profile.kind == "population" else b for b in blocks]
     _check_periods(blocks)
     fields = [_FIELDS.get(block.profile.kind, "pop") for block in blocks]
-    return joined(
-        list(zip(fields, blocks, strict=True)), found_type, account, label=_label(blocks, country)
-    )
+    parts, label = list(zip(fields, blocks, strict=True)), _label(blocks, country)
+    as_of = "start" if kinds == {"population"} else None
+    return joined(parts, found_type, account, label=label, as_of=as_of)
+
+
+def join_each_country(paths: list[Any], type: str | None) -> dict[str, DemogData]:
+    """The data of each country in a folder, a zip, or files that pool several."""
+    codes = countries_in(paths)
+    if codes:
+        return {code: join_files(find_files(paths, code, type), code, type) for code in codes}
+    files = find_files(paths, None, type)
+    if not all(found.is_pooled for found in files):
+        data = join_files(files, None, type)
+        return {data.label: data}
+    sheets = {found.source.name: whole_sheet(found) for found in files}
+    names = [x.columns[x.find(COUNTRY_HEADINGS) or 0].labels for x in sheets.values()]
+
+    def read(found: Profile, country: str | None) -> Block:
+        return read_block(found, country, sheets[found.source.name])
+
+    shared = [name for name in names[0] if all(name in others for others in names)]
+    if lacking := sorted({name for some in names for name in some} - set(shared)):
+        warn(f"{', '.join(lacking)} are not in every file, and are left out.")
+    return {name: join_files(files, name, type, read) for name in shared}
 
 
 def _check_type(files: list[Profile], wanted: str | None) -> str:

@@ -55,6 +55,13 @@ def code_of(source: Source) -> str:
     return next((p for p in reversed(source.parts[:-1]) if not _ITEM_FOLDER.fullmatch(p)), "")
 
 
+def countries_in(paths: Iterable[Any]) -> list[str]:
+    """The codes of the countries that have files of their own, if there are several."""
+    sources = (x for path in paths for x in members(existing_path(path)) or [])
+    codes = sorted({code_of(x) for x in sources if _NEEDED_NAME.search(x.parts[-1])} - {""})
+    return codes if len(codes) > 1 else []
+
+
 def _best_of(
     name: str, sources: list[Source], country: str | None, type: str | None
 ) -> list[Profile]:

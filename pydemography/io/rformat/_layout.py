@@ -7,6 +7,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array, age_year_frame, as_labels
 from pydemography.core._errors import DataError
+from pydemography.core.data._cells import are_middles
 from pydemography.core.data._data import DemogData
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix, r_ts
@@ -18,6 +19,7 @@ _R_FIELDS = {
     "obs_var": "obs.var",
     "serate": "serate",
 }
+_CELLS = "cells"  # An extra member, which R ignores.
 # R keeps a series beside these members of its fits and forecasts. It takes any name that starts
 # with "pop" for the member pop.
 _MEMBERS = re.compile(
@@ -48,7 +50,23 @@ def data_to_r(data: DemogData) -> RValue:
                 for name, values in tables.items()
             }
     members |= {"type": data.type, "label": data.label, "lambda": data.lambda_, "per": data.per}
-    return r_list(members, "demogdata")
+    return r_list(members | {_CELLS: _cells_to_r(data)}, "demogdata")
+
+
+def _cells_to_r(x: DemogData | Forecast) -> RValue:
+    members = {"age": x.ages.astype(float), "width": x.age_widths}
+    return r_list(members | {"period": float(x.period), "as.of": x.as_of or "person-years"})
+
+
+def _cells_from_r(value: RValue) -> dict[str, Any]:
+    """What we recorded of the cells, unless R has since cut or pooled the ages."""
+    if _CELLS not in value:
+        return {}
+    cells = value[_CELLS]
+    as_of = cells["as.of"].scalar
+    found = {"period": cells["period"].scalar, "as_of": None if as_of == "person-years" else as_of}
+    is_same = np.array_equal(cells["age"].array, value["age"].array)
+    return found | ({"age_widths": cells["width"].array} if is_same else {})
 
 
 def data_from_r(value: RValue, per: float | None = None) -> DemogData:
@@ -73,6 +91,8 @@ def data_from_r(value: RValue, per: float | None = None) -> DemogData:
         years=years,
         per=per_from_r(value) if per is None else per,
         lambda_=value["lambda"].scalar if "lambda" in value else None,
+        _ages_are_middles=are_middles(ages),
+        **_cells_from_r(value),
         **tables,  # type: ignore[arg-type]
     )
 
@@ -139,6 +159,7 @@ def forecast_to_r(forecast: Forecast) -> RValue:
         "level": float(forecast.level),
         "per": forecast.per,
         "method": forecast.method,
+        _CELLS: _cells_to_r(forecast),
     }
     return r_list(members, "fmforecast", "demogdata")
 
@@ -161,4 +182,5 @@ def forecast_fields_from_r(value: RValue, per: float | None = None) -> dict[str,
         "series": series_from_r(value["rate"].names[0]),
         "per": per_from_r(value) if per is None else per,
         "method": value["method"].scalar if "method" in value else "R's",
+        **_cells_from_r(value),
     }

@@ -119,7 +119,7 @@ def _converted(
         account.append(f"Its rates are per {data.per:,g}, {how}.")
     if per is None and "per" not in value:
         _check_unit(source.name, data)
-    return data._replace(account=tuple(account))
+    return data._replace(account=(*account, *data.account))
 
 
 def _members(value: RValue) -> list[tuple[str, RValue]]:

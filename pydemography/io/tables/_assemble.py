@@ -8,6 +8,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError, warn
+from pydemography.core.data._cells import INFER
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.io.tables import _cells, _exposure, _sizes
@@ -62,20 +63,22 @@ def assembled(main: Table, people: Table | None, request: Request) -> DemogData:
         raise ReadError(
             f"{cube.name} has exposures already: leave out pop=, or set {request.holds_name}=."
         )
-    _convert_probabilities(part, per, request)
+    all_die = _convert_probabilities(part, per, request)
     per = 1 if "qx" in {key.field for key in cube.layers} else per
     if type == "fertility":
-        part = _of_mothers(part, main.keeps_order, request)
+        part = _of_mothers(part, main, request)
     events = {field: part.fields[field] for field in part.fields if field not in ("pop", "closing")}
-    parts = [part]
+    parts, as_of = [part], _cells.AS_OF.get(str(day), INFER)
     if people is not None:
         series = list(next(iter(events.values())))
         second = tidied(people.cube, people.conventions, request)
         exposed, day = _part(second, series[0] if len(series) == 1 else name, "population", request)
         _check_places(main, people)
         parts = _paired(replace(part, fields=events), exposed, day, type, True, request)
+        as_of = "middle" if day == _cells.MIDDLE and part.length == 1 else None
     elif events and "pop" in part.fields:
         parts = _with_own_people(part, day, type, per, request)
+        as_of = "middle" if day == _cells.MIDDLE and part.length == 1 else None
     elif day in (_cells.START, _cells.END):
         account.add(_exposure.counted_on(day))
     surfaces = [
@@ -86,13 +89,19 @@ def assembled(main: Table, people: Table | None, request: Request) -> DemogData:
                 each.ages,
                 each.years,
                 tables if main.keeps_order else in_usual_order(tables),
+                spans=each.spans,
+                period=each.length,
             ),
         )
         for each in parts
         for field, tables in each.fields.items()
         if field != "closing"
     ]
-    data = joined(surfaces, type, account, per=per, label=main.label)
+    open_age, last = request.open_age, parts[0].spans[-1]
+    if open_age is None and (all_die or last.end <= main.oldest):
+        open_age = all_die
+    cells = {"open_age": open_age, "as_of": as_of}
+    data = joined(surfaces, type, account, per=per, label=main.label, **cells)
     _check_size_of_rates(cube.name, data, "rate" in events, request)
     if data.type == "mortality" and not (request.type or any(key.type for key in cube.layers)):
         _check_shape_of_rates(cube.name, data, request)
@@ -259,12 +268,13 @@ def _part(cube: Cube, unnamed: str, type: str, request: Request) -> tuple[_Part,
 
 def _noun(key: Meaning, type: str) -> str:
     if key.field == "pop":
-        return "exposures" if key.day == _cells.MIDDLE else "populations"
+        return "exposures" if key.day == _cells.LIVED else "populations"
     return _NOUNS.get((str(key.field), type), f"{key.field}s")
 
 
-def _convert_probabilities(part: _Part, per: float, request: Request) -> None:
-    lives, account = part.fields.pop("ex", {}), request.account
+def _convert_probabilities(part: _Part, per: float, request: Request) -> bool:
+    """Turn qx into rates, and say whether all who reach the last age die in it."""
+    lives, account, all_die = part.fields.pop("ex", {}), request.account, False
     for series, values in part.fields.pop("qx", {}).items():
         qx = values / per
         if (is_wrong := (qx > 1) | (qx < 0)).any():
@@ -274,7 +284,15 @@ def _convert_probabilities(part: _Part, per: float, request: Request) -> None:
                 f"per={_sizes.likely_unit(values, part.ages, 'mortality', True)}."
             )
         width = np.diff(_exposure.edges_of(part.spans, False))[-1]
-        mx = rates_from(qx, part.ages, width, series, lives.get(series))
+        is_open = part.spans[-1].end == np.inf if request.open_age is None else request.open_age
+        mx = rates_from(qx, part.ages, np.inf if is_open else width, series, lives.get(series))
+        all_die = all_die or (bool((qx[-1] == 1).all()) and not np.isnan(mx[-1]).any())
+        if all_die and not (is_open or lives) and len(qx) > 1 and (qx[-2] < 0.2).all():
+            account.caution(
+                part.name,
+                f"The probability leaps to 1 at age {part.ages[-1]:g}, so all are taken to die "
+                "within that year. If it is an open group, give open_age=True.",
+            )
         part.fields.setdefault("rate", {})[series] = mx
         account.add(
             "The probabilities qx are converted to central rates by the life table's own rule: "
@@ -286,13 +304,17 @@ def _convert_probabilities(part: _Part, per: float, request: Request) -> None:
                 part.name,
                 f"At age {ages} the probability is 1, which gives no rate: it is missing.",
             )
+    return all_die
 
 
-def _of_mothers(part: _Part, keeps_names: bool, request: Request) -> _Part:
+def _of_mothers(part: _Part, table: Table, request: Request) -> _Part:
     """The sex beside births is the child's."""
-    for field in () if keeps_names or request.series or "pop" in part.fields else part.fields:
+    is_named = request.series not in (None, "female") and not table.is_of_children
+    for field in () if table.keeps_order or is_named or "pop" in part.fields else part.fields:
         tables = part.fields[field]
-        if field == "count" and (tables.keys() >= {"female", "male"} or "total" in tables):
+        if table.is_of_children and len(tables) == 1:
+            part.fields[field] = {"female": next(iter(tables.values()))}
+        elif field == "count" and (tables.keys() >= {"female", "male"} or "total" in tables):
             births = tables["total"] if "total" in tables else tables["female"] + tables["male"]
             if len(tables) > 1:
                 request.account.add(
@@ -344,23 +366,27 @@ def _paired(
     events: _Part, exposed: _Part, day: str | None, type: str, is_second: bool, request: Request
 ) -> list[_Part]:
     account, people = request.account, exposed.fields["pop"]
-    if events.length != exposed.length:
+    bounds_periods = set(np.diff(exposed.years)) == {events.length} and events.length > 1
+    bounds_periods = bounds_periods and exposed.length == 1 and day not in (None, _cells.LIVED)
+    if events.length != exposed.length and not bounds_periods:
         raise ReadError(
             f"Single years are paired with periods, or periods of two lengths, in {events.name} "
             "and "
             f"{exposed.name}. Give files of one grouping, or leave out pop=."
         )
     years = exposed.years
-    if day in (_cells.START, _cells.END):
+    if day in (_cells.START, _cells.END) or bounds_periods:
         closing = exposed.fields.get("closing", {})
         means = {
-            s: _exposure.person_years(exposed.name, years, x, day, closing.get(s))
+            s: _exposure.person_years(
+                exposed.name, years, x, str(day), closing.get(s), events.length
+            )
             for s, x in people.items()
         }
         years = next(iter(means.values()))[0]
         is_kept = np.isin(years, events.years) | (not np.isin(years, events.years).any())
         years, people = years[is_kept], {s: x[:, is_kept] for s, (_, x) in means.items()}
-        account.add(_exposure.person_years_sentence(day))
+        account.add(_exposure.person_years_sentence(str(day), events.length))
     elif day is None:
         sentence = "The populations are used as exposures, as if they were of mid-year."
         if is_second and request.caller != "read_table":
@@ -374,15 +400,38 @@ def _paired(
         else:
             account.add(sentence)
     exposed = replace(exposed, years=years, fields={"pop": people})
+    if "rate" in events.fields and type == "mortality":
+        exposed = _with_infants_apart(events, exposed, request)
     if np.array_equal(events.ages, exposed.ages) and (type == "fertility" or not is_second):
         return [events, exposed]
     return _on_common_ages([events, exposed], type, request)
 
 
+def _with_infants_apart(events: _Part, exposed: _Part, request: Request) -> _Part:
+    """Rates of 0 and 1-4 need the people of 0-4 in two parts."""
+    if (events.ages[:3].tolist(), exposed.ages[:2].tolist()) != ([0, 1, 5], [0, 5]):
+        return exposed
+    columns = np.searchsorted(events.years, exposed.years).clip(max=len(events.years) - 1)
+    people = {
+        series: _exposure.with_infants_apart(x, events.fields["rate"][series][:2, columns])
+        for series, x in exposed.fields["pop"].items()
+        if series in events.fields["rate"]
+    }
+    if not people:
+        return exposed
+    request.account.add(
+        "The people of 0-4 are split into 0 and 1-4 in proportion to the years that newborns "
+        "live at those ages, given the death rates."
+    )
+    spans = [Span(0, 1), Span(1, 5), *exposed.spans[1:]]
+    return replace(exposed, spans=spans, fields={"pop": people})
+
+
 def _on_common_ages(parts: Sequence[_Part], type: str, request: Request) -> list[_Part]:
     """Counts can be added up into wider groups; rates cannot. Else ``joined`` names the ages."""
     edges = [_exposure.edges_of(part.spans, type != "fertility") for part in parts]
-    if edges[0][:-1] == edges[1][:-1]:
+    ends = {x.end for part in parts for x in part.spans[-1:] if x.end > x.start + 1}
+    if edges[0][:-1] == edges[1][:-1] and (len(ends) < 2 or type == "fertility"):
         return list(parts)
     common = sorted(set(edges[0]) & set(edges[1]))
     is_additive = list(parts[0].fields) == ["count"]

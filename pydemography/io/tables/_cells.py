@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 _YEAR = re.compile(
@@ -27,7 +29,7 @@ _TOTAL = re.compile(
 )
 _UNKNOWN = re.compile(
     r"unknown|not (?:stated|specified|reported|known|available)|unspecified|no indication|"
-    r"unbekannt|"
+    r"unbekannt|no information|"
     r"ohne angabe|okand|uoplyst|uoppgitt|ukjent|tuntematon|inconnu|non declare|no consta|"
     r"desconocid|non indicat|ignorad|nieustalon|不詳|"
     r"onbekend|^(?:unk|ns|_u|999)$"
@@ -37,7 +39,8 @@ _LETTERS = str.maketrans(
     {"\ufffd": "a", "ø": "o", "æ": "ae", "ð": "d", "þ": "th", "ł": "l", "’": "'"}
 )
 
-START, MIDDLE, END = "1 January", "mid-year", "31 December"
+START, MIDDLE, END, LIVED = "1 January", "mid-year", "31 December", "person-years"
+AS_OF = {START: "start", MIDDLE: "middle", END: "end", LIVED: None}
 _DAYS = {
     START: r"\b0?1(?:st|er)?\W{0,2}(?:of |de )?(?:jan|enero|genn)|\bjan(?:uary|\.)? ?0?1(?:st)?\b|"
     r"\b0?1[./]0?1[./](?:\d{4}|\B)|\d{4}-01-01|(?:start|beginning) of (?:the )?(?:year|period)|"
@@ -133,6 +136,15 @@ def year_of(cell: str) -> float | None:
     """The first year of a period: ``1950-1954`` is 1950, and so are ``1950-`` and ``1950+``."""
     period = period_of(cell)
     return period and period.year
+
+
+def period_length(periods: Collection[Period]) -> int:
+    """The usual length. In 1950-1955, 1955-1960, ... each period ends where the next begins."""
+    lengths = [period.length for period in periods]
+    length, starts = max(set(lengths), key=lengths.count), sorted({x.year for x in periods})
+    steps = {later - start for start, later in pairwise(starts)} or {5}
+    shares_ends = length - 1 in steps or (length == 6 and not any(x % 5 for x in starts))
+    return length - (length > 1 and shares_ends and min(steps) >= length - 1)
 
 
 def is_date(cell: str) -> bool:

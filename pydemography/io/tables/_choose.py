@@ -1,8 +1,10 @@
 """Keep the rows and columns that were asked for, and ask where several could be meant."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from pydemography.io.tables import _cells
 from pydemography.io.tables._ages import is_no_age, is_part_of_infancy, span_of
 from pydemography.io.tables._axes import Axis, by_month
 from pydemography.io.tables._headings import sex_of
-from pydemography.io.tables._request import Request
+from pydemography.io.tables._request import Key, Request
 from pydemography.io.tables._sheet import A_YEAR, AN_AGE, country_error, listed
 
 _PROJECTED = re.compile(r"project(?:ion|ed)|forecast|prognos|framskriv|fremskriv", re.IGNORECASE)
@@ -45,13 +47,51 @@ def chosen(axis: Axis, request: Request) -> Axis:
     """What ``where`` picks."""
     request.offered.update(dict.fromkeys(map(axis.name, axis.roles)))
     for name, wanted in request.where.items():
-        places = [c for c in axis.roles if _cells.key(axis.name(c)) == _cells.key(name)]
-        places = places or [c for c in axis.roles if _is_same(axis.name(c), name)]
-        places = places or axis.with_role(name.lower())
-        if places:
+        if places := _places(axis, name):
             request.used.add(name)
             axis = _picked(axis, places, wanted, request)
     return axis
+
+
+def _places(axis: Axis, name: str) -> list[int]:
+    """The columns of labels that a name stands for: by their heading, else by their role."""
+    places = [c for c in axis.roles if _cells.key(axis.name(c)) == _cells.key(name)]
+    places = places or [c for c in axis.roles if _is_same(axis.name(c), name)]
+    places = places or axis.with_role(name.lower())
+    if not places and name.lower() in ("name", "region", "location"):
+        places = axis.with_role("country")
+    return sorted(places, key=partial(_worth_as_name, axis), reverse=True)
+
+
+def split(axes: list[Axis], request: Request) -> Iterator[tuple[Key, list[Axis]]]:
+    """The rows and columns of each population that ``by`` tells apart."""
+    for (down, rows), (across, columns) in product(*(_groups(axis, request) for axis in axes)):
+        key = across | down
+        yield tuple((name, key[name]) for name in request.by if name in key), [rows, columns]
+
+
+def _groups(axis: Axis, request: Request) -> list[tuple[dict[str, str], Axis]]:
+    places = {name: found[0] for name in request.by if (found := _places(axis, name))}
+    if not places:
+        return [({}, axis)]
+    for name, place in places.items():
+        if axis.roles[place] in ("age", "year"):
+            raise ReadError(f"by={name!r} names the {axis.roles[place]}s. Name another column.")
+        request.used.add(name)
+        axis.sheet.require_filled(place)
+        is_asked = any(place in _places(axis, other) for other in request.where)
+        if not is_asked and not all(map(_cells.is_total, axis.cells(place).labels)):
+            reason = "they are the total of the others"
+            axis = _without(axis, place, _cells.is_total, reason, request.account.add)
+    codes = pd.factorize(combined([axis.cells(c).coded[1] for c in places.values()], len(axis)))[0]
+    order = np.argsort(codes, kind="stable")
+    return [
+        (
+            {name: _cells.unescaped(axis.cells(place)[rows[0]]) for name, place in places.items()},
+            replace(axis, sheet=axis.sheet.take(rows)),
+        )
+        for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    ]
 
 
 def _is_same(label: str, wanted: str) -> bool:
@@ -89,10 +129,8 @@ def _picked(axis: Axis, places: list[int], wanted: list[str], request: Request) 
     )
 
 
-def of_country(axes: list[Axis], request: Request) -> tuple[list[Axis], str]:
-    """Cut to one country, and give its name."""
-    if request.country is not None:
-        axes = _picked_country(axes, request.country)
+def place_of(axes: list[Axis]) -> str:
+    """The name of the one country or region."""
     for axis in axes:
         places = axis.with_role("country")
         places.sort(key=partial(_worth_as_name, axis), reverse=True)
@@ -100,10 +138,10 @@ def of_country(axes: list[Axis], request: Request) -> tuple[list[Axis], str]:
             axis.sheet.require_filled(place)
             names = axis.cells(place).labels
             if len(set(map(_cells.key, names))) > 1:
-                raise country_error(axis.sheet.name, names, None)
+                raise country_error(axis.sheet.name, names, None, axis.name(place))
             if names[0] not in _cells.MISSING:
-                return axes, _cells.unescaped(names[0])
-    return axes, ""
+                return _cells.unescaped(names[0])
+    return ""
 
 
 def _worth_as_name(axis: Axis, place: int) -> tuple[object, ...]:
@@ -113,7 +151,7 @@ def _worth_as_name(axis: Axis, place: int) -> tuple[object, ...]:
     return len(labels) > 1, is_text, "region" not in heading or "country" in heading, not is_code
 
 
-def _picked_country(axes: list[Axis], country: str) -> list[Axis]:
+def of_country(axes: list[Axis], country: str) -> list[Axis]:
     for roles in (["country"], ["other", "measure", "code"]):
         for count, axis in enumerate(axes):
             for place in axis.with_role(*roles):

@@ -111,7 +111,7 @@ def _length_of(name: str, periods: Sequence[_cells.Period]) -> int:
             f"{name} has both single years and periods of {max(lengths)} years. "
             "Pick those of one length with where={'year': [...]}."
         )
-    return max(set(lengths), key=lengths.count)
+    return _cells.period_length(periods)
 
 
 def _crossed(row: Meaning, column: Meaning) -> Meaning:

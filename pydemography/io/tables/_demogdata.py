@@ -8,6 +8,7 @@ import numpy as np
 
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError, ReadError, warn
+from pydemography.core.data._cells import INFER
 from pydemography.core.data._data import DEFAULT_LAMBDA, DemogData
 from pydemography.core.display._describe import describe_cells
 from pydemography.io.files._grid import Grid, read_grid
@@ -82,11 +83,11 @@ def read_demogdata(
     for field, path, lines in (("rate", file, skip), ("pop", popfile, popskip)):
         if path is not None:
             lines = skip if lines is None else check_count("popskip", lines, 0)
-            surface, country = _read(
+            surface, title = _read(
                 path, int(lines), (field, type) == ("rate", "migration"), account
             )
             parts.append((field, surface))
-            countries[_cells.key(country)] = f"{surface.name} is for {country}"
+            countries[_cells.key(title.country)] = f"{surface.name} is for {title.country}"
     if len(countries.keys() - {""}) > 1:
         warn(f"The files are of different countries: {'; '.join(countries.values())}.")
     if file is not None:
@@ -94,10 +95,13 @@ def read_demogdata(
     if len(parts) == 2:
         _match_series(parts[0][1], parts[1][1])
     lambda_ = DEFAULT_LAMBDA[type] if lambda_ is None else lambda_
-    return joined(parts, type, account, per=per, label=label, lambda_=lambda_)
+    as_of = {"population": "start", "exposures": None}.get(str(title.kind), INFER)
+    return joined(parts, type, account, per=per, label=label, lambda_=lambda_, as_of=as_of)
 
 
-def _read(path: PathLike, skip: int, signed: bool, account: Account) -> tuple[Surface, str]:
+def _read(
+    path: PathLike, skip: int, signed: bool, account: Account
+) -> tuple[Surface, _titles.Title]:
     grid = read_grid(file_source(path))
     sheet = sheet_below(grid, _header_row(grid, skip))
     year, age = sheet.find({"year"}), sheet.find({"age"})
@@ -126,8 +130,8 @@ def _read(path: PathLike, skip: int, signed: bool, account: Account) -> tuple[Su
     refuse_cohorts(
         sheet.name, pivot.ages, pivot.years, ~np.isnan(list(tables.values())).all(axis=0)
     )
-    surface = Surface(sheet.name, pivot.ages, pivot.years, tables)
-    return surface, title.country
+    surface = Surface(sheet.name, pivot.ages, pivot.years, tables, **sheet.cells(age, year))
+    return surface, title
 
 
 def _header_row(grid: Grid, skip: int) -> int:

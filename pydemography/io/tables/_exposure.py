@@ -18,7 +18,12 @@ def counted_on(day: str) -> str:
     return f"The populations are those of {day}."
 
 
-def person_years_sentence(day: str) -> str:
+def person_years_sentence(day: str, period: int = 1) -> str:
+    if period > 1:
+        return (
+            f"The exposures are person-years: {period} times the mean of the populations at the "
+            "start and at the end of each period."
+        )
     other = "the next" if day == _cells.START else "the year before"
     return (
         f"The exposures are person-years: the mean of the populations on {day} of each year and "
@@ -27,20 +32,29 @@ def person_years_sentence(day: str) -> str:
 
 
 def person_years(
-    name: str, years: Array, people: Array, day: str, closing: Array | None = None
+    name: str, years: Array, people: Array, day: str, closing: Array | None = None, period: int = 1
 ) -> tuple[Array, Array]:
     """The years that have a count at both ends, and the mean of those two counts.
 
     ``closing`` has the counts on the territory of the year before, where that changed.
     """
-    starts = np.flatnonzero(np.diff(years) == 1)
+    starts = np.flatnonzero(np.diff(years) == period)
     if starts.size == 0:
         raise ReadError(
             f"{name} has no two years in a row, so its populations give no exposures. "
             "Read the file of exposures instead, or add the population a year apart."
         )
     ends = people if closing is None else np.where(np.isnan(closing), people, closing)
-    return years[starts + (day == _cells.END)], (people[:, starts] + ends[:, starts + 1]) / 2
+    lived = period * (people[:, starts] + ends[:, starts + 1]) / 2
+    return years[starts] + (day == _cells.END), lived
+
+
+def with_infants_apart(people: Array, rates: Array) -> Array:
+    """Split the first group, 0-4, as a stationary population with the rates of 0 and 1-4 does."""
+    infant, child = np.clip(np.nan_to_num(rates), 1e-9, None)
+    first, later = -np.expm1(-infant) / infant, -np.expm1(-4 * child) / child * np.exp(-infant)
+    share = first / (first + later)
+    return np.vstack([people[0] * share, people[0] * (1 - share), people[1:]])
 
 
 def day_by_numbers(rate: Array, count: Array, people: Array) -> str | None:

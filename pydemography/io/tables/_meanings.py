@@ -38,7 +38,7 @@ _MX, _QX, _ASFR = (
     Meaning("qx", "mortality"),
     Meaning("rate", "fertility"),
 )
-_EXPOSURE = Meaning("pop", day=_cells.MIDDLE)
+_EXPOSURE = Meaning("pop", day=_cells.LIVED)
 _WORDS = {
     word: meaning
     for meaning, words in {
@@ -51,7 +51,8 @@ _WORDS = {
         _DEATHS: "death deathcount",
         _BIRTHS: "birth livebirth birthcount",
         Meaning("pop"): "population populationsize popn popestimate",
-        _EXPOSURE: "pop exposure expo exposuretorisk personyear",
+        Meaning("pop", firmness=PLAIN + 1): "pop",
+        _EXPOSURE: "exposure expo exposuretorisk personyear",
         Meaning("ex"): "lifeexp",
         Meaning(
             "other"
@@ -187,6 +188,7 @@ def plain_meaning(heading: str) -> Meaning | None:
     firmness = (
         SYMBOL if name in _SYMBOLS else PLAIN + (name.endswith("numeric") or found == _EXPOSURE)
     )
+    firmness = max(firmness, found.firmness)
     return found._replace(series=next(iter(sexes), None), firmness=firmness).over(unit)
 
 

@@ -24,7 +24,9 @@ _EUROSTAT = {
     r"(?:fage[cr]|fasec|fordagec)": Meaning("count", "fertility"),
     r"mlife(?:table)?": Meaning("unclear", "mortality"),
 }
-_REVISION = re.compile(r"(?:wpp|population prospects)\W?(20\d\d)|(20\d\d) revision", re.IGNORECASE)
+_REVISION = re.compile(
+    r"(?:wpp|population prospects|\bun)[\W_]?(20\d\d)|(20\d\d) revision", re.IGNORECASE
+)
 # The first ages of the WHO Mortality Database's columns 2 to 25.
 _WHO_AGES = (0, 1, 2, 3, 4, *range(5, 100, 5))
 _WHO_SEXES = {"1": "male", "2": "female", "9": "unknown"}
@@ -64,8 +66,8 @@ def conventions_of(sheet: Sheet, first_row: Iterable[str], path: str) -> Convent
     day = _cells.MIDDLE if is_bulk or is_portal else None
     if sheet.delimiter == SPACES and keys == {"year", "age", "female", "male", "total"}:
         day = _cells.START  # As in HMD, whose title is gone.
-    if is_package and revision:  # Its populations moved to the end of the year in 2022.
-        day = _cells.MIDDLE if revision < 2022 else _cells.END
+    if is_package:  # Its populations moved to the end of the year in 2022.
+        day = _cells.MIDDLE if (revision or 0) < 2022 else _cells.END
     is_un = is_bulk or is_package or is_portal or "population prospects" in sheet.title.lower()
     return Conventions(is_un, is_bulk or is_package, revision, day)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from pydemography.core.data._cells import INFER
 from pydemography.core.data._data import DemogData
 from pydemography.io.files._source import PathLike
 from pydemography.io.tables._request import Request, parsed_holds
@@ -25,6 +26,8 @@ def read_table(
     pop_sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    open_age: bool | float | None = None,
+    as_of: str | None = INFER,
 ) -> DemogData:
     """Read rates, or counts and exposures, from a CSV file, an Excel sheet or a DataFrame.
 
@@ -62,6 +65,8 @@ def read_table(
         Needed only where numbers such as ``1,234`` leave it open.
     encoding : str, optional
         Needed only for text that is not Unicode or Windows-1252.
+    open_age, as_of : optional
+        As in ``read``.
 
     Returns
     -------
@@ -78,7 +83,8 @@ def read_table(
     request = Request(
         "read_table",
         type,
-        **parsed_holds(holds, "values"),
+        **parsed_holds(holds, as_of, "values"),
+        open_age=open_age,
         per=per,
         series=series,
         country=country,

@@ -1,7 +1,7 @@
 """What a caller asks of a reader, and the account that the reader gives of what it understood."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError, warn
+from pydemography.core.data._cells import INFER, checked_date
 from pydemography.core.data._data import DEFAULT_LAMBDA
 from pydemography.io.files._columns import cell_text
 from pydemography.io.tables import _cells
@@ -17,22 +18,35 @@ from pydemography.io.tables._meanings import Meaning, plain_meaning
 _DAYS = {"populationjan1": _cells.START, "populationdec31": _cells.END}
 HOLDS = ("deaths", "mx", "qx", "births", "asfr", "exposure", "population")
 HOLDS += ("population_jan1", "population_dec31")  # type: ignore[assignment]
+_MOST_WARNINGS = 8
+Key = tuple[tuple[str, str], ...]  # Of one population: each name in ``by``, with its label.
 
 
 class Account:
     """Sentences, each said once."""
 
-    def __init__(self) -> None:
-        self._said: dict[str, None] = {}
+    def __init__(self, whole: "Account | None" = None, part: str = "") -> None:
+        self._said: dict[str, None] = dict(whole._said) if whole else {}
+        self._warned: set[str] = whole._warned if whole else set()
+        self._part = part  # The key of one population among several.
 
     def add(self, sentence: str) -> None:
         self._said[sentence] = None
 
     def caution(self, name: str, sentence: str) -> None:
         """For what the user must see even without asking."""
-        if sentence not in self._said:
-            warn(f"{name}: {sentence}")
+        self.warn(sentence, name)
         self.add(sentence)
+
+    def warn(self, sentence: str, name: str = "") -> None:
+        """Each warning once, and only the first few of thousands of regions."""
+        is_new = sentence not in self._warned
+        self._warned.add(sentence)
+        name = ", ".join(filter(None, [name, self._part]))
+        if is_new and (not self._part or len(self._warned) <= _MOST_WARNINGS):
+            warn(f"{name}: {sentence}" if name else sentence)
+        elif is_new and len(self._warned) == _MOST_WARNINGS + 1:
+            warn("There are more warnings. See the account of each population.")
 
     @property
     def sentences(self) -> tuple[str, ...]:
@@ -55,6 +69,8 @@ class Request:
     series: str | None = None
     country: str | None = None
     where: Mapping[str, list[str]] = field(default_factory=dict)
+    by: tuple[str, ...] = ()
+    open_age: bool | float | None = None
     projections: bool = False
     sheet: str | int | None = None
     columns: Mapping[str, str] | None = None
@@ -64,6 +80,7 @@ class Request:
     account: Account = field(default_factory=Account)
     used: set[str] = field(default_factory=set)  # The keys of where that some file has.
     offered: dict[str, None] = field(default_factory=dict)  # The keys that there are.
+    parts: dict[Key, Account] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.type is not None:
@@ -79,6 +96,12 @@ class Request:
         if not isinstance(self.projections, bool | np.bool_):
             raise OptionError(f"projections is True or False, not {self.projections!r:.80}.")
 
+    def of_part(self, key: Key) -> "Request":
+        """The request for one population among several, which has an account of its own."""
+        if key and key not in self.parts:
+            self.parts[key] = Account(self.account, " ".join(label for _, label in key))
+        return replace(self, account=self.parts[key]) if key else self
+
     @property
     def holds_name(self) -> str:
         return "values" if self.caller == "read_table" else "holds"
@@ -88,8 +111,11 @@ class Request:
         return f"dm.read and {argument}" if self.caller == "read_table" else argument
 
 
-def parsed_holds(holds: object, name: str = "holds") -> dict[str, Any]:
+def parsed_holds(holds: object, as_of: Any = INFER, name: str = "holds") -> dict[str, Any]:
     """``holds`` and ``people`` of a request, from ``"deaths"`` or ``"deaths,population_dec31"``."""
+    if not (isinstance(as_of, str) and as_of == INFER):
+        day = next(day for day, date in _cells.AS_OF.items() if date == checked_date(as_of))
+        return parsed_holds(holds, name=name) | {"people": Meaning("pop", day=day)}
     if holds is None:
         return {}
     meanings = [_held(part) for part in holds.split(",")] if isinstance(holds, str) else [None]
@@ -111,6 +137,13 @@ def _held(word: str) -> Meaning | None:
     if meaning and meaning.field == "amount":
         return Meaning("count")
     return meaning if meaning and meaning.field in ("rate", "qx", "count", "pop") else None
+
+
+def parsed_by(by: Any) -> tuple[str, ...]:
+    names = () if by is None else tuple(by) if isinstance(by, list | tuple) else (by,)
+    if not all(isinstance(name, str) and name for name in names) or len(set(names)) < len(names):
+        raise OptionError(f"by is a column, or a list of them, such as 'region'; not {by!r:.80}.")
+    return names
 
 
 def parsed_where(where: object) -> dict[str, list[str]]:

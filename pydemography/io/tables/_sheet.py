@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pydemography.core._errors import ReadError
 from pydemography.io.files._columns import Column, TextColumn, surrounded, text_column
 from pydemography.io.files._grid import SPACES, TYPED, Grid
 from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import age_of, span_of
+from pydemography.io.tables._ages import age_of, span_of, without_shared_ends
 from pydemography.io.tables._headings import COUNTRY_HEADINGS, role_of
 
 HEADER_WITHIN = 100  # Lines.
@@ -59,6 +60,13 @@ class Sheet:
     def years(self, column: int) -> Array:
         return self._labels(column, _cells.year_of, A_YEAR)
 
+    def cells(self, age: int, year: int) -> dict[str, Any]:
+        """The age groups and the length of the periods, as their labels have them."""
+        spans = {x.start: x for x in sorted(filter(None, map(span_of, self.columns[age].labels)))}
+        periods = list(filter(None, map(_cells.period_of, self.columns[year].labels)))
+        groups = without_shared_ends(list(spans.values()))
+        return {"spans": groups, "period": _cells.period_length(periods)}
+
     def _labels(self, column: int, parse: Callable[[str], float | None], what: str) -> Array:
         labels, codes = self.columns[column].coded
         values = list(map(parse, labels))
@@ -67,9 +75,9 @@ class Sheet:
         return np.array(values)[codes]
 
     def where(self, keep: Array) -> "Sheet":
-        if keep.all():
-            return self
-        rows = np.flatnonzero(keep)
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def take(self, rows: Array) -> "Sheet":
         return replace(self, columns=[x.take(rows) for x in self.columns], lines=self.lines[rows])
 
     def on_new_territory(self, year_column: int) -> "Sheet":
@@ -104,10 +112,18 @@ def listed(names: Collection[str], most: int = _MOST_LISTED) -> str:
     return ", ".join(shown) + f", ... ({len(names):,} in all)" * (len(names) > most)
 
 
-def country_error(name: str, countries: Collection[str], wanted: str | None) -> ReadError:
-    problem = "several countries" if wanted is None else f"no country {wanted!r}, only"
+def country_error(
+    name: str, places: Collection[str], wanted: str | None, heading: str = "country"
+) -> ReadError:
+    start, names = f"{name} holds", listed(sorted(places))
+    if wanted is not None:
+        return ReadError(
+            f"{start} no country {wanted!r}, only: {names}. Choose one with country=..."
+        )
+    is_country = re.search("(?i)countr|cntr|iso|code|name", heading)
     return ReadError(
-        f"{name} holds {problem}: {listed(sorted(countries))}. Choose one with country=..."
+        f"{start} several {'countries' if is_country else 'places'}: {names}. Read them all with "
+        f"by={heading!r}, or choose one with country=..."
     )
 
 

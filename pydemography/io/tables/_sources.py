@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pydemography.core._errors import ReadError
+from pydemography.core._errors import ReadError, warn
 from pydemography.core.data._data import DemogData
+from pydemography.core.data._populations import Populations, name_of_key
 from pydemography.io.files._frames import as_frame, frame_grid
 from pydemography.io.files._grid import read_grids
 from pydemography.io.files._source import Source, file_source
@@ -16,9 +17,8 @@ from pydemography.io.tables import _cells
 from pydemography.io.tables._ages import Span
 from pydemography.io.tables._assemble import assembled
 from pydemography.io.tables._cube import Cube
-from pydemography.io.tables._exposure import counted_on
 from pydemography.io.tables._meanings import Meaning
-from pydemography.io.tables._request import Request
+from pydemography.io.tables._request import Key, Request
 from pydemography.io.tables._sheet import listed
 from pydemography.io.tables._table import Table, combined_tables, tables_of
 
@@ -27,6 +27,13 @@ def tables_in(given: Any, request: Request, name: str = "") -> list[Table]:
     """``name`` is that of a table in memory, if it has one."""
     if isinstance(given, DemogData):
         return [_of_data(given, request)]
+    if isinstance(given, Populations):
+        keys = [
+            tuple(zip(request.by, map(str, x if isinstance(x, tuple) else [x]), strict=False))
+            for x in given
+        ]
+        pairs = zip(keys, given.values(), strict=True)
+        return [replace(_of_data(data, request.of_part(key)), key=key) for key, data in pairs]
     if (frame := as_frame(given)) is not None:
         return tables_of([frame_grid(frame, name or "The table")], name, request)
     source = given if isinstance(given, Source) else file_source(given)
@@ -41,14 +48,56 @@ def for_people(request: Request, sheet: str | int | None = None) -> Request:
     return replace(request, holds=holds, sheet=sheet, is_pop=True, type=None, series=None, per=None)
 
 
-def data_of(tables: Sequence[Table], people: Sequence[Table], request: Request) -> DemogData:
-    """Of several tables, those that hold only populations are the exposures of the others."""
-    if unused := [name for name in request.where if name not in request.used]:
+def populations_of(
+    tables: Sequence[Table], people: Sequence[Table], request: Request
+) -> Populations:
+    """Exposures that lack a part of the key are shared, as by causes of death."""
+    _check_names(tables[0], request)
+    groups: dict[Key, list[Table]] = {}
+    exposed: dict[Key, list[Table]] = {}
+    for table in tables:
+        (groups if len(table.key) == len(request.by) else exposed).setdefault(table.key, []).append(
+            table
+        )
+    for table in people:
+        exposed.setdefault(table.key, []).append(table)
+    if not groups or (not people and any(x.has_events for some in exposed.values() for x in some)):
+        raise ReadError(f"Not every table has {listed(request.by)}. Read them one at a time.")
+    shared, members, lacking = {name for key in exposed for name, _ in key}, {}, []
+    for key, own in groups.items():
+        labels = tuple(label for _, label in key)
+        theirs = exposed.get(tuple(pair for pair in key if pair[0] in shared), [])
+        if (exposed and not theirs) or not any(x.cube.has_data.any() for x in own):
+            lacking.append(name_of_key(labels))
+            continue
+        try:
+            members[labels if len(labels) > 1 else labels[0]] = data_of(
+                own, theirs, request.of_part(key)
+            )
+        except ReadError as error:
+            raise ReadError(f"{name_of_key(labels)}: {error}") from None
+    problem = (
+        f"There are no numbers, or no exposures under the same name, for {listed(lacking, 8)}."
+    )
+    if not members:
+        raise ReadError(f"{problem} Give files that name them alike.")
+    if lacking:
+        warn(f"{problem} They are left out.")
+    return Populations(members, request.by)
+
+
+def _check_names(table: Table, request: Request) -> None:
+    if unused := [name for name in (*request.where, *request.by) if name not in request.used]:
         raise ReadError(
-            f"{tables[0].cube.name} has no labels called {listed(unused)}. where= can pick by "
+            f"{table.cube.name} has no labels called {listed(unused)}. where= and by= can pick by "
             f"{listed(request.offered)}."
         )
-    events = [x for x in tables if any(key.field != "pop" for key in x.cube.layers)]
+
+
+def data_of(tables: Sequence[Table], people: Sequence[Table], request: Request) -> DemogData:
+    """Of several tables, those that hold only populations are the exposures of the others."""
+    _check_names(tables[0], request)
+    events = [x for x in tables if x.has_events]
     if events and not people:
         tables, people = events, [x for x in tables if not any(x is other for other in events)]
     elif people and not events:
@@ -60,10 +109,13 @@ def data_of(tables: Sequence[Table], people: Sequence[Table], request: Request) 
 
 
 def _of_data(data: DemogData, request: Request) -> Table:
-    days = [day for day in (_cells.START, _cells.END) if counted_on(day) in data.account]
-    day = (request.people and request.people.day) or next(iter(days), _cells.MIDDLE)
+    days = {date: day for day, date in _cells.AS_OF.items()}
+    # A date that was only inferred is no ground for averaging two years.
+    is_inferred = any("give as_of=" in sentence for sentence in data.account)
+    day = (request.people and request.people.day) or days[None if is_inferred else data.as_of]
     for sentence in data.account:
-        request.account.add(sentence)
+        if "give as_of=" not in sentence:
+            request.account.add(sentence)
     meanings = {"pop": Meaning("pop", day=day)}
     if not request.is_pop:
         meanings["rate"] = Meaning("rate", data.type, per=data.per)
@@ -77,9 +129,9 @@ def _of_data(data: DemogData, request: Request) -> Table:
     }
     if not layers:
         raise ReadError("pop holds no exposures or populations. Give data that do.")
-    spans = [Span(age, age + 1) for age in data.ages.astype(float).tolist()]
+    widths = np.ones(len(data.ages)) if data._ages_are_middles else data.age_widths
+    spans = list(map(Span, data.ages.astype(float).tolist(), (data.ages + widths).tolist()))
     absent = np.zeros((len(spans), len(data.years)), dtype=bool)
     name = "pop" if request.is_pop else data.label or "The data"
-    return Table(
-        Cube(name, spans, data.years.astype(float), layers, absent), data.label, keeps_order=True
-    )
+    cube = Cube(name, spans, data.years.astype(float), layers, absent, int(data.period))
+    return Table(cube, data.label, keeps_order=True)

@@ -1,7 +1,7 @@
 """Put the matrices of several files together as ``DemogData``."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import reduce
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError, warn
+from pydemography.core.data._cells import widths_between
 from pydemography.core.data._data import TABLE_FIELDS, DemogData
 from pydemography.core.display._describe import describe_runs
+from pydemography.io.tables._ages import Span
 from pydemography.io.tables._request import Account
 
 BySeries = dict[str, Array]
@@ -25,6 +27,9 @@ class Surface:
     ages: Array
     years: Array
     tables: BySeries
+    _: KW_ONLY
+    spans: Sequence[Span] = ()  # The age groups, as their labels have them.
+    period: int = 1  # The years that a label names.
 
 
 def describe_years(surfaces: Sequence[Surface]) -> str:
@@ -45,7 +50,7 @@ def joined(
     Counts and exposures give the rates; deaths and rates give the exposures.
     """
     surfaces = [surface for _, surface in parts]
-    ages, years = common_axes(surfaces)
+    ages, years = common_axes(surfaces, account)
     tables: dict[str, BySeries] = {field: {} for field in TABLE_FIELDS}
     for field, surface in parts:
         kept = np.isin(surface.years, years)
@@ -56,13 +61,25 @@ def joined(
     _complete(names, tables, type, per, account)
     if not (tables["rate"] or tables["count"]):
         type = "population"
-    fields.update(tables)
+    fields = _cells_of(surfaces, type, fields.pop("open_age", None)) | fields | tables
     return DemogData(
         type=type, ages=ages, years=years, per=per, account=account.sentences, **fields
     )
 
 
-def common_axes(surfaces: Sequence[Surface]) -> tuple[Array, Array]:
+def _cells_of(surfaces: Sequence[Surface], type: str, open_age: Any) -> dict[str, Any]:
+    """What the labels say of the cells. A bare number says nothing: ``DemogData`` infers it."""
+    ages, period = surfaces[0].ages, max(surface.period for surface in surfaces)
+    told = np.array([[x.end - x.start for x in s.spans] for s in surfaces if s.spans] or [[1]])
+    widths = np.where(told.max(axis=0) > 1, told.max(axis=0), widths_between(ages))
+    if type == "fertility" and widths[-1] == np.inf:  # Its rate is of the women of one group.
+        widths[-1] = widths_between(ages)[-1]
+    is_told = told[:, -1].max() > 1 or (told.max() > 1 and open_age is not None)
+    cells = {"age_widths": widths if is_told else None, "open_age": open_age}
+    return cells | {"period": period if period > 1 else None}
+
+
+def common_axes(surfaces: Sequence[Surface], account: Account) -> tuple[Array, Array]:
     """The ages, which must agree, and the years that all have."""
     first = surfaces[0]
     for other in surfaces[1:]:
@@ -78,7 +95,9 @@ def common_axes(surfaces: Sequence[Surface]) -> tuple[Array, Array]:
             "Give files that belong together."
         )
     if any(len(surface.years) > len(years) for surface in surfaces):
-        warn(f"The years differ: {describe_years(surfaces)}. Only those in common are kept.")
+        account.warn(
+            f"The years differ: {describe_years(surfaces)}. Only those in common are kept."
+        )
     return first.ages, years
 
 

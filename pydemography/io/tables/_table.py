@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from pydemography.core._errors import ReadError
 from pydemography.io.files._grid import Grid, sheets_error
 from pydemography.io.tables import _cells, _titles
+from pydemography.io.tables._ages import age_of
 from pydemography.io.tables._axes import PART_OF_YEAR, Axis, axes_of, by_month
-from pydemography.io.tables._choose import chosen, of_country, of_single_cells
+from pydemography.io.tables._choose import chosen, of_country, of_single_cells, place_of, split
 from pydemography.io.tables._cube import Cube, cube_of, merged
 from pydemography.io.tables._headings import sex_in, sex_of
 from pydemography.io.tables._layout import Layout, NoTableError, find_table, renamed
@@ -17,7 +18,7 @@ from pydemography.io.tables._meanings import SYMBOL, UNREAD, Meaning, plain_mean
 from pydemography.io.tables._not_ages import check_ages
 from pydemography.io.tables._publishers import Conventions, conventions_of, unpacked
 from pydemography.io.tables._quantities import named, titled
-from pydemography.io.tables._request import Request
+from pydemography.io.tables._request import Key, Request
 from pydemography.io.tables._sheet import Sheet, listed
 
 _VARIANT = re.compile(r"variant|projection|scenario|constant|momentum|instant|zero|no change", re.I)
@@ -38,6 +39,13 @@ class Table:
     keeps_order: bool = False  # Of its series: a column headed series is as to_frame() wrote it.
     noted_per: float | None = None  # The unit of rates that its notes give.
     is_hinted: bool = False  # Whether only its name says what it holds.
+    key: Key = ()
+    oldest: float = 0  # The last age among its labels, whether that was read or not.
+    is_of_children: bool = False  # Whether its sexes are those of the newborn.
+
+    @property
+    def has_events(self) -> bool:
+        return any(key.field != "pop" for key in self.cube.layers)
 
 
 def tables_of(grids: Sequence[Grid], path: str, request: Request) -> list[Table]:
@@ -67,7 +75,8 @@ def tables_of(grids: Sequence[Grid], path: str, request: Request) -> list[Table]
         is_lost = len(titles) > 1 and any(map(_cells.period_of, spare))
         sentence = f"The sheets {listed(spare, 8)} are left out."
         request.account.caution(name, sentence) if is_lost else request.account.add(sentence)
-    return [_table(layouts[title], title, path, len(titles) > 1, request) for title in titles]
+    is_part = len(titles) > 1
+    return [x for title in titles for x in _tables(layouts[title], title, path, is_part, request)]
 
 
 def _parts(layouts: dict[str, Layout]) -> list[str]:
@@ -97,12 +106,20 @@ def combined_tables(tables: Sequence[Table]) -> Table:
     return replace(tables[0], cube=merged([table.cube for table in tables], overlap))
 
 
-def _table(layout: Layout, title: str, path: str, is_part: bool, request: Request) -> Table:
+def _tables(layout: Layout, title: str, path: str, is_part: bool, request: Request) -> list[Table]:
     sheet, account, file_name = layout.sheet, request.account, os.path.basename(path)
     if _titles.is_by_cohort(sheet.title, file_name):
         raise ReadError(f"{sheet.name} {_titles.BY_COHORT}")
     conventions = conventions_of(sheet, (cells[0] for cells in sheet.columns), path)
-    axes, label = of_country([chosen(axis, request) for axis in axes_of(layout, account)], request)
+    axes = list(axes_of(layout, account))
+    ages = [
+        age_of(x) or 0 for axis in axes for c in axis.with_role("age") for x in axis.cells(c).labels
+    ]
+    axes = [chosen(axis, request) for axis in axes]
+    if request.country is not None:
+        axes = of_country(axes, request.country)
+    if not request.by:
+        place_of(axes)
     rows, columns = (of_single_cells(axis, request) for axis in axes)
     period = None
     if rows.one("year") is None and columns.one("year") is None:
@@ -120,15 +137,21 @@ def _table(layout: Layout, title: str, path: str, is_part: bool, request: Reques
         is_vague = said.field == "unclear" and of_name.field not in ("qx", "rate")
         said = said if is_vague else of_name._replace(series=None).over(said)._replace(firmness=0)
     said = said._replace(series=said.series or of_name.series, day=said.day or of_name.day)
-    settler = _Settler(sheet, said, conventions, request)
-    cube = cube_of(rows, columns, period, settler.settle, request)
-    check_ages(sheet, rows, columns, cube, request)
-    if any(key.field != "pop" for key in cube.layers):
-        _check_events(sheet, rows, columns, layout.across, request)
-    keeps_order = sheet.find({"series"}) is not None
-    label = label or _titles.read_title(sheet.title).country
-    is_hinted = is_hinted and settler.has_used_default
-    return Table(cube, label, conventions, keeps_order, stated_per(notes), is_hinted)
+    keeps_order, tables = sheet.find({"series"}) is not None, []
+    sexes = [rows.name(place) for place in rows.with_role("sex")]
+    is_of_children = any(re.search("(?i)child|infant|baby|newborn|barn|kind", x) for x in sexes)
+    for key, (down, across) in split([rows, columns], request):
+        part = request.of_part(key)
+        settler = _Settler(sheet, said, conventions, part)
+        label = place_of([down, across]) or " ".join(label for _, label in key)
+        cube = cube_of(down, across, period, settler.settle, part)
+        check_ages(sheet, down, across, cube, part)
+        if any(key.field != "pop" for key in cube.layers):
+            _check_events(sheet, down, across, layout.across, part)
+        label = label or _titles.read_title(sheet.title).country
+        about = (stated_per(notes), is_hinted and settler.has_used_default, key, max(ages))
+        tables.append(Table(cube, label, conventions, keeps_order, *about, is_of_children))
+    return tables
 
 
 def _check_events(
@@ -262,7 +285,7 @@ class _Settler:
             )
         return meaning._replace(
             field=found.field, type=found.type or meaning.type, day=meaning.day or found.day
-        )
+        )._replace(per=meaning.per or (request.holds and request.holds.per))
 
     def _reconciled(self, meaning: Meaning, holds: Meaning) -> Meaning:
         is_general = meaning.type is None and {meaning.field, holds.field} <= {"rate", "qx"}

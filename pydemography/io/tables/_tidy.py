@@ -16,7 +16,16 @@ from pydemography.io.tables._request import Request
 from pydemography.io.tables._sheet import listed
 
 # The last year that each revision of the World Population Prospects estimates.
-_LAST_ESTIMATE = {2015: 2015, 2017: 2015, 2019: 2020, 2022: 2021, 2024: 2023}
+_LAST_ESTIMATE = {
+    2008: 2010,
+    2010: 2010,
+    2012: 2010,
+    2015: 2015,
+    2017: 2015,
+    2019: 2020,
+    2022: 2021,
+    2024: 2023,
+}
 _LATEST_REVISION = 2024
 
 
