@@ -14,6 +14,7 @@ from pydemography.life._survival import survival, survivors
 
 TIMINGS = {"annuity": ("advance", "arrears", "continuous"), "insurance": ("arrears", "continuous")}
 _LONGEST = 200
+_ALL_DIE = 2  # The rate of a last age whose qx is 1: all die in it, on average at its middle.
 _MOST_PAYMENTS_A_YEAR = 366
 
 
@@ -35,7 +36,8 @@ def lives_of(mx: Array, first_age: float, series: str, is_whole: bool) -> Lives:
     rows = np.arange(len(mx)).reshape((-1,) + (1,) * (mx.ndim - 1))
     ended = np.zeros(mx.shape, dtype=bool) if table.ended is None else table.ended
     last = np.maximum(np.sum(~ended, axis=0, keepdims=True) - 1, 0)
-    qx = np.where(rows < last, table.qx, -np.expm1(-np.take_along_axis(mx, last, axis=0)))
+    final = np.take_along_axis(mx, last, axis=0)
+    qx = np.where(rows < last, table.qx, np.where(final == _ALL_DIE, 1, -np.expm1(-final)))
     if table.unknown is not None:
         qx = np.where(table.unknown, np.nan, qx)
     beyond = np.take_along_axis(np.cumprod(1 - qx, axis=0), last, axis=0)[0]

@@ -123,5 +123,5 @@ def test_a_table_that_ends_in_certain_death_keeps_its_last_age():
 def test_a_life_table_gives_back_the_probability_of_the_first_five_years():
     qx = [0.2, 0.03, 0.02, 0.5]
     data = dm.read(pd.DataFrame({"age": ["0-4", "5-9", "10-14", "15-19"], "year": 2020, "qx": qx}))
-    with pytest.warns(dm.DataWarning):
+    with pytest.warns(dm.PlausibilityWarning):
         assert dm.lifetable(data).qx[2020].tolist()[:3] == pytest.approx(qx[:3])

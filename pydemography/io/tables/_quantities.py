@@ -201,7 +201,7 @@ def named(name: str) -> Meaning:
     found = coded_meaning(stem) or described(re.sub(r"(?<=\d)(?=[A-Za-z])", " ", stem))
     letters = {
         sex_of_word(word.lower())
-        for word in re.findall(r"(?:^|[_ .-]|mx|qx|pop)([FM])(?![a-zA-Z])", stem)
+        for word in re.findall(r"(?:^|[_ .-]|mx|qx|pop)([FM])(?![a-oq-zA-Z]|p(?!roj))", stem)
     }
     life_table = re.search(r"(?:^|\W|_)([fm])ltper", stem)
     letters |= {sex_of_word(life_table[1])} if life_table else set()

@@ -42,7 +42,7 @@ class Account:
         """Each warning once, and only the first few of thousands of regions."""
         is_new = sentence not in self._warned
         self._warned.add(sentence)
-        name = ", ".join(filter(None, [name, self._part]))
+        sentence += f" (First seen in {self._part}.)" * bool(self._part)
         if is_new and (not self._part or len(self._warned) <= _MOST_WARNINGS):
             warn(f"{name}: {sentence}" if name else sentence)
         elif is_new and len(self._warned) == _MOST_WARNINGS + 1:
