@@ -127,11 +127,9 @@ class Populations(Plottable, Mapping[Any, DemogData]):
         >>> float(total.pop["male"].loc[60, 2000] / data.pop["male"].loc[60, 2000])
         2.0
         """
-        places = [n for n, name in enumerate(self.by) if "cause" not in name.lower()]
         groups: dict[str, dict[str, DemogData]] = {}
-        for key, member in self.items():
-            place = name_of_key(tuple(_parts(key)[n] for n in places))
-            groups.setdefault(place, {})[name_of_key(key)] = member
+        for key, place in places_of(self).items():
+            groups.setdefault(name_of_key(place), {})[name_of_key(key)] = self[key]
         return total_of({key: total_of(group, causes=True) for key, group in groups.items()})
 
     def to_frame(self) -> pd.DataFrame:
@@ -157,6 +155,29 @@ class Populations(Plottable, Mapping[Any, DemogData]):
             years=describe_runs(np.unique(np.concatenate([one.years for one in members]))),
             ages=describe_runs(np.unique(np.concatenate([one.ages for one in members]))),
         )
+
+
+def places_of(populations: Populations) -> dict[Any, tuple[Any, ...]]:
+    """Each key without its cause of death. Keys of one place share their people."""
+    kept = [n for n, name in enumerate(populations.by) if "cause" not in name.lower()]
+    return {key: tuple(_parts(key)[n] for n in kept) for key in populations}
+
+
+class ByKey(dict[Any, Any]):
+    """Results by population. A key's name finds it too: ``"north male"``, ``("north", "male")``."""
+
+    def __missing__(self, key: Hashable) -> Any:
+        return self[find_key(self, key)]
+
+
+def find_key(results: Mapping[Any, Any], key: Hashable, what: str = "population") -> Any:
+    """The key of ``results`` that has the same name as ``key``."""
+    if (name := name_of_key(key)) in results:
+        return name
+    for known in results:
+        if name_of_key(known) == name:
+            return known
+    raise MissingSeriesError(f"There is no {what} {key!r}; there are {describe_keys(results)}.")
 
 
 def _inferred_names(members: dict[Any, DemogData]) -> list[str]:
@@ -205,6 +226,21 @@ class Population(NamedTuple):
     @property
     def data(self) -> DemogData:
         return self.source.select(series=self.series)
+
+
+def by_key(
+    data: object, series: SeriesNames, populations: Sequence[Population]
+) -> dict[Any, Population]:
+    """The populations under the keys of their results.
+
+    With one series, these are the mapping's own. With several, ``Populations`` add the series to
+    their keys as a last part, and a plain mapping gives names such as ``"DNK male"``.
+    """
+    if isinstance(data, Mapping) and not _is_list(series):
+        return {one.key: one for one in populations}
+    if isinstance(data, Populations):
+        return {(*_parts(one.key), one.series): one for one in populations}
+    return {one.name: one for one in populations}
 
 
 def is_several(data: object, series: SeriesNames) -> bool:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pydemography.core._arrays import Seed
+from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import DataError
 from pydemography.core._quantity import Quantity
 from pydemography.core.data._cells import describe_ages
-from pydemography.core.data._populations import describe_keys, name_of_key
-from pydemography.core.data._tables import MissingSeriesError
+from pydemography.core.data._populations import ByKey, describe_keys, find_key
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
+from pydemography.core.forecasts._adding import Exposures
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._paths import Paths, paths_like
 from pydemography.core.forecasts._protocol import JointFit
@@ -32,6 +32,8 @@ class JointForecast(Plottable, dict[Any, Forecast]):
         its own paths, independent of the others'.
     whole : Forecast, optional
         The forecast that the parts add up to.
+    exposures : mapping of arrays, optional
+        The exposures by which they add up: for each population, ages × years or ages × 1.
 
     Examples
     --------
@@ -42,22 +44,28 @@ class JointForecast(Plottable, dict[Any, Forecast]):
 
     _fit: Any = None
     _whole: Forecast | None = None
+    _exposures: dict[Any, Array] | None = None
     _source: "JointForecast | None" = None  # What these forecasts were cut or closed from.
     _members: dict[Any, Forecast]  # As they were made: a program may change the dict.
 
     def __init__(
-        self, forecasts: Mapping[Any, Forecast], model: Any = None, *, whole: Forecast | None = None
+        self,
+        forecasts: Mapping[Any, Forecast],
+        model: Any = None,
+        *,
+        whole: Forecast | None = None,
+        exposures: Mapping[Any, Array] | None = None,
     ) -> None:
         members = dict(forecasts)
         if not members or not all(isinstance(one, Forecast) for one in members.values()):
             raise DataError("A JointForecast takes a Forecast for each of one or more populations.")
         dict.update(self, members)
         vars(self).update(_members=members, _fit=model, _whole=whole)
+        if exposures is not None:
+            vars(self)["_exposures"] = dict(exposures)
 
     def __missing__(self, key: Hashable) -> Forecast:
-        if (name := name_of_key(key)) in self:
-            return self[name]
-        raise MissingSeriesError(f"There is no forecast {key!r}; there are {describe_keys(self)}.")
+        return self[find_key(self, key, "forecast")]
 
     @property
     def _first(self) -> Forecast:
@@ -72,6 +80,13 @@ class JointForecast(Plottable, dict[Any, Forecast]):
     def whole(self) -> Forecast | None:
         """The forecast that the parts add up to, if they were made to."""
         return self._whole
+
+    @property
+    def exposures(self) -> Mapping[Any, pd.DataFrame] | None:
+        """By population, the exposures by which the rates add up to ``whole``: ages × years."""
+        if self._exposures is None:
+            return None
+        return Exposures(self._exposures, self._first.ages, self._first.years)
 
     def simulate(self, nsim: int = 100, seed: Seed = None, **options: Any) -> dict[Any, Paths]:
         """Draw joint paths: those of one number belong together.
@@ -99,7 +114,7 @@ class JointForecast(Plottable, dict[Any, Forecast]):
         streams = np.random.default_rng(seed).spawn(len(alone)) if alone else []
         for key, stream in zip(alone, streams, strict=True):
             joint[key] = self[key].simulate(nsim, stream, **options)
-        return {key: joint[key] for key in self}
+        return ByKey({key: joint[key] for key in self})
 
     def _joint_paths(self, nsim: int, seed: Seed, **options: Any) -> dict[Any, Paths]:
         members: dict[Any, Any] = self._members

@@ -11,6 +11,7 @@ from pydemography.core._limits import check_paths
 from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
+from pydemography.core.data._populations import ByKey, find_key
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._forecast import Forecast
@@ -194,7 +195,10 @@ class Ensembles(Plottable, Mapping[str, Ensemble]):
     _fits: dict[str, Ensemble]
 
     def __getitem__(self, name: str) -> Ensemble:
-        return self._fits[name]
+        return self._fits[name if name in self._fits else find_key(self._fits, name)]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fits
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._fits)
@@ -231,7 +235,7 @@ class Ensembles(Plottable, Mapping[str, Ensemble]):
             options = {"sampling_noise": sampling_noise}
             return {name: fit.simulate(h, nsim, rng, **options) for name, fit in self.items()}
         courses = [fit._course(h) for fit in self.values()]
-        return dict(zip(self, paths_of(courses, nsim, seed, bool(sampling_noise)), strict=True))
+        return ByKey(zip(self, paths_of(courses, nsim, seed, bool(sampling_noise)), strict=True))
 
     def summary(self) -> pd.DataFrame:
         """The populations' summaries, one below the other."""

@@ -14,7 +14,7 @@ from pydemography.core.running._threads import one_thread
 from pydemography.models.ensemble._paths import Link, Sampler, draw
 from pydemography.models.ensemble._spread import Spread
 
-_ADVICE = (
+ADVICE = (
     "Check long_term, weights and members if you gave them. Otherwise look at the last years of "
     "the data, and name any that are wrong in exclude_years."
 )
@@ -37,7 +37,7 @@ def forecast_of(course: Course, level: float, model: object) -> Forecast:
     upper = np.maximum(spread.quantile(centre, horizons, normal), centre)
     rate, lower, upper = (data.per * np.exp(logs.T) for logs in (centre, lower, upper))
     return Forecast.from_arrays(
-        data, None, rate, lower, upper, level, method="Ensemble", model=model, _advice=_ADVICE
+        data, None, rate, lower, upper, level, method="Ensemble", model=model, _advice=ADVICE
     )
 
 

@@ -2,18 +2,35 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
+import pandas as pd
 
 from pydemography.core._errors import OptionError
 from pydemography.core.data._data import DemogData, Labels
-from pydemography.core.data._populations import Population, SeriesNames, is_several, populations_of
+from pydemography.core.data._populations import (
+    Population,
+    SeriesNames,
+    by_key,
+    is_several,
+    populations_of,
+)
+from pydemography.core.running._jobs import check_jobs
 from pydemography.core.running._threads import one_thread
 from pydemography.models.ensemble._estimate import Weights, estimate
 from pydemography.models.ensemble._fit import Ensemble, Ensembles
 from pydemography.models.ensemble._guests import Members, checked_members
 from pydemography.models.ensemble._long_term import Judgement, checked_long_terms
+from pydemography.models.ensemble._regions import Regions
+from pydemography.models.ensemble._several import (
+    Fitter,
+    added_up,
+    borrowings,
+    check_adding,
+    parts_of,
+    places_in,
+)
 from pydemography.models.ensemble._training import prepare, years_to_exclude
 
 
@@ -24,6 +41,9 @@ class _Options(TypedDict, total=False):
     detect_shocks: bool
     long_term: Judgement
     convergence: float | None
+    add_up: bool
+    borrow: bool | None
+    n_jobs: int | None
 
 
 @overload
@@ -36,10 +56,10 @@ def ensemble(
 ) -> Ensembles: ...
 @overload
 def ensemble(
-    data: Mapping[str, DemogData], series: SeriesNames = None, **options: Unpack[_Options]
+    data: Mapping[Any, DemogData], series: SeriesNames = None, **options: Unpack[_Options]
 ) -> Ensembles: ...
 def ensemble(  # type: ignore[misc]
-    data: DemogData | Mapping[str, DemogData],
+    data: DemogData | Mapping[Any, DemogData],
     series: SeriesNames = None,
     *,
     members: Members | None = None,
@@ -48,6 +68,9 @@ def ensemble(  # type: ignore[misc]
     detect_shocks: bool = True,
     long_term: Judgement = None,
     convergence: float | None = None,
+    add_up: bool = False,
+    borrow: bool | None = None,
+    n_jobs: int | None = None,
 ) -> Ensemble | Ensembles:
     """Fit the recommended forecast of mortality or fertility. It needs no tuning.
 
@@ -77,6 +100,15 @@ def ensemble(  # type: ignore[misc]
         unit of the rates. Several populations may each have theirs, by name.
     convergence : float, optional
         The years after the data from which ``long_term`` holds in full: 20 by default.
+    add_up : bool
+        Make the populations add up to ``forecast.whole``, and the sexes to their total, in the
+        forecast and in every path. They add by the last year's exposures: ``forecast.exposures``.
+    borrow : bool, optional
+        Whether each population is forecast as the group's total times its own ratio to it, which
+        is shrunk by as much as its counts call for. By default regions are, and large or unlike
+        populations are not. It needs exposures, and the same ages and last year in all.
+    n_jobs : int, optional
+        Workers for the ratios of many regions. They run on joblib's backend, such as dask.
 
     Returns
     -------
@@ -95,21 +127,50 @@ def ensemble(  # type: ignore[misc]
     >>> round(float(dm.tfr(fit.forecast(h=15)).iloc[-1]), 3)
     1.6
     """
-    populations = populations_of(data, series, "ensemble")
-    keyed = isinstance(data, Mapping) and not is_several(None, series)
-    group = {one.key if keyed else one.name: one.data for one in populations}
+    populations = by_key(data, series, populations_of(data, series, "ensemble"))
+    group = {key: one.data for key, one in populations.items()}
     several = is_several(data, series)
     models = None if members is None else checked_members(members)
-    if not isinstance(detect_shocks, bool | np.bool_):
-        raise OptionError(f"detect_shocks is True or False, not {detect_shocks!r}.")
-    long_terms = checked_long_terms(long_term, convergence, group, several)
+    flags = {"detect_shocks": detect_shocks, "add_up": add_up}
+    for name, flag in (flags if borrow is None else flags | {"borrow": borrow}).items():
+        if not isinstance(flag, bool | np.bool_):
+            raise OptionError(f"{name} is True or False, not {flag!r}.")
+    if (add_up or borrow) and not several:
+        raise OptionError(
+            "add_up and borrow are for several populations: give Populations, or a list of series."
+        )
+    check_jobs(n_jobs)
+    views = checked_long_terms(long_term, convergence, group, several)
+    long_terms = dict(zip(group, views, strict=True))
     known = np.unique(np.concatenate([one.years for one in group.values()]))
     exclude = years_to_exclude(exclude_years, known)
+    fitter = Fitter(
+        lambda one: prepare(one, exclude, detect_shocks),
+        lambda trainings, couples: estimate(trainings, models, weights, couples),
+        detect_shocks,
+        n_jobs,
+    )
+    places = places_in(data, add_up)
+    exposures = check_adding(populations) if add_up else None
+    has_causes = len(set(places.values())) < len(places)
+    if borrow is None and (models is not None or has_causes):
+        borrow = False
     with one_thread():
-        trainings = [prepare(one, exclude, detect_shocks) for one in group.values()]
-        fits = estimate(trainings, models, weights, _couples(populations))
-    fits = [replace(fit, _long_term=view) for fit, view in zip(fits, long_terms, strict=True)]
-    return Ensembles(dict(zip(group, fits, strict=True))) if several else fits[0]
+        fits: dict[Any, Any]
+        if found := borrowings(populations, fitter, borrow):
+            by_name = isinstance(long_term, Mapping | pd.Series) and set(long_term.keys()) == set(
+                group
+            )
+            fits = parts_of(populations, found, fitter, long_terms, add_up and not by_name)
+        else:
+            trainings = list(map(fitter.prepare, group.values()))
+            own = zip(
+                group, fitter.estimate(trainings, _couples([*populations.values()])), strict=True
+            )
+            fits = {key: replace(fit, _long_term=long_terms[key]) for key, fit in own}
+        if exposures is not None:
+            return added_up(populations, fits, exposures, places, fitter)
+    return Regions(fits) if found else Ensembles(fits) if several else next(iter(fits.values()))
 
 
 def _couples(populations: Sequence[Population]) -> list[tuple[int, int]]:

@@ -1,0 +1,219 @@
+"""Fit several populations: as parts of a group or each in its own right, and add them up."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pydemography.core._arrays import Array
+from pydemography.core._errors import DataError, OptionError
+from pydemography.core.data._cells import check_same_cells
+from pydemography.core.data._data import DemogData
+from pydemography.core.data._populations import Population, Populations, name_of_key, places_of
+from pydemography.core.data._total import total_of
+from pydemography.core.forecasts._adding import last_exposures, shares_of
+from pydemography.models.ensemble._family import Family
+from pydemography.models.ensemble._fit import Ensemble
+from pydemography.models.ensemble._group import (
+    Comparison,
+    compare_with_group,
+    form_a_group,
+    group_of,
+)
+from pydemography.models.ensemble._long_term import LongTerm
+from pydemography.models.ensemble._parts import Part, Sum
+from pydemography.models.ensemble._ratios import Ratio, estimate_ratios, freedom_of
+from pydemography.models.ensemble._regions import Regions
+from pydemography.models.ensemble._training import Training
+
+_SEXES = ("female", "male")
+# Populations are better left to their own ensembles when three in four drift from the group by
+# this many standard errors of a year's count in a decade, or half are this far from it in logs.
+_CLEAR_DRIFT, _FAR_APART = 6.0, 0.45
+_SAME_CELLS = "Populations that add up need the same cells: cut them with select()."
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """The ensemble under the user's options."""
+
+    prepare: Callable[[DemogData], Training]
+    estimate: Callable[[list[Training], Sequence[tuple[int, int]]], list[Ensemble]]
+    detect_shocks: bool
+    n_jobs: int | None
+
+
+class Borrowing(NamedTuple):
+    """One series of a group."""
+
+    training: Training
+    comparison: Comparison
+    ratios: list[Ratio]
+
+
+def by_series(populations: dict[Any, Population]) -> dict[str, dict[Any, DemogData]]:
+    found: dict[str, dict[Any, DemogData]] = {}
+    for key, one in populations.items():
+        found.setdefault(one.series, {})[key] = one.data
+    return found
+
+
+def borrowings(
+    populations: dict[Any, Population], fitter: Fitter, borrow: bool | None
+) -> dict[str, Borrowing]:
+    """Each series' group and ratios, or nothing if each population has its own ensemble."""
+    if borrow is False:
+        return {}
+    series = {name: list(parts.values()) for name, parts in by_series(populations).items()}
+    places = len({one.key for one in populations.values()})
+    if not all(len(parts) == places and form_a_group(parts) for parts in series.values()):
+        if borrow:
+            raise DataError(
+                "borrow=True needs two or more populations with exposures, and with the same "
+                "series, ages and last year. Cut them with select()."
+            )
+        return {}
+    found = {}
+    for name, parts in series.items():
+        group = group_of(parts)
+        training = fitter.prepare(group.total)
+        comparison = compare_with_group(group, training.surface, fitter.detect_shocks)
+        ratios = estimate_ratios(*comparison[:3], fitter.n_jobs)
+        found[name] = Borrowing(training, comparison, ratios)
+    return {} if borrow is None and all(map(_are_unlike, found.values())) else found
+
+
+def _are_unlike(borrowing: Borrowing) -> bool:
+    training, comparison, ratios = borrowing
+    weights = training.surface.expected[:, -1] / training.surface.expected[:, -1].sum()
+    decade = max(round(10 / training.surface.step), 1)
+    events = comparison.expected[:, 0].sum(1)
+    drift = [ratio.drift(decade, weights) for ratio in ratios] * np.sqrt(events)
+    apart = [np.sqrt(ratio.mean(0)[0] ** 2 @ weights) for ratio in ratios]
+    return bool(np.quantile(drift, 0.25, method="lower") > _CLEAR_DRIFT) or bool(
+        np.median(apart) > _FAR_APART
+    )
+
+
+def parts_of(
+    populations: dict[Any, Population],
+    found: dict[str, Borrowing],
+    fitter: Fitter,
+    long_terms: dict[Any, LongTerm | None],
+    top_down: bool,
+) -> dict[Any, Part]:
+    """With ``top_down`` the parts add up to their group, which takes their one long term."""
+    names, trainings = list(found), [one.training for one in found.values()]
+    has_couple = trainings[0].data.type == "mortality" and set(_SEXES) <= set(names)
+    couples = [(names.index("female"), names.index("male"))] if has_couple else []
+    groups, members, fits = fitter.estimate(trainings, couples), by_series(populations), {}
+    for number, (name, group) in enumerate(zip(names, groups, strict=True)):
+        (_, comparison, ratios), parts = found[name], members[name]
+        sizes = comparison.expected.sum((1, 2))
+        freedom = freedom_of(sizes / sizes.sum())
+        family = Family(group, number, tuple(ratios), comparison.latest, freedom)
+        if top_down:
+            shares = shares_of(last_exposures(x, name, name_of_key(k)) for k, x in parts.items())
+            steered = replace(group, _long_term=long_terms[next(iter(parts))])
+            family = replace(family, group=steered, shares=shares)
+        for place, (key, data) in enumerate(parts.items()):
+            shocks = np.union1d(group.shock_years, comparison.shocks[place])
+            fits[key] = Part(data, shocks, family, place, None if top_down else long_terms[key])
+    return {key: fits[key] for key in populations}
+
+
+def totals_of(populations: dict[Any, Population]) -> dict[Any, list[Any]]:
+    """The populations that are the total of two sexes, each with the keys of these."""
+    keys = {(one.key, one.series): key for key, one in populations.items()}
+    return {
+        key: [keys[one.key, sex] for sex in _SEXES]
+        for key, one in populations.items()
+        if one.series == "total" and all((one.key, sex) in keys for sex in _SEXES)
+    }
+
+
+def places_in(data: object, add_up: bool) -> dict[Any, Any]:
+    """The place of each key of the data. Causes of death share theirs."""
+    if isinstance(data, Populations):
+        return places_of(data)
+    if not isinstance(data, Mapping):
+        return {None: None}
+    if add_up and not any(isinstance(key, tuple) for key in data):
+        return places_of(Populations(data))
+    return {key: key for key in data}
+
+
+def check_adding(populations: dict[Any, Population]) -> dict[Any, Array]:
+    """The exposures by which the populations add up, if they can."""
+    totals, (first, *others) = totals_of(populations), populations.values()
+    series = {(x.key, x.series) for key, x in populations.items() if key not in totals}
+    if any((key, "total") in series for key, name in series if name in _SEXES):
+        raise OptionError("One sex and the total do not add up. Give both sexes, or one series.")
+    for other in others:
+        check_same_cells(first.source, other.source, (first.name, other.name), _SAME_CELLS)
+        if (ours := first.source.years[-1]) != (theirs := other.source.years[-1]):
+            raise DataError(
+                f"{first.name} ends in {ours:g}, but {other.name} in {theirs:g}. {_SAME_CELLS}"
+            )
+    exposures = {
+        key: last_exposures(one.source, one.series, one.name)
+        for key, one in populations.items()
+        if key not in totals
+    }
+    exposures |= {key: sum(exposures[sex] for sex in sexes) for key, sexes in totals.items()}
+    return {key: exposures[key] for key in populations}
+
+
+def added_up(
+    populations: dict[Any, Population],
+    fits: dict[Any, Any],
+    exposures: dict[Any, Array],
+    places: dict[Any, Any],
+    fitter: Fitter,
+) -> Regions:
+    """Make totals the sums of their sexes, and add the whole. Causes share one of ``places``."""
+    fits, totals = dict(fits), totals_of(populations)
+    for key, sexes in totals.items():
+        shares = shares_of(exposures[sex] for sex in sexes)
+        fits[key] = Sum(fits[key].data, fits[key], tuple(fits[sex] for sex in sexes), shares)
+    leaves = [key for key in populations if key not in totals]
+    by_people: dict[Any, list[Any]] = {}
+    for key in leaves:
+        by_people.setdefault((places[populations[key].key], populations[key].series), []).append(
+            key
+        )
+    people = dict(
+        zip(by_people, shares_of(exposures[x[0]] for x in by_people.values()), strict=True)
+    )
+    terms: dict[Any, Array] = {}
+    for group, keys in by_people.items():
+        for key in keys:
+            # Parts that add up to their group need not be added again.
+            fit = fits[key]
+            term = fit.group if isinstance(fit, Part) and fit._family.shares is not None else fit
+            terms[term] = terms.get(term, 0) + people[group]
+    if len(terms) == 1:
+        alone = next(iter(terms))
+    else:
+        data = _whole_data([[fits[key].data for key in keys] for keys in by_people.values()])
+        alone = fitter.estimate([fitter.prepare(data)], [])[0]
+    whole = Sum(alone.data, alone, tuple(terms), np.array(list(terms.values())))
+    return Regions(fits, whole, exposures)
+
+
+def _whole_data(by_people: list[list[DemogData]]) -> DemogData:
+    """The past of the whole. Each list has the causes of death of one population."""
+    parts = [total_of({str(n): x for n, x in enumerate(one)}, causes=True) for one in by_people]
+    labels = {one.label for one in parts}
+    if len({one.series for one in parts}) > 1:
+        parts = [
+            one._replace(
+                rate={"total": one.rate.arrays[one.series[0]]},
+                pop={"total": one.pop.arrays[one.series[0]]},
+                **dict.fromkeys(("count", "obs_var", "serate")),
+            )
+            for one in parts
+        ]
+    total = group_of(parts).total
+    return total._replace(label=labels.pop()) if len(labels) == 1 else total

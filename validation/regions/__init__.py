@@ -1,0 +1,1 @@
+"""How well the ensemble forecasts the parts of a group."""
