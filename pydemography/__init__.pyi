@@ -1,3 +1,4 @@
+from . import measures as measures
 from . import models as models
 from . import plots as plots
 from . import r as r

@@ -1,0 +1,10 @@
+from ._births import cohort_fertility as cohort_fertility
+from ._births import mean_age as mean_age
+from ._births import tempo_adjusted_tfr as tempo_adjusted_tfr
+from ._decompose import decompose as decompose
+from ._excess import excess_deaths as excess_deaths
+from ._improvement import improvement as improvement
+from ._lifespans import life_expectancy_interval as life_expectancy_interval
+from ._lifespans import lifespan_inequality as lifespan_inequality
+from ._standardise import standardised_rate as standardised_rate
+from ._ungroup import ungroup as ungroup
