@@ -48,6 +48,7 @@ nav:
       - Downloads: downloads.md
       - Choosing a model: choosing-a-model.md
       - Life tables: life-tables.md
+      - Measures for demographers: measures.md
       - Backtesting: backtesting.md
       - For actuaries: actuarial.md
       - Projecting populations: projection.md

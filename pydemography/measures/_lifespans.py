@@ -15,6 +15,7 @@ from pydemography.measures._rates import One, Rates, Series, Source, Table, for_
 
 _MEASURES = pd.Index(["years_lost", "gini", "modal_age"], name="measure")
 _YOUNGEST_MODE = 15  # Where many children die, most deaths of any one age are at age 0.
+_DEATHS_AT_THE_MODE = 0.6  # By Gompertz's law, as a share of its survivors over their expectancy.
 _LIVED_BY_INFANTS = 0.1
 
 
@@ -112,19 +113,21 @@ def _inequality(table: Survival, ages: Array) -> Array:
         2 - years / widths
     )
     gini = 1 - squared.sum(axis=0) / expectancy[0]
-    values = np.stack([lost, gini, _modal_age(deaths / widths, ages)], axis=1)
+    hidden = _DEATHS_AT_THE_MODE * deaths[-1] / np.where(ex[-1] > 0, ex[-1], np.inf)
+    values = np.stack([lost, gini, _modal_age(deaths / widths, hidden, ages)], axis=1)
     return np.where(np.isnan(expectancy[0])[:, None], np.nan, values)
 
 
-def _modal_age(density: Array, ages: Array) -> Array:
+def _modal_age(density: Array, hidden: Array, ages: Array) -> Array:
+    """``hidden`` is the highest density of deaths that the open group may hold."""
     adult = (ages >= min(_YOUNGEST_MODE, ages[-1]))[:, None, None]
     peak = np.argmax(np.where(adult, density, -1), axis=0)
-    inside = (peak > 0) & (peak < len(ages) - 2)
     before, top, after = (
         np.take_along_axis(density, np.clip(peak + step, 0, len(ages) - 1)[None], axis=0)[0]
         for step in (-1, 0, 1)
     )
     width = np.append(np.diff(ages), 1)[peak]
+    inside = (peak > 0) & (peak < len(ages) - 2) & (top > hidden) & (top >= before)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(
             inside, ages[peak] + width * (top - before) / (2 * top - before - after), np.nan

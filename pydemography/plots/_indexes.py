@@ -62,7 +62,8 @@ def plot_index_table(index: Any, *, label: str | None = None, ax: Axes | None = 
         draw_fan(ax, index["mean"], bands, color=color, label=label)
     canvas.legend(ax)
     title, unit = index_words(name)
-    return canvas.name_axes(ax, heading("", title), "Year", unit)
+    dates = "Year of birth" if index.index.name == "cohort" else "Year"
+    return canvas.name_axes(ax, heading("", title), dates, unit)
 
 
 def _next_colour(ax: Axes) -> str:

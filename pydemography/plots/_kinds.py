@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core.display._plotting import ProductAndRatios
 from pydemography.plots import _canvas as canvas
+from pydemography.plots._drawings import Kinds, drawings_of
 from pydemography.plots._literal import with_literal_labels
-from pydemography.plots._offers import Kinds, offers
 from pydemography.plots._rainbow import STYLES
 from pydemography.plots._tables import member
 
@@ -29,7 +29,8 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Axes | Figure:
     ----------
     obj
         A result with a ``plot`` method; a mapping of such; simulated paths, or those of
-        ``pop_sim``; a table of ages × years; or one from ``e0``, ``tfr``, ``facf`` or ``compare``.
+        ``pop_sim``; a table of ages × years; or one from ``e0``, ``tfr``, ``facf``, ``compare``
+        or ``measures``.
     kind : str, optional
         What to draw; R's name ``plot_type`` is taken too. A wrong kind lists the object's own.
 
@@ -58,7 +59,7 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Axes | Figure:
             raise OptionError("plot_type is R's name for kind. Give only one of them.")
         kind = options.pop("plot_type")
     kind = _R_SPELLINGS.get(kind, kind) if isinstance(kind, str) else kind
-    kinds = offers(obj)
+    kinds = drawings_of(obj)
     if not kinds and (isinstance(obj, Mapping | ProductAndRatios)):
         return _plot_group(obj, kind, options)
     kind = _chosen(obj, kind, kinds)
@@ -77,7 +78,7 @@ def _chosen(obj: Any, kind: Any, kinds: Kinds) -> str:
     if not isinstance(kind, str) or kind not in kinds:
         is_series = isinstance(kind, str) and kind in ("female", "male", "total")
         raise OptionError(
-            f"This {name} offers the kinds {', '.join(map(repr, kinds))}; not {kind!r}."
+            f"This {name} has the kinds {', '.join(map(repr, kinds))}; not {kind!r}."
             + (f" For a series, write series={kind!r}." if is_series else "")
         )
     return kind
@@ -103,10 +104,10 @@ def _plot_group(group: Any, kind: str | None, options: dict[str, Any]) -> Any:
     is_coherent = isinstance(group, ProductAndRatios)
     parts = {"product": group.product, **group.ratio} if is_coherent else {}
     members = group if isinstance(group, Mapping) else parts
-    each = [offers(one) for one in members.values()]
+    each = [drawings_of(one) for one in members.values()]
     kinds = {k: draw for k, draw in (each or [{}])[0].items() if all(k in own for own in each)}
     if parts:  # The components and variances are those of the product and the ratios.
-        kinds |= {k: draw for k, draw in offers(group.product).items() if k not in kinds}
+        kinds |= {k: draw for k, draw in drawings_of(group.product).items() if k not in kinds}
     kind, series = _chosen(group, kind, kinds), options.pop("series", None)
     if parts and not all(kind in own for own in each):
         members = parts

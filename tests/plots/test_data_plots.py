@@ -89,7 +89,7 @@ def test_life_table_column(old):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "fan"}, "offers the kinds 'functions', 'time'"),
+        ({"kind": "fan"}, "has the kinds 'functions', 'time'"),
         ({"kind": "male"}, "series='male'"),
         ({"col": "red"}, "no option col; it takes series"),
         ({"years": 1900}, "no years 1900"),

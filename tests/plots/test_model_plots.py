@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pydemography as dm
-from pydemography.plots._offers import offers
+from pydemography.plots._drawings import drawings_of
 
 
 def edges(band):
@@ -115,7 +115,7 @@ RESULTS = {
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_offered_kind_draws_on_labelled_axes(old, name):
     result = RESULTS[name](old)
-    assert offers(result)
-    for kind in offers(result):
+    assert drawings_of(result)
+    for kind in drawings_of(result):
         ax = dm.plots.plot(result, kind).figure.axes[0]
         assert ax.has_data() and ax.get_xlabel(), kind

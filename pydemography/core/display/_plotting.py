@@ -14,7 +14,7 @@ class Plottable(Sealed):
 
     @property
     def _drawings(self) -> tuple[str, ...]:
-        """Its rows of ``DRAWINGS`` in ``plots/_offers.py``. The first is its default."""
+        """Its rows of ``DRAWINGS`` in ``plots/_drawings.py``. The first is its default."""
         return ()
 
     def plot(self, *args: Any, **options: Any) -> "Axes | Figure":

@@ -1,4 +1,4 @@
-"""The kinds of plot that an object offers, by its type. The first is its default."""
+"""The kinds of plot of an object, by its type. The first is its default."""
 
 from collections.abc import Callable
 from functools import partial, singledispatch
@@ -13,6 +13,7 @@ from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import JointForecast
 from pydemography.core.forecasts._paths import Paths
 from pydemography.core.forecasts._protocol import Fit, JointFit
+from pydemography.measures._decompose import PARTS
 from pydemography.plots import (
     _cohort,
     _common_factor,
@@ -22,6 +23,7 @@ from pydemography.plots import (
     _fans,
     _heat,
     _indexes,
+    _measures,
     _rainbow,
     _resamples,
 )
@@ -97,7 +99,7 @@ _PROTOCOLS = {
 
 
 @singledispatch
-def offers(obj: Any) -> Kinds:
+def drawings_of(obj: Any) -> Kinds:
     """By name, the functions that can draw this object, which is not a group of others."""
     kinds = dict(DRAWINGS[name] for name, kind in _PROTOCOLS.items() if isinstance(obj, kind))
     if isinstance(obj, Fit) and not isinstance(obj, JointFit):
@@ -109,37 +111,40 @@ def _plot_forecast(fit: Fit, *, h: int = 20, level: float = 80, ax: Any = None) 
     return _fans.plot_fan(fit.forecast(h, level), ax=ax)
 
 
-offers.register(BaseFit, offers.dispatch(object))
+drawings_of.register(BaseFit, drawings_of.dispatch(object))
 
 
-@offers.register(JointForecast)
-@offers.register(Plottable)
+@drawings_of.register(JointForecast)
+@drawings_of.register(Plottable)
 def _declared(obj: Plottable) -> Kinds:
     return dict(DRAWINGS[name] for name in obj._drawings)
 
 
-@offers.register
+@drawings_of.register
 def _of_paths(paths: Paths) -> Kinds:
     return {"fan": _fans.plot_paths} if paths._is_labelled else {}
 
 
-@offers.register(dict)
+@drawings_of.register(dict)
 def _of_populations(paths: dict[str, Any]) -> Kinds:
     return {"pyramid": plot_pyramid} if has_sexes(paths) else {}
 
 
 def _available(*candidates: tuple[str, Any, Callable[..., Any]]) -> Kinds:
-    return {kind: draw for kind, offered, draw in candidates if offered}
+    return {kind: draw for kind, applies, draw in candidates if applies}
 
 
 def _rainbows(*kinds: str) -> Kinds:
     return {kind: partial(_rainbow.plot_rates, kind) for kind in kinds}
 
 
-@offers.register
+@drawings_of.register
 def _of_table(table: pd.Series | pd.DataFrame) -> Kinds:
     is_series = isinstance(table, pd.Series)
-    by_year = table.index.name == "year" and (is_series or _indexes.is_interval_table(table))
+    if PARTS in (table.attrs.get("name"), table.name if is_series else None):
+        return {"parts": _measures.plot_parts}
+    is_dated = table.index.name in ("year", "cohort")
+    by_year = is_dated and (is_series or _indexes.is_interval_table(table))
     by_age_and_year = not is_series and (table.index.name, table.columns.name) == ("age", "year")
     return _available(
         ("functions", by_age_and_year, partial(_rainbow.plot_frame, "functions")),
@@ -150,7 +155,7 @@ def _of_table(table: pd.Series | pd.DataFrame) -> Kinds:
     )
 
 
-@offers.register
+@drawings_of.register
 def _of_rates(obj: DemogData | Forecast) -> Kinds:
     is_forecast, type = isinstance(obj, Forecast), obj.type if len(obj.rate) else None
     return _rainbows("functions", "time", "depth", "density") | _available(
