@@ -158,15 +158,13 @@ def ensemble(  # type: ignore[misc]
     with one_thread():
         fits: dict[Any, Any]
         if found := borrowings(populations, fitter, borrow):
-            by_name = isinstance(long_term, Mapping | pd.Series) and set(long_term.keys()) == set(
-                group
-            )
+            named = long_term.keys() if isinstance(long_term, Mapping | pd.Series) else ()
+            by_name = set(named) == set(group)
             fits = parts_of(populations, found, fitter, long_terms, add_up and not by_name)
         else:
             trainings = list(map(fitter.prepare, group.values()))
-            own = zip(
-                group, fitter.estimate(trainings, _couples([*populations.values()])), strict=True
-            )
+            couples = _couples(list(populations.values()))
+            own = zip(group, fitter.estimate(trainings, couples), strict=True)
             fits = {key: replace(fit, _long_term=long_terms[key]) for key, fit in own}
         if exposures is not None:
             return added_up(populations, fits, exposures, places, fitter)

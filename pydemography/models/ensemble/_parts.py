@@ -69,13 +69,11 @@ class Derived(Plottable, ABC):
 
     def forecast(self, h: int = 50, level: float = 80) -> Forecast:
         """Forecast the rates, with an interval for the rates that will be observed."""
-        rate, lower, upper = self._tables(check_count("h", h), level)
+        tables = self._tables(check_count("h", h), level)
         return Forecast.from_arrays(
             self.data,
             None,
-            rate,
-            lower,
-            upper,
+            *tables,
             level,
             method="Ensemble",
             model=self,
@@ -201,9 +199,7 @@ class Sum(Derived):
 
     def _add(self, rates: Iterable[Array]) -> Array:
         terms = zip(self._shares, self._parts, rates, strict=True)
-        return sum(
-            share * self.data.per / part.data.per * np.asarray(x) for share, part, x in terms
-        )
+        return self.data.per * sum(w / part.data.per * np.asarray(x) for w, part, x in terms)
 
     def _tables(self, h: int, level: float) -> tuple[Array, Array, Array]:
         with unchecked():

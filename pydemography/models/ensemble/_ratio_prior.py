@@ -7,7 +7,6 @@ patterns, and the group's own data say how much there is of each.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from pydemography.core._arrays import Array
 from pydemography.models.ensemble._smoothing import interpolation, matern
@@ -66,19 +65,8 @@ def prior_for(type: str, ages: Array, counts: Array, lags: Array, step: float) -
     over_years = means @ (SEEN @ lagged)[:, np.abs(lags[:, None] - lags)] @ means.T
     guess = np.outer(_GUESS**2, np.ones(len(over_ages)) / 2)
     guess[:, -1] /= 10
-    with_states = lagged[..., lags] @ means.T
-    return Prior(
-        bands,
-        spans,
-        to_ages,
-        over_ages,
-        over_years,
-        with_states,
-        of_states,
-        transition,
-        news,
-        guess,
-    )
+    covariances = over_ages, over_years, lagged[..., lags] @ means.T, of_states
+    return Prior(bands, spans, to_ages, *covariances, transition, news, guess)
 
 
 def _members(labels: Array) -> Array:
@@ -102,7 +90,9 @@ def _dynamics(step: float) -> tuple[Array, Array, Array]:
     transition = np.diag(kept)
     transition[_SLOW, _TREND] = step
     states = np.array([np.diag(one) for one in np.eye(len(kept))])
-    for source in range(1, len(kept)):
-        states[source, 1:, 1:] = solve_discrete_lyapunov(transition[1:, 1:], states[source, 1:, 1:])
+    fading = transition[1:, 1:]
+    settling = np.linalg.inv(np.eye(fading.size) - np.kron(fading, fading))  # Lyapunov's equation.
+    for state in states[1:]:
+        state[1:, 1:] = (settling @ state[1:, 1:].ravel()).reshape(fading.shape)
     news = 1 / (SEEN @ states @ SEEN)
     return transition, news * np.isfinite(list(HALF_LIVES.values())), states * news[:, None, None]

@@ -1,6 +1,5 @@
 """Estimate each part's ratio to its group from Poisson counts, by empirical Bayes."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ _ROUNDS, _NEWTON_STEPS = 15, 5
 _MOST_TO_LEARN_FROM, _BATCH = 120, 100
 # How many observations the first guess of a variance is worth, and a part's likeness to the others.
 _GUESS_WORTH, _LIKENESS_WORTH = 0.5, 8.0
+_Posterior = tuple[Array, Array, float]  # A ratio's states, error and scale.
 
 
 @dataclass(frozen=True)
@@ -134,42 +134,29 @@ def _learn(prior: Prior, counts: _Counts) -> Array:
     """The variances, sources × patterns, under which the counts are most likely."""
     variances, fit = prior.guess, _Laplace(counts)
     shape = (len(prior.spans), len(prior.bands)) * 2
+
+    def by_component(matrix: Array) -> Array:
+        by_source = np.tensordot(prior.over_years, matrix.reshape(shape), [(1, 2), (0, 2)])
+        return np.tensordot(by_source, prior.over_ages, [(1, 2), (1, 2)])
+
     for _ in range(_ROUNDS):
         fit.step(_summed(prior.over_years, np.tensordot(variances, prior.over_ages, 1)))
-        size, number = (
-            variances
-            * np.einsum(
-                "tauc,stu,pac->sp",
-                x.reshape(shape),
-                prior.over_years,
-                prior.over_ages,
-                optimize=True,
-            )
-            for x in (
-                fit.score.T * fit.scale @ fit.score,
-                np.tensordot(fit.scale, fit.precision, 1),
-            )
-        )
+        size = variances * by_component(fit.score.T * fit.scale @ fit.score)
+        number = variances * by_component(np.tensordot(fit.scale, fit.precision, 1))
         variances = (variances * size + _GUESS_WORTH * prior.guess) / (number + _GUESS_WORTH)
     return variances
 
 
-def _posteriors(
-    prior: Prior, by_source: Array, counts: _Counts
-) -> list[tuple[Array, Array, float]]:
-    with one_thread():
-        return list(_each_posterior(prior, by_source, counts))
-
-
-def _each_posterior(
-    prior: Prior, by_source: Array, counts: _Counts
-) -> Iterator[tuple[Array, Array, float]]:
+def _posteriors(prior: Prior, by_source: Array, counts: _Counts) -> list[_Posterior]:
     past, cross, states = (
         _summed(x, by_source) for x in (prior.over_years, prior.with_states, prior.of_states)
     )
-    fit, shape = _Laplace(counts), (len(SEEN), len(prior.bands))
-    for _ in range(_NEWTON_STEPS):
-        fit.step(past)
-    for scale, score, precision in zip(fit.scale, fit.score, fit.precision, strict=True):
-        error = symmetric_root(scale * states - scale**2 * cross @ precision @ cross.T)
-        yield (scale * cross @ score).reshape(shape), error.reshape(*shape, -1), float(scale)
+    fit, shape, found = _Laplace(counts), (len(SEEN), len(prior.bands)), []
+    with one_thread():
+        for _ in range(_NEWTON_STEPS):
+            fit.step(past)
+        for scale, score, precision in zip(fit.scale, fit.score, fit.precision, strict=True):
+            mean = scale * cross @ score
+            error = symmetric_root(scale * states - scale**2 * cross @ precision @ cross.T)
+            found.append((mean.reshape(shape), error.reshape(*shape, -1), float(scale)))
+    return found

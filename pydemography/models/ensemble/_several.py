@@ -180,19 +180,16 @@ def added_up(
     leaves = [key for key in populations if key not in totals]
     by_people: dict[Any, list[Any]] = {}
     for key in leaves:
-        by_people.setdefault((places[populations[key].key], populations[key].series), []).append(
-            key
-        )
-    people = dict(
-        zip(by_people, shares_of(exposures[x[0]] for x in by_people.values()), strict=True)
-    )
+        one = populations[key]
+        by_people.setdefault((places[one.key], one.series), []).append(key)
+    shares = shares_of(exposures[keys[0]] for keys in by_people.values())
     terms: dict[Any, Array] = {}
-    for group, keys in by_people.items():
+    for share, keys in zip(shares, by_people.values(), strict=True):
         for key in keys:
             # Parts that add up to their group need not be added again.
             fit = fits[key]
             term = fit.group if isinstance(fit, Part) and fit._family.shares is not None else fit
-            terms[term] = terms.get(term, 0) + people[group]
+            terms[term] = terms.get(term, 0) + share
     if len(terms) == 1:
         alone = next(iter(terms))
     else:
