@@ -52,6 +52,7 @@ nav:
       - Backtesting: backtesting.md
       - For actuaries: actuarial.md
       - Projecting populations: projection.md
+      - A model of your own: own-model.md
       - Plots: plots.md
       - Notebooks and saved work: saving.md
       - Warnings and limits: plausibility.md

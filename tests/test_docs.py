@@ -61,7 +61,11 @@ def test_the_readme_lists_every_page():
 def test_the_reference_has_every_public_name():
     pages = text_of(ROOT / "docs/reference.md") + text_of(ROOT / "docs/reference-results.md")
     names = [x for x in dm.__all__ if not inspect.ismodule(getattr(dm, x))]
-    names += [f"{x}.{name}" for x in ("timeseries", "plots") for name in getattr(dm, x).__all__]
+    names += [
+        f"{x}.{name}"
+        for x in ("timeseries", "plots", "measures")
+        for name in getattr(dm, x).__all__
+    ]
     assert [name for name in names if f"::: pydemography.{name}\n" not in pages] == []
 
 
@@ -81,7 +85,9 @@ def test_the_table_of_models_is_the_registrys():
 @pytest.mark.filterwarnings("ignore::pydemography.DemographyWarning")
 def test_a_new_model_is_one_file_and_one_line(tmp_path, monkeypatch, capsys):
     page = text_of(ROOT / "docs/development.md")
-    (tmp_path / "_recent.py").write_text(BLOCK.search(page)[2], encoding="utf-8")
+    source = BLOCK.search(text_of(ROOT / "docs/own-model.md"))[2]
+    assert not re.search(r"[. ]_[a-z]", source)  # Public names only.
+    (tmp_path / "_recent.py").write_text(source, encoding="utf-8")
     monkeypatch.setattr(baseline, "__path__", [*baseline.__path__, str(tmp_path)])
     (model,) = eval(re.search(r"^Model\(.*", page, re.MULTILINE)[0], {"Model": Model})
     monkeypatch.setitem(MODELS, model.name, model)
@@ -90,7 +96,7 @@ def test_a_new_model_is_one_file_and_one_line(tmp_path, monkeypatch, capsys):
     dm.write_rds(data, "data.rds")
 
     assert main(["forecast", "data.rds", "--model", "recent"]) == 0
-    assert "Recent mean forecast" in capsys.readouterr().out
+    assert "Recent forecast" in capsys.readouterr().out
     written = pd.read_csv("output/forecast.csv").set_index(["age", "year"])["rate"]
     expected = np.exp(np.log(data.rate["male"].loc[70, 2008:]).mean())
     assert written[70, 2020] == pytest.approx(expected)
