@@ -14,8 +14,7 @@ from typing import Any
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DemographyWarning
-from pydemography.core._quantity import Quantity
-from pydemography.evaluation._compare import quantities_of
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation import datasets
 
 CATALOGUE = Path(__file__).parent / "catalogue"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
 from pydemography.evaluation._compare import difference, scale_of
+from pydemography.evaluation.quantities._registry import Quantity
 
 _PROBES = 8
 _SUMS = 6

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pydemography.core._quantity import Quantity
 from pydemography.evaluation._compare import difference
 from pydemography.evaluation._tolerances import TOLERANCES
+from pydemography.evaluation.quantities._registry import Quantity
 from validation import datasets
 from validation.case import AT_R, GIVEN, REFERENCES, Case, Run, evaluate
 from validation.digest import Digest

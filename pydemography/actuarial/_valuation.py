@@ -124,8 +124,8 @@ def _labelled(values: Array, index: pd.Index | None, name: str, basis: Basis) ->
     if index is None:
         return float(values[0])
     result = pd.Series(values, index, name=name)
-    if (forecast := basis.forecast) is not None:  # What `compare` needs to know.
-        result.attrs.update(_kind=forecast._kind, _unit=float(np.max(forecast._unit)))
+    if (forecast := basis.forecast) is not None:
+        result.attrs.update(forecast._origin)
     return result
 
 

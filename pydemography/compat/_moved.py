@@ -21,6 +21,7 @@ MOVED = {
     "core._plotting": "core.display._plotting",
     "core._populations": "core.data._populations",
     "core._protocol": "core.forecasts._protocol",
+    "core._quantity": "evaluation.quantities._registry",
     "core._sealed": "core.display._sealed",
     "core._summary": "core.forecasts._summary",
     "core._tables": "core.data._tables",

@@ -12,13 +12,24 @@ State = dict[str, Any]
 Upgrade = Callable[[Any, State], State]
 
 
+_RENAMED = {"_kind": "_made_by", "_unit": "_sensitivity", "_tolerances": "_origins"}
+
+
+def _origin(made: Any, state: State) -> State:
+    """Results held a kind of tolerance, which ``compare`` still takes, and R's held an engine."""
+    state = {_RENAMED.get(name, name): x for name, x in state.items()}
+    if type(engine := state.pop("_engine", None)).__module__.startswith("pydemography.r."):
+        engine.attach(made)
+    return state
+
+
 def _data(made: Any, state: State) -> State:
-    if "age_widths" in state:
-        return state
-    return vars(type(made)(**{name: x for name, x in state.items() if name != "_kind"}))
+    state = _origin(made, state)
+    return state if "age_widths" in state else vars(type(made)(**state))
 
 
 def _forecast(made: Any, state: State) -> State:
+    state = _origin(made, state)
     if "age_widths" in state:
         return state
     vars(made).update(state)
@@ -85,4 +96,21 @@ UPGRADES: dict[str, Upgrade] = {
     "models.ensemble._spread:Spread": _spread,
     "models.functional._coherent_forecast:CoherentForecast": _coherent_forecast,
     "models.functional._scores:Start": _start,
+    "evaluation._backtest_result:Backtest": _origin,
+    "gp.km._cross_validation:CrossValidation": _origin,
+    "gp.km._cross_validation:LeaveOneOut": _origin,
+    "gp.km._fit:KmFit": _origin,
+    "gp.km._prediction:KmPrediction": _origin,
+    "life._table:LifeTable": _origin,
+    "models.baseline._fit:RandomWalkFit": _origin,
+    "models.cohort._bootstrap:CohortBootstrap": _origin,
+    "models.cohort._fit:CohortFit": _origin,
+    "models.functional._coherent:CoherentFit": _origin,
+    "models.functional._fit:FunctionalFit": _origin,
+    "models.functional._fplsr:FplsrFit": _origin,
+    "models.functional.procedures._regression:RegressionUpdate": _origin,
+    "models.lee_carter._fit:LeeCarterFit": _origin,
+    "models.spline._fit:SplineGPFit": _origin,
+    "models.surface._results:_Band": _origin,
+    "timeseries.shared._base:BaseFit": _origin,
 }

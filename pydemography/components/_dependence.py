@@ -12,7 +12,6 @@ from pydemography.components._table import complete_curves
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import FitError, FitWarning, OptionError, warn
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields
 from pydemography.core.display._sealed import Sealed
 from pydemography.core.running._threads import one_thread
@@ -128,15 +127,6 @@ class StationarityTest(Sealed):
             fields["stationarity"] = "rejected" if self.rejected else "not rejected"
         kind = "Pivotal" if self.pivotal else "Monte Carlo"
         return describe_fields(f"{kind} test of the stationarity of {self.N} curves", **fields)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {"d": Quantity(self.d, "exact")}
-        if self.p_value is None:  # R rounds this statistic to six decimals.
-            quantities["critical_value"] = Quantity(self.critical_value)
-            return quantities | {"statistic": Quantity(round(self.statistic, 6))}
-        error = ((self.p_value * (1 - self.p_value) + 1 / self.MC_rep) / self.MC_rep) ** 0.5
-        quantities["p_value"] = Quantity(self.p_value, "random", error)
-        return quantities | {"statistic": Quantity(self.statistic)}
 
 
 def check_test_options(

@@ -9,7 +9,6 @@ import pandas as pd
 from pydemography.components._table import complete_curves
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitWarning, warn
-from pydemography.core._quantity import component_signs
 from pydemography.core.running._threads import one_thread
 
 _BARTLETT_SQUARE_INTEGRAL = 2 / 3
@@ -114,3 +113,10 @@ def long_run_covariance_estimation(dat: Any, *, C0: float = 3, H: int = 3) -> pd
     with one_thread():
         bandwidth = plug_in_bandwidth(curves)
         return labelled_covariance(bartlett_covariance(curves, bandwidth), table.index, bandwidth)
+
+
+def component_signs(basis: Array) -> Array:
+    """The sign for each column of ``basis`` that makes it the same whoever computed it."""
+    # Uneven weights, so that a component that is odd or even about its middle still has a sign.
+    weights = np.sqrt(np.arange(1.0, len(basis) + 1))
+    return np.where(weights @ np.nan_to_num(basis) ** 3 < 0, -1.0, 1.0)

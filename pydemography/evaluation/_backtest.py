@@ -200,7 +200,7 @@ def _assemble(
         populations=tuple(population.name for population in populations),
         level=level,
         type=populations[0].data.type,
-        _tolerances=dict(sorted((model.name, curves.tolerance) for model, *_, curves in blocks)),
+        _origins=dict(sorted((model.name, curves.origin) for model, *_, curves in blocks)),
         _plans={population.name: population for population in populations},
     )
 

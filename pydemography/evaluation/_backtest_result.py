@@ -11,11 +11,9 @@ import pandas as pd
 
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError, DemographyError, DemographyWarning, OptionError
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.display._view import View
-from pydemography.core.numerics._transform import box_cox
 from pydemography.evaluation._diebold_mariano import DieboldMariano, check_power, dm_test
 from pydemography.evaluation._indicators import INDICATORS, indicator_errors
 from pydemography.evaluation._plan import Population, check_names
@@ -52,7 +50,7 @@ class Backtest(Plottable):
     level: float
     type: str
     _plans: Mapping[str, Population]
-    _tolerances: Mapping[str, tuple[str, float]]  # By model, the widest of its forecasts'.
+    _origins: Mapping[str, tuple[str, float]]  # By model: see `Curves.origin`.
 
     _drawings = ("backtest",)
 
@@ -224,17 +222,6 @@ class Backtest(Plottable):
             causes = "".join(f" The first failure: {text}" for text in self.failures["message"][:1])
             raise DataError(f"There is no forecast to score.{causes}")
         return rows
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {}
-        for model, rows in self.forecasts.groupby("model", observed=True):
-            cells = rows[["origin", "horizon", "year", "age"]].to_numpy()
-            quantities[f"{model} cells"] = Quantity(cells, "exact")
-            quantities[f"{model} observed"] = Quantity(rows["observed"].to_numpy())
-            for name in ("rate", "lower", "upper"):
-                logs = box_cox(rows[name].to_numpy(), 0)
-                quantities[f"{model} log {name}"] = Quantity(logs, *self._tolerances[str(model)])
-        return quantities
 
 
 def _as_list(names: Any) -> list[Any]:

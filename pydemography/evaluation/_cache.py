@@ -42,8 +42,8 @@ class Cache:
                 if (notes["format"], notes["key"]) != (FORMAT, key):
                     return None
                 curves = {
-                    source: Curves(entry[f"ages{n}"], entry[f"values{n}"], pooled, (kind, unit))
-                    for n, (source, pooled, kind, unit) in enumerate(notes["curves"])
+                    source: Curves(entry[f"ages{n}"], entry[f"values{n}"], pooled, tuple(origin))
+                    for n, (source, pooled, *origin) in enumerate(notes["curves"])
                 }
                 return Outcome(curves, {}, [(kind, text) for kind, text in notes["warnings"]])
         except (
@@ -55,7 +55,7 @@ class Cache:
         """Keep an outcome. Failures are not kept, since their cause may pass."""
         if outcome.errors or not self._writable:
             return
-        about = [(source, one.pooled, *one.tolerance) for source, one in outcome.curves.items()]
+        about = [(source, one.pooled, *one.origin) for source, one in outcome.curves.items()]
         notes = {"format": FORMAT, "key": key, "curves": about, "warnings": outcome.warnings}
         arrays = {"notes": np.array(json.dumps(notes))}
         for number, curves in enumerate(outcome.curves.values()):

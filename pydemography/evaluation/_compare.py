@@ -1,20 +1,15 @@
 """Compare a native result with R's."""
 
-from collections.abc import Mapping
-from numbers import Real
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._checks import normal_quantile
 from pydemography.core._errors import DataError
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._view import html_table, wrapped
-from pydemography.core.forecasts._paths import Paths
 from pydemography.evaluation._tolerances import TOLERANCES
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 
 
 class Comparison(pd.DataFrame):
@@ -72,63 +67,6 @@ def compare(ours: Any, theirs: Any) -> pd.DataFrame:
             distance = difference(quantity, right[name].values)
         rows.append((name, distance, float(limit), distance <= limit))
     return Comparison(rows, columns=["quantity", "difference", "tolerance", "ok"])
-
-
-def quantities_of(result: Any) -> dict[str, Quantity]:
-    """The numbers of any result, by name."""
-    if hasattr(type(result), "_quantities"):
-        return result._quantities()
-    if isinstance(result, Paths):
-        return path_quantities(result)
-    if isinstance(result, pd.Series | pd.DataFrame):
-        return _labelled_quantities(result)
-    if isinstance(result, Mapping):
-        return {
-            f"{key}: {name}": quantity
-            for key, member in result.items()
-            for name, quantity in quantities_of(member).items()
-        }
-    if isinstance(result, np.ndarray | Real | list | tuple):
-        return {"values": Quantity(np.asarray(result))}
-    raise DataError(f"compare does not know the numbers of a {type(result).__name__}.")
-
-
-def path_quantities(paths: Array) -> dict[str, Quantity]:
-    """The mean and spread of simulated paths in each cell, with their standard errors."""
-    values, count = np.asarray(paths), len(paths)
-    values = np.log(values) if np.all(values > 0) else values
-    mean = values.mean(axis=0)
-    spread = np.abs(values - mean)
-    floor = 1e-8 * np.abs(mean) + 1e-300  # Cells that do not vary agree to rounding.
-    return {
-        "mean": Quantity(mean, "random", values.std(axis=0) / count**0.5 + floor),
-        "mean deviation": Quantity(
-            spread.mean(axis=0), "random", spread.std(axis=0) / count**0.5 + floor
-        ),
-    }
-
-
-def _labelled_quantities(result: pd.Series | pd.DataFrame) -> dict[str, Quantity]:
-    kind, unit = result.attrs.get("_kind", "closed_form"), result.attrs.get("_unit", 1.0)
-
-    def exact(values: Array) -> Quantity:
-        if values.dtype.kind not in "iuf":
-            return Quantity(values, "exact")
-        return Quantity(values, kind, unit * np.fmax(np.abs(values), 1))
-
-    labels = {"labels": Quantity(result.index.to_numpy(), "exact")}
-    if "nsim" not in result.attrs or isinstance(result, pd.Series):
-        return labels | {"values": exact(result.to_numpy())}
-    # The standard error of a sample quantile, if the draws are about normal.
-    quantile, tail = normal_quantile(result.attrs["level"]), 0.5 - result.attrs["level"] / 200
-    deviation = (result["upper"] - result["lower"]).to_numpy() / (2 * quantile)
-    error = (
-        deviation * (tail * (1 - tail) / result.attrs["nsim"]) ** 0.5 / NormalDist().pdf(quantile)
-    )
-    bounds = {
-        name: Quantity(result[name].to_numpy(), "random", error) for name in ("lower", "upper")
-    }
-    return labels | {"mean": exact(result["mean"].to_numpy())} | bounds
 
 
 def difference(ours: Quantity, theirs: Any) -> float:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame, year_index
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._extract import cap_ages
 from pydemography.core.data._inputs import check_data, rates_of
@@ -78,13 +77,6 @@ class ForecastErrors(Plottable):
             ages=describe_runs(self.ages),
             **{str(name): f"{value: .5f}" for name, value in self.summary().items()},
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
-        for name in ("error", "transformed_error", "mean_error", "int_error", "life_expectancy"):
-            if (table := getattr(self, name)) is not None:
-                quantities[name] = Quantity(table.to_numpy())
-        return quantities
 
 
 def compare_demogdata(

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, FitWarning, OptionError, warn
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields
 from pydemography.core.display._sealed import Sealed
 
@@ -51,13 +50,6 @@ class DieboldMariano(Sealed):
             horizon=self.h,
             power=f"{self.power:g}",
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {
-            "statistic": Quantity(self.statistic),
-            "p_value": Quantity(self.p_value),
-            "h": Quantity(self.h, "exact"),
-        }
 
 
 def dm_test(

@@ -56,3 +56,40 @@ TOLERANCES = {
         "million exceeds five by chance.",
     ),
 }
+
+# A result records the steps that made it in `_made_by`, as in "smooth_demogdata + lca: dt".
+# A step that is not listed falls under the row for the words before its colon.
+KIND_OF_STEP = {
+    "close_ages": "optimised",
+    "coherentfdm": "optimised",
+    "dynamic_fdm": "optimised",
+    "dynamic_fdm: linear": "closed_form",
+    "dynupdate": "optimised",
+    "dynupdate: ols": "iterated",
+    "dynupdate: ridge": "iterated",
+    "fplsr: nipals": "iterated",
+    "ftsmiterativeforecasts": "optimised",
+    "isfe": "optimised",
+    "kernel search": "optimised",
+    "L1 median": "iterated",
+    "lca: dt": "root",
+    "lca: dxt": "iterated",
+    "lca: e0": "root",
+    "li_lee: poisson": "iterated",
+    "robust regression": "iterated",
+    "scores": "optimised",
+    "scores: ArFit": "given_parameters",
+    "scores: ConstantFit": "given_parameters",
+    "scores: RandomWalkFit": "given_parameters",
+    "smooth_demogdata": "smoothed",
+    "smooth_demogdata: migration": "optimised",
+    "stmomo": "optimised",
+}
+_TIGHT_TO_LOOSE = ("closed_form", "given_parameters", "iterated", "root", "smoothed", "optimised")
+
+
+def kind_of(made_by: str) -> str:
+    """The kind of the least exact of these steps. A step may also be the name of a kind."""
+    steps = made_by.split(" + ")
+    kinds = {KIND_OF_STEP.get(x, KIND_OF_STEP.get(x.partition(":")[0], x)) for x in steps}
+    return next((kind for kind in reversed(_TIGHT_TO_LOOSE) if kind in kinds), "closed_form")

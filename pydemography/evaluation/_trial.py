@@ -43,7 +43,7 @@ class Curves:
     ages: Array
     values: Array  # Rate, lower and upper × years × ages.
     pooled: bool  # The model pooled the older ages into the last of these.
-    tolerance: tuple[str, float]  # The kind and the unit that `compare` holds its log rates to.
+    origin: tuple[str, float]  # The forecast's `_made_by` and `_sensitivity`.
 
 
 @dataclass(eq=False)
@@ -174,8 +174,8 @@ def _curves(forecast: Any, source: str, trial: Trial) -> Curves:
     history = getattr(forecast, "history", None)
     last_width = history.age_widths[-1] if isinstance(history, DemogData) else 0
     pooled = rows[-1] == len(own_ages) - 1 and last_width > training.age_widths[places[-1]]
-    kind, unit = getattr(forecast, "_kind", "closed_form"), getattr(forecast, "_unit", 1.0)
-    return Curves(training.ages[places], values, bool(pooled), (kind, float(np.nanmax(unit))))
+    origin = getattr(forecast, "_made_by", ""), float(getattr(forecast, "_sensitivity", 1.0))
+    return Curves(training.ages[places], values, bool(pooled), origin)
 
 
 def _check_meaning(forecast: Any, training: DemogData, trial: Trial) -> None:

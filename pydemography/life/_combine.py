@@ -52,7 +52,7 @@ def combine_demogdata(obj1: Source, obj2: Source) -> DemogData:
         years=np.concatenate([first.years, second.years]),
         obs_var={},
         serate={},
-        _kind=first._kind if second._kind == "closed_form" else second._kind,
+        _made_by=" + ".join(dict.fromkeys(filter(None, (first._made_by, second._made_by)))),
         **tables,
     )
 
@@ -125,7 +125,7 @@ def as_data(source: Source, method: str) -> DemogData:
                 "the first. Fit them to the same ages and years, and forecast with the same h."
             )
     rate = {name: each.rate.to_numpy() * (model.per / each.per) for name, each in source.items()}
-    return model._as_data()._replace(rate=rate, _kind=model._kind)
+    return model._as_data()._replace(rate=rate, _made_by=model._made_by)
 
 
 def sex_ratio(data: Source) -> pd.DataFrame:
@@ -156,5 +156,5 @@ def sex_ratio(data: Source) -> pd.DataFrame:
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = age_year_frame(male / female, both.ages, both.years)
-    ratio.attrs["_kind"] = both._kind
+    ratio.attrs["_made_by"] = both._made_by
     return ratio

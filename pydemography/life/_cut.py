@@ -181,7 +181,7 @@ def _cut(
         age_year_frame(_part(whole, table.to_numpy(), ages, years, is_pooled), ages, years)
         for table in (whole.rate, whole.lower, whole.upper)
     )
-    kept = ("type", "label", "series", "per", "method", "model", "period", "_kind", "_advice")
+    kept = ("type", "label", "series", "per", "method", "model", "period", "_advice")
     widths = whole.age_widths[np.searchsorted(whole.ages, ages)]
     if is_pooled:
         widths = with_last(widths, whole.age_widths[len(ages) - 1 :].sum())
@@ -194,7 +194,7 @@ def _cut(
             **{name: getattr(whole, name) for name in kept},
             age_widths=widths,
             history=_past(whole, ages, is_pooled),
-            _unit=float(np.max(whole._unit)),
+            **whole._origin,
             _whole=whole,
             _is_pooled=is_pooled,
         )

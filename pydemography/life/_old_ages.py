@@ -151,9 +151,9 @@ def _closed_data(
         field: {name: values[rows] for name, values in getattr(data, field).arrays.items()}
         for field in ("obs_var", "serate")
     }
-    kind = "optimised" if weight and pop else data._kind
+    made_by = "close_ages" if weight and pop else data._made_by
     cells = {"ages": closing.ages, "age_widths": _widths(data, closing)}
-    return data._replace(**cells, rate=rate, pop=pop, count=None, _kind=kind, **held)
+    return data._replace(**cells, rate=rate, pop=pop, count=None, _made_by=made_by, **held)
 
 
 def _widths(x: DemogData | Forecast | Paths, closing: Closing) -> Array:

@@ -89,7 +89,7 @@ def _both_sexes(female: Forecast, male: Forecast) -> Forecast:
     labels: dict[str, Any] = {"label": female.label, "per": female.per, "method": female.method}
     with unchecked():  # Each sex has been checked, and the interval comes from paths alone.
         plain = Forecast(rate, rate, rate, female.level, **labels, history=history, model=mixture)
-        return replace(plain, _kind=female._kind, _unit=female._unit)
+        return replace(plain, **female._origin)
 
 
 def check_simulated(forecast: Forecast | None, PI: bool, options: Mapping[str, Any]) -> None:
@@ -122,6 +122,5 @@ def by_year(
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=1)
         result = pd.DataFrame({"mean": values, "lower": lower, "upper": upper}, index=index)
         result.attrs.update(name=name, level=forecast.level, nsim=draws.shape[1])
-    # What `compare` needs to know of the forecast behind these numbers.
-    result.attrs.update(_kind=forecast._kind, _unit=float(np.max(forecast._unit)))
+    result.attrs.update(forecast._origin)
     return result

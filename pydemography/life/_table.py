@@ -10,7 +10,6 @@ import pandas as pd
 from pydemography.core._arrays import Array, age_index, tidy_frame, year_index
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import warn
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._cells import warn_of_gaps
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._extract import cap_ages
@@ -67,8 +66,8 @@ class LifeTable(Plottable):
     type: str
     series: str
     label: str
-    _kind: str = "closed_form"
-    _unit: float = 1.0
+    _made_by: str = ""
+    _sensitivity: float = 1.0
 
     _drawings = ("life table",)
 
@@ -97,14 +96,6 @@ class LifeTable(Plottable):
             ages=describe_runs(self.ages),
             columns=", ".join(COLUMNS),
         ).with_table(f"Some ages of {self.years[-1]:g}", thinned(last.dropna(how="all"), columns=8))
-
-    def _quantities(self) -> dict[str, Quantity]:
-        names = COLUMNS if self.type == "period" else COLUMNS[:-1]  # R's cohorts have no rx.
-        tables = {name: getattr(self, name).to_numpy() for name in names}
-        return {"years": Quantity(self.years, "exact")} | {
-            name: Quantity(values, self._kind, self._unit * np.fmax(values, 1))
-            for name, values in tables.items()
-        }
 
 
 def lifetable(
@@ -228,5 +219,5 @@ def labelled_table(
         for name, values in columns.items()
     }
     if forecast is not None:
-        fields |= {"_kind": forecast._kind, "_unit": float(np.max(forecast._unit))}
+        fields |= forecast._origin
     return LifeTable(**fields, type=type, series=data.series[0], label=data.label)

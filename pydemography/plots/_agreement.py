@@ -10,7 +10,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError
-from pydemography.evaluation._compare import compare, quantities_of
+from pydemography.evaluation._compare import compare
+from pydemography.evaluation.quantities._registry import quantities_of
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._diagnostics import draw_against_identity
 from pydemography.plots._literal import with_literal_labels

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array, read_only
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._quantity import Quantity
 
 
 @dataclass(frozen=True)
@@ -19,9 +18,6 @@ class SplinePoints:
 
     x: Array
     y: Array
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {"x": Quantity(self.x), "y": Quantity(self.y)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,10 +37,6 @@ class SplineFunction:
 
     def __repr__(self) -> str:
         return f"Monotone spline through {len(self.x)} points, {self.x[0]:g} to {self.x[-1]:g}"
-
-    def _quantities(self) -> dict[str, Quantity]:
-        thirds = (self.x[:-1] + np.outer([1 / 3, 2 / 3], np.diff(self.x))).ravel()
-        return {"values": Quantity(self(thirds)), "slopes": Quantity(self(thirds, 1))}
 
 
 def cm_splinefun(x: ArrayLike, y: ArrayLike | None = None) -> SplineFunction:

@@ -115,10 +115,10 @@ def smoothed_data(
     points: Points, grid: Array, rate: dict[str, Array], **tables: dict[str, Array]
 ) -> DemogData:
     """The data by single age, with these tables in place of their own."""
-    kind = "optimised" if points.data.type == "migration" else "smoothed"
+    made_by = f"smooth_demogdata: {points.data.type}"
     tables = {"pop": points.pop, "rate": points.reopened(rate), **tables}
     cells = {"open_age": points.ends_open, "_ages_are_middles": False}
-    return points.data._replace(ages=grid, **cells, _kind=kind, **tables)
+    return points.data._replace(ages=grid, **cells, _made_by=made_by, **tables)
 
 
 def _scale(data: DemogData) -> float:

@@ -1,7 +1,6 @@
 """Random walks, with and without drift, in closed form."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +16,6 @@ DIFFUSE_VARIANCE = 1e6
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RandomWalkFit(BaseFit):
     """A fitted random walk. ``coef`` holds its ``drift``, if it has one."""
-
-    _kind: ClassVar[str] = "given_parameters"
 
     def _future(self, h: int) -> tuple[Array, Array, Array]:
         calendar = self._calendar

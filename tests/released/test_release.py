@@ -29,6 +29,8 @@ def breaks(released, today):
     by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(today)}
     faults = []
     for place, (name, kind, default) in enumerate(released):
+        if name.startswith("_"):  # A private field of a dataclass.
+            continue
         if kind.startswith("VAR"):
             faults += [kind] * (kind not in [other for _, other, _ in today])
         elif name not in by_name:

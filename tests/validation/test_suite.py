@@ -8,9 +8,9 @@ import pytest
 import pydemography as dm
 from pydemography.cli import _doctor
 from pydemography.cli._doctor import VALIDATED
-from pydemography.core._quantity import Quantity
 from pydemography.evaluation._compare import scale_of
 from pydemography.evaluation._tolerances import TOLERANCES
+from pydemography.evaluation.quantities._registry import Quantity
 from validation import reference
 from validation.__main__ import main
 from validation.case import AT_R, REFERENCES, Case, cases_of, families, read_family

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation.case import Run
 
 
@@ -58,12 +58,12 @@ def forecast_annuity(run: Run, **options: Any) -> dict[str, Quantity]:
 
 def li_lee(run: Run, **options: Any) -> dict[str, Quantity]:
     with run.timed():
-        return dm.li_lee(run.data, **options)._quantities()
+        return quantities_of(dm.li_lee(run.data, **options))
 
 
 def li_lee_forecast(run: Run, **options: Any) -> dict[str, Quantity]:
     with run.timed():
         fit = dm.li_lee(run.data, method="svd")
         forecast = fit.forecast(30, 95, **options)
-    quantities = forecast._quantities().items()
-    return fit._quantities() | {name: value for name, value in quantities if " log " in name}
+    quantities = quantities_of(forecast).items()
+    return quantities_of(fit) | {name: value for name, value in quantities if " log " in name}

@@ -3,7 +3,7 @@
 from typing import Any
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation.case import Run, prefixed
 
 
@@ -11,4 +11,4 @@ def random_walk(run: Run, forecast: Any = None, **options: Any) -> dict[str, Qua
     with run.timed():
         fit = dm.random_walk(run.data, **options)
         future = fit.forecast(**{"h": 10} | (forecast or {}))
-    return fit._quantities() | prefixed("forecast", future)
+    return quantities_of(fit) | prefixed("forecast", future)

@@ -8,9 +8,10 @@ import pandas as pd
 
 import pydemography as dm
 from pydemography.core._checks import normal_quantile
-from pydemography.core._quantity import Quantity
-from pydemography.evaluation._compare import difference, path_quantities, quantities_of
+from pydemography.evaluation._compare import difference
 from pydemography.evaluation._tolerances import TOLERANCES
+from pydemography.evaluation.quantities._plain import path_quantities
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from pydemography.models.cohort._links import deviances
 from pydemography.models.cohort._parameters import Parameters
 from validation.case import AT_R, Run

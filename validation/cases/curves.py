@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from pydemography.models.functional._curves import transformed_curves
 from validation.case import Run
 
@@ -26,7 +26,7 @@ def dynupdate(run: Run, seen: int = 4, **options: Any) -> dict[str, Quantity]:
     with run.timed():
         found = dm.dynupdate(*parts, seed=1, **options)
     wanted = ("low", "up") if options.get("interval") else ("forecasts", "errormae", "errormape")
-    return {name: found._quantities()[name] for name in wanted}
+    return {name: quantities_of(found)[name] for name in wanted}
 
 
 def dynamic_FLR(run: Run, seen: int = 4, **options: Any) -> Any:

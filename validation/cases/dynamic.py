@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
 from pydemography.core.numerics._transform import box_cox
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from pydemography.models.dynamic._learners import Network
 from validation.case import Run, prefixed
 
@@ -51,7 +51,7 @@ def dynamic_fdm(run: Run, **options: Any) -> Quantities:
     with run.timed():
         fit = dm.dynamic_fdm(run.data, **options)
         future = fit.forecast(**ahead)
-    return fit._quantities() | prefixed("forecast", future)
+    return quantities_of(fit) | prefixed("forecast", future)
 
 
 def fplsr(run: Run, h: int | None = None, interval: Any = None, **options: Any) -> Quantities:
@@ -59,4 +59,4 @@ def fplsr(run: Run, h: int | None = None, interval: Any = None, **options: Any) 
     with run.timed():
         fit = dm.fplsr(curves, interval=bool(interval), seed=1, **options, **interval or {})
         future = {"forecast": Quantity(fit.forecast(h).to_numpy())} if h else {}
-    return fit._quantities() | future
+    return quantities_of(fit) | future

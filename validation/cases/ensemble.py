@@ -1,7 +1,7 @@
 """The ensemble. R has none, so it is only timed, beside R's usual forecast of the same cells."""
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity
 from validation.case import Run
 
 

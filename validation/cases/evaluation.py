@@ -7,7 +7,7 @@ import numpy as np
 
 import pydemography as dm
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation.case import Run
 
 MODELS: dict[str, Any] = {
@@ -35,7 +35,7 @@ def scores(run: Run, by: str, **options: Any) -> dict[str, Quantity]:
     )
     quantities = {name: Quantity(column.to_numpy()) for name, column in result.scores(by).items()}
     test = result.dm_test("plain", "actual", horizon=2, varestimator="bartlett")
-    return result._quantities() | quantities | {"dm": Quantity([test.statistic, test.p_value])}
+    return quantities_of(result) | quantities | {"dm": Quantity([test.statistic, test.p_value])}
 
 
 def compare_demogdata(run: Run, h: int, **options: Any) -> Any:

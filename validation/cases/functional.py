@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
 from pydemography.core.numerics._transform import box_cox
 from pydemography.evaluation._tolerances import TOLERANCES
+from pydemography.evaluation.quantities._functional import kind_of_functional_fit
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from pydemography.models.functional._curves import read_curves, transformed_curves
 from pydemography.models.functional._tuning import weight_error
 from validation.case import AT_R, Run
@@ -41,7 +42,7 @@ def _split(run: Run, options: dict[str, Any]) -> Any:
 
 
 def _chosen(result: Any, names: Any, prefix: str = "") -> dict[str, Quantity]:
-    return {prefix + key: value for key, value in result._quantities().items() if key in names}
+    return {prefix + key: value for key, value in quantities_of(result).items() if key in names}
 
 
 def _curves(run: Run) -> Any:
@@ -55,7 +56,7 @@ def fdm(run: Run, **options: Any) -> dict[str, Quantity]:
         fit = dm.fdm(data, **options)
     if options.get("level"):  # R's stand-in is fitted to other curves.
         return _chosen(fit, _FIT)
-    fitted = Quantity(fit.fitted.to_numpy(), fit._kind)
+    fitted = Quantity(fit.fitted.to_numpy(), kind_of_functional_fit(fit))
     return _chosen(fit, (*_FIT, "years", "mean_se")) | {"fitted": fitted}
 
 
@@ -95,7 +96,7 @@ def structural(run: Run) -> dict[str, Quantity]:
 
 def variance(run: Run) -> dict[str, Quantity]:
     fit = dm.fdm(_prepared(run.data, prepare="obs_var"), order=3)
-    return fit.forecast(5, method="rwdrift")._quantities()
+    return quantities_of(fit.forecast(5, method="rwdrift"))
 
 
 def smoothed(run: Run, **options: Any) -> dict[str, Quantity]:

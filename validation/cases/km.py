@@ -7,7 +7,7 @@ import pandas as pd
 
 import pydemography as dm
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation.case import AT_R, SAME_ESTIMATES, Run, prefixed
 
 Options = dict[str, Any]
@@ -48,7 +48,7 @@ def _problem(
 
 def _kriged(fit: Any, new: pd.DataFrame) -> dict[str, Quantity]:
     return (
-        fit._quantities()
+        quantities_of(fit)
         | prefixed("UK", fit.predict(new, "UK", cov_compute=True))
         | prefixed("SK", fit.predict(new, "SK", cov_compute=True))
         | prefixed("corrected", fit.predict(new, "UK", bias_correct=True))
@@ -91,7 +91,9 @@ def _estimated(run: Run, fit: Any, arguments: Options, new: pd.DataFrame) -> dic
     criterion = np.log(fit.criterion) if fit.method == "LOO" else -fit.criterion
     # The parameters that the user reads must earn it, not only those that the search held.
     criterion = max(criterion, _criterion_at(fit, found))
-    setting = {name: x for name, x in fit._quantities().items() if name in ("terms", "F", "bounds")}
+    setting = {
+        name: x for name, x in quantities_of(fit).items() if name in ("terms", "F", "bounds")
+    }
     criteria = {
         "criterion": Quantity(criterion, "criterion"),
         "criterion" + AT_R: Quantity(_criterion_at(fit, theirs), "given_parameters"),

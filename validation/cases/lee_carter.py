@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from pydemography.life._survival import first_expectancy
 from pydemography.models.lee_carter._fit import LeeCarterFit
 from validation.case import Run, prefixed
@@ -17,7 +17,7 @@ def _fit_and_forecast(run: Run, model: Any, forecast: Options, options: Any) -> 
     with run.timed():
         fit = model(run.data, **options)
         future = fit.forecast(**{"h": 10} | (forecast or {}))
-    quantities = fit._quantities() | prefixed("forecast", future)
+    quantities = quantities_of(fit) | prefixed("forecast", future)
     # An error in the last kt reaches the index through the drift, so it grows with the horizon.
     index, reach = fit.bx.sum() * future.kt_f.to_numpy(), len(future.years)
     quantities["kt_f"] = Quantity(index, quantities["kt"].kind, reach)

@@ -8,7 +8,7 @@ import numpy as np
 
 import pydemography as dm
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity
 from validation.case import Run
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 import pydemography as dm
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._inputs import log_rates_of
+from pydemography.evaluation.quantities._registry import Quantity
 from pydemography.life._combine import in_unit
 from pydemography.projection._components import SEXES, male_share
 from pydemography.projection._pop_sim import draw_scenario, project

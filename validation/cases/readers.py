@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation.case import Run
 from validation.datasets import source_path
 
 
 def loaded(run: Run) -> dict[str, Quantity]:
     """``read_hmd``, ``read_hfd`` or ``read_rds``, as every other case gets its data."""
-    return run.data._quantities() | {"lambda": Quantity(run.data.lambda_, "exact")}
+    return quantities_of(run.data) | {"lambda": Quantity(run.data.lambda_, "exact")}
 
 
 def read_file(run: Run, folder: str, file: str, country: str | None = None) -> dict[str, Quantity]:
@@ -31,7 +31,7 @@ def read_demogdata(
     paths = [_path(folder, name) if name else None for name in (file, popfile)]
     with run.timed():
         data = dm.read_demogdata(paths[0], paths[1], **options)
-    return data._quantities() | {"lambda": Quantity(data.lambda_, "exact")}
+    return quantities_of(data) | {"lambda": Quantity(data.lambda_, "exact")}
 
 
 def _path(folder: str, file: str) -> Path:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from pydemography.smoothing._median_spline import SplineSpace, fit_median_spline, spread_knots
 from validation.case import Run
 
@@ -17,7 +17,7 @@ def smooth_demogdata(run: Run, **options: Any) -> Any:
     # Standard errors are far below the tolerance of a log rate, so they are compared relatively.
     return {
         name: replace(x, kind="optimised") if "serate" in name and x.kind == "smoothed" else x
-        for name, x in smooth._quantities().items()
+        for name, x in quantities_of(smooth).items()
     }
 
 

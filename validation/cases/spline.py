@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation.case import AT_R, SAME_ESTIMATES, Run, prefixed
 
 
@@ -14,7 +14,7 @@ def given(run: Run, h: int = 10, level: float = 80, **options: Any) -> dict[str,
     fit = dm.spline_gp(run.data, **options)
     wider = fit.forecast(h, level, trend_uncertainty=True)
     return (
-        fit._quantities() | prefixed("forecast", fit.forecast(h, level)) | prefixed("wider", wider)
+        quantities_of(fit) | prefixed("forecast", fit.forecast(h, level)) | prefixed("wider", wider)
     )
 
 

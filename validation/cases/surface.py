@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pydemography as dm
-from pydemography.core._quantity import Quantity
+from pydemography.evaluation.quantities._registry import Quantity
 from pydemography.models.surface._fit import SurfaceFit
 from validation.case import AT_R, SAME_ESTIMATES, Run
 

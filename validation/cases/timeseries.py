@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pydemography import timeseries
+from pydemography.components._long_run import component_signs
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity, component_signs
+from pydemography.evaluation.quantities._registry import Quantity
+from pydemography.evaluation.quantities._timeseries import kind_of_fit
 from pydemography.timeseries.autoregressive._arfima import arfima_at
 from pydemography.timeseries.autoregressive._kalman import SUM_OF_SQUARES
 from pydemography.timeseries.exponential._ets_fit import PARAMETERS
@@ -160,7 +162,7 @@ def _forecaster(
         for fit in fits:
             fit.forecast(H)
     if name not in _AT:
-        kind = "optimised" if name == "rwdrift" and missing else fits[0]._kind
+        kind = "optimised" if name == "rwdrift" and missing else kind_of_fit(fits[0])
         return _stacked(fits, name, "", kind)
     pairs = zip(series, _given(run, len(series)), strict=True)
     at_r = [_AT[name](y, given, options) for y, given in pairs]

@@ -9,7 +9,6 @@ import pandas as pd
 from pydemography.core._arrays import Array, age_index, as_labels, read_only, tidy_frame
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._cells import (
     INFER,
     are_middles,
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
 
 DEFAULT_LAMBDA = {"mortality": 0.0, "fertility": 0.4, "migration": 1.0, "population": 1.0}
 TABLE_FIELDS = ("rate", "pop", "count", "obs_var", "serate")
-_PLAIN_FIELDS = ("type", "label", "per", "lambda_", "account", "period", "as_of", "_kind")
+_PLAIN_FIELDS = ("type", "label", "per", "lambda_", "account", "period", "as_of", "_made_by")
 Labels = Iterable[float] | float | None
 
 
@@ -96,7 +95,7 @@ class DemogData(Plottable):
     lambda_: float
     account: tuple[str, ...] = ()
     _ages_are_middles: bool  # As in R's grouped data. Otherwise each is its group's first age.
-    _kind: str  # The row of the tolerance table that the rates fall under.
+    _made_by: str  # The step that estimated the rates, such as "smooth_demogdata". Else empty.
 
     def __init__(
         self,
@@ -118,7 +117,7 @@ class DemogData(Plottable):
         period: float | None = None,
         as_of: str | None = INFER,
         _ages_are_middles: bool | None = None,
-        _kind: str = "closed_form",
+        _made_by: str = "",
     ) -> None:
         check_choice("type", type, DEFAULT_LAMBDA)
         if not isinstance(per, int | float | np.number) or not 0 < per < np.inf:
@@ -134,7 +133,7 @@ class DemogData(Plottable):
             per=per,
             lambda_=DEFAULT_LAMBDA[type] if lambda_ is None else float(lambda_),
             account=tuple(account),
-            _kind=_kind,
+            _made_by=_made_by,
         )
         if not self.series:
             raise DataError("The data hold nothing: give rates, populations or counts.")
@@ -356,7 +355,7 @@ class DemogData(Plottable):
                 "where no year has a usable rate. Pool them with set_upperage, or leave them out."
             )
         result = pd.Series(centre, index=age_index(self.ages), name=name)
-        result.attrs["_kind"] = "iterated" if method == "hossjercroux" else self._kind
+        result.attrs["_made_by"] = "L1 median" if method == "hossjercroux" else self._made_by
         return result
 
     def __eq__(self, other: object) -> bool:
@@ -408,16 +407,3 @@ class DemogData(Plottable):
                 f"The data have no series {series!r}; they have {', '.join(self.series)}."
             )
         return series.lower()
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
-        for field in ("rate", "pop", "obs_var", "serate"):
-            kind = "closed_form" if field == "pop" else self._kind
-            for name, values in getattr(self, field).arrays.items():
-                quantity = Quantity(values, kind)
-                if kind == "smoothed" and field == "rate":  # That tolerance is on log rates.
-                    quantity = Quantity(box_cox(values, 0), kind)
-                elif kind == "smoothed":
-                    quantity = Quantity(values, "optimised")
-                quantities[f"{field}[{name}]"] = quantity
-        return quantities

@@ -11,7 +11,6 @@ from pydemography.core._arrays import Array, Seed, age_index, tidy_frame, year_i
 from pydemography.core._checks import check_level
 from pydemography.core._errors import DataError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._cells import cells_of, describe_ages, settle_cells
 from pydemography.core.data._data import DemogData
@@ -76,9 +75,10 @@ class Forecast(Plottable):
     as_of: str | None = None
     # The options of `model.simulate` that make its paths belong to this forecast.
     _simulate_options: Mapping[str, Any] = field(default_factory=dict)
-    # The row of the tolerance table, and the unit, of a difference in the log rates.
-    _kind: str = "closed_form"
-    _unit: Any = 1.0
+    # The step that estimated the rates, such as "lca: dt", and how far a unit error in what it
+    # estimated can move a log rate.
+    _made_by: str = ""
+    _sensitivity: float = 1.0
     # What to use instead, should this forecast be implausible.
     _advice: str = ""
 
@@ -114,6 +114,11 @@ class Forecast(Plottable):
             given = {name: known[name] if x is None else x for name, x in given.items()}
         rates = [self._stored("rate").astype(float)] if given["age_widths"] is None else []
         own.update(settle_cells(self.type, ages, self.years, rates, **given)[0])
+
+    @property
+    def _origin(self) -> dict[str, Any]:
+        """The fields that a result derived from this forecast inherits."""
+        return {"_made_by": self._made_by, "_sensitivity": self._sensitivity}
 
     @classmethod
     def from_arrays(
@@ -253,14 +258,3 @@ class Forecast(Plottable):
             _ages_are_middles=self.history is not None and self.history._ages_are_middles,
             **cells_of(self),
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
-        for name in _TABLES:
-            values = getattr(self, name).to_numpy()
-            if self.type == "migration":  # Net numbers of people, which have no log.
-                quantities[name] = Quantity(values, self._kind, self._unit)
-                continue
-            with np.errstate(divide="ignore", invalid="ignore"):
-                quantities[f"log {name}"] = Quantity(np.log(values), self._kind, self._unit)
-        return quantities

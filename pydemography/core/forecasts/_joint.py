@@ -9,7 +9,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import DataError
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._cells import describe_ages
 from pydemography.core.data._populations import ByKey, describe_keys, find_key
 from pydemography.core.display._describe import describe_fields, describe_runs
@@ -161,13 +160,6 @@ class JointForecast(Plottable, dict[Any, Forecast]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         dict.update(self, vars(self).pop("_items"))
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {
-            f"{name} {label}": quantity
-            for name, forecast in self.items()
-            for label, quantity in forecast._quantities().items()
-        }
 
 
 def derive_each(

@@ -56,10 +56,3 @@ class JointFit(Protocol, metaclass=_Joint):
 
     def simulate(self, h: int, nsim: int, seed: Seed) -> Mapping[str, Array]:
         """Draw joint paths of rates: for each population, paths × ages × years."""
-
-
-class Engine(Protocol):
-    """Computes a fit's methods elsewhere. The bridge puts one in the ``_engine`` of R's fits."""
-
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        """Compute ``fit.<method>(**options)``."""

@@ -6,7 +6,6 @@ from html import escape
 
 import pandas as pd
 
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._sealed import Sealed
 from pydemography.core.display._view import html_table, wrapped
 
@@ -44,6 +43,3 @@ class FitSummary(Sealed):
     def _repr_html_(self) -> str:
         caption = "<p>Errors of the fit, averaged (M) and integrated (I)</p>"
         return wrapped(f"<pre>{escape(self.description)}</pre>{caption}{html_table(self.averages)}")
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {scale: Quantity(row.to_numpy()) for scale, row in self.averages.iterrows()}

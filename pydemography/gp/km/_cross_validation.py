@@ -8,7 +8,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields
 from pydemography.core.display._sealed import Sealed
 from pydemography.gp.shared._dense import DenseSolution
@@ -20,7 +19,7 @@ class LeaveOneOut(Sealed):
 
     mean: pd.Series
     sd: pd.Series
-    _kind: str = "closed_form"
+    _made_by: str = ""
 
     def to_frame(self) -> pd.DataFrame:
         """A table with the columns ``mean`` and ``sd``."""
@@ -28,9 +27,6 @@ class LeaveOneOut(Sealed):
 
     def __repr__(self) -> str:
         return f"Leave-one-out predictions\n{self.to_frame()!r}"
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {name: Quantity(getattr(self, name), self._kind) for name in ("mean", "sd")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,20 +50,12 @@ class CrossValidation(Sealed):
     y: pd.Series
     cvcov_list: list[pd.DataFrame]
     cvcov_mat: pd.DataFrame | None
-    _kind: str = "closed_form"
+    _made_by: str = ""
 
     def __repr__(self) -> str:
         return describe_fields(
             "Cross-validation", folds=len(self.mean), points=sum(map(len, self.mean))
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        values = {
-            "mean": np.concatenate(self.mean),
-            "cvcov_list": np.concatenate([np.ravel(block) for block in self.cvcov_list]),
-            "cvcov_mat": self.cvcov_mat,
-        }
-        return {name: Quantity(v, self._kind) for name, v in values.items() if v is not None}
 
 
 def check_folds(folds: Any, points: int) -> list[Array]:
@@ -127,14 +115,14 @@ class HeldOut:
         return np.linalg.solve(mean, self.weights[rows]), np.linalg.inv(spread)
 
 
-def leave_one_out(held_out: HeldOut, y: pd.Series, kind: str) -> LeaveOneOut:
+def leave_one_out(held_out: HeldOut, y: pd.Series, made_by: str) -> LeaveOneOut:
     errors, variances = held_out.singles()
     sd = pd.Series(np.sqrt(variances), index=y.index, name="sd")
-    return LeaveOneOut((y - errors).rename("mean"), sd, kind)
+    return LeaveOneOut((y - errors).rename("mean"), sd, made_by)
 
 
 def cross_validate(
-    held_out: HeldOut, y: pd.Series, folds: list[Array], light: bool, kind: str
+    held_out: HeldOut, y: pd.Series, folds: list[Array], light: bool, made_by: str
 ) -> CrossValidation:
     means, blocks = [], []
     for rows in folds:
@@ -142,7 +130,7 @@ def cross_validate(
         means.append((y.iloc[rows] - errors).rename("mean"))
         blocks.append(pd.DataFrame(covariance, index=y.index[rows], columns=y.index[rows]))
     if light or held_out.for_mean is not held_out.for_spread:
-        return CrossValidation(means, y, blocks, None, kind)
+        return CrossValidation(means, y, blocks, None, made_by)
     every = np.concatenate(folds)
     joint = held_out.for_mean[np.ix_(every, every)]
     ends = np.cumsum([len(rows) for rows in folds])[:-1]
@@ -150,4 +138,4 @@ def cross_validate(
         parts = zip(blocks, np.split(joint, ends), strict=True)
         joint = np.vstack([block.to_numpy() @ part for block, part in parts]).T
     labels = y.index[every]
-    return CrossValidation(means, y, blocks, pd.DataFrame(joint, labels, labels), kind)
+    return CrossValidation(means, y, blocks, pd.DataFrame(joint, labels, labels), made_by)

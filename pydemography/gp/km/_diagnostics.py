@@ -9,7 +9,6 @@ import pandas as pd
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.gp.km._covariance import Covariance
 from pydemography.gp.km._criteria import Objective
 from pydemography.gp.km._cross_validation import (
@@ -38,8 +37,7 @@ class KmDiagnostics:
     _problem: KmProblem
     _solution: DenseSolution
     _strength: float
-    _kind: str
-    _engine: Engine | None = None
+    _made_by: str
 
     def leaveOneOut(self, type: str = "UK", *, trend_reestim: bool = False) -> LeaveOneOut:
         """Predict each observation from the others. R's ``leaveOneOut.km``.
@@ -62,10 +60,12 @@ class KmDiagnostics:
         >>> fit.leaveOneOut("UK").to_frame().shape
         (4, 2)
         """
-        universal = is_universal(type)
-        if self._engine is not None:
-            return self._engine.run("leaveOneOut", self, type=type, trend_reestim=trend_reestim)
-        return leave_one_out(HeldOut(self._solution, universal, trend_reestim), self.y, self._kind)
+        return self._leave_one_out(is_universal(type), trend_reestim)
+
+    def _leave_one_out(self, universal: bool, trend_reestim: bool) -> LeaveOneOut:
+        return leave_one_out(
+            HeldOut(self._solution, universal, trend_reestim), self.y, self._made_by
+        )
 
     def cv(
         self, folds: Any, type: str = "UK", *, trend_reestim: bool = True, light: bool = False
@@ -92,11 +92,13 @@ class KmDiagnostics:
         [1, 3]
         """
         universal, folds = is_universal(type), check_folds(folds, len(self.y))
-        if self._engine is not None:
-            options = {"type": type, "trend_reestim": trend_reestim, "light": light}
-            return self._engine.run("cv", self, folds=folds, **options)
+        return self._cross_validate(folds, universal, trend_reestim, light)
+
+    def _cross_validate(
+        self, folds: list[Array], universal: bool, trend_reestim: bool, light: bool
+    ) -> CrossValidation:
         held_out = HeldOut(self._solution, universal, trend_reestim)
-        return cross_validate(held_out, self.y, folds, light, self._kind)
+        return cross_validate(held_out, self.y, folds, light, self._made_by)
 
     def logLikFun(self, param: Any) -> float:
         """The log-likelihood at other parameters, less any penalty.
@@ -134,9 +136,9 @@ class KmDiagnostics:
             strength=self._strength,
             method="LOO" if name.startswith("leave") else "PMLE" if self._strength else "MLE",
         )
-        covariance, values = _covariance_from(objective, param)
-        if self._engine is not None:
-            return self._engine.run(name, self, param=values)
+        return self._score(name, objective, *_covariance_from(objective, param))
+
+    def _score(self, name: str, objective: Objective, covariance: Covariance, values: Array) -> Any:
         score = objective.score(covariance, slopes=name.endswith("Grad"))
         if name.endswith("Fun"):
             return float(score.value)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields
 from pydemography.core.display._plotting import Plottable
 from pydemography.gp.km._diagnostics import KmDiagnostics, is_universal
@@ -93,7 +92,7 @@ class KmFit(KmDiagnostics, Plottable):
             _problem=problem,
             _solution=solution,
             _strength=strength,
-            _kind="optimised" if problem.objective.free.any() else "closed_form",
+            _made_by="kernel search" if problem.objective.free.any() else "",
         )
 
     @property
@@ -161,14 +160,12 @@ class KmFit(KmDiagnostics, Plottable):
             "light_return": light_return,
             "bias_correct": bias_correct,
         }
-        if self._engine is not None:
-            fields = self._engine.run("predict", self, newdata=new, type=type, **options)
-        else:
-            trend = self._problem.trend.matrix(new)
-            fields = predict(
-                self._kriging, new, trend, self.X.index, universal=universal, **options
-            )
-        return KmPrediction(**fields, _kind=self._kind, _sd2=self.covariance.sd2)
+        fields = self._predict(new, universal, **options)
+        return KmPrediction(**fields, _made_by=self._made_by, _sd2=self.covariance.sd2)
+
+    def _predict(self, new: pd.DataFrame, universal: bool, **options: bool) -> dict[str, Any]:
+        trend = self._problem.trend.matrix(new)
+        return predict(self._kriging, new, trend, self.X.index, universal=universal, **options)
 
     def simulate(
         self,
@@ -206,22 +203,24 @@ class KmFit(KmDiagnostics, Plottable):
         >>> fit.simulate(2, seed=1, newdata=[1, 1.5], cond=True)[0].round(4).tolist()
         [3.0, 3.0]
         """
-        nsim, kriging = check_count("nsim", nsim), self._kriging
+        nsim = check_count("nsim", nsim)
         extra = as_vector(nugget_sim, "nugget_sim", 1, "a variance", least="zero").item()
-        new, noise = self._problem.design, self._problem.objective.data.noise
         if newdata is not None:
-            new = as_new_points(newdata, self.covariance.var_names, by_name=checkNames)
-            noise = np.zeros(len(new))
-        kriging.check_joint(len(new), matrices=5)
-        if self._engine is not None:
-            options = {"newdata": None if newdata is None else new, "nugget_sim": extra}
-            draws = self._engine.run("simulate", self, nsim=nsim, seed=seed, cond=cond, **options)
-        else:
-            trend = self._problem.trend.matrix(new)
-            mean, joint = kriging.joint(new.to_numpy(), trend, noise + extra, cond)
-            normals = np.random.default_rng(seed).standard_normal((nsim, len(new)))
-            draws = mean + normals @ square_root(joint).T
-        return pd.DataFrame(draws, pd.RangeIndex(nsim, name="path"), new.index, copy=False)
+            newdata = as_new_points(newdata, self.covariance.var_names, by_name=checkNames)
+        labels = self.X.index if newdata is None else newdata.index
+        self._kriging.check_joint(len(labels), matrices=5)
+        draws = self._draw(newdata, nsim=nsim, seed=seed, cond=cond, nugget_sim=extra)
+        return pd.DataFrame(draws, pd.RangeIndex(nsim, name="path"), labels, copy=False)
+
+    def _draw(
+        self, new: pd.DataFrame | None, nsim: int, seed: Seed, cond: bool, nugget_sim: float
+    ) -> Any:
+        noise = self._problem.objective.data.noise if new is None else np.zeros(len(new))
+        new = self._problem.design if new is None else new
+        trend = self._problem.trend.matrix(new)
+        mean, joint = self._kriging.joint(new.to_numpy(), trend, noise + nugget_sim, cond)
+        normals = np.random.default_rng(seed).standard_normal((nsim, len(new)))
+        return mean + normals @ square_root(joint).T
 
     def update(
         self,
@@ -266,13 +265,12 @@ class KmFit(KmDiagnostics, Plottable):
         again = (active and cov_reestim, active and trend_reestim, active and nugget_reestim)
         options = refit_options(problem, self.covariance, coefficients, again, kmcontrol)
         arguments = {"design": design, "response": y, "options": options._replace(noise_var=noise)}
-        if self._engine is not None:
-            fit = self._engine.run("update", self, **arguments)
-        else:
-            larger = pose_problem(self.trend_formula, **arguments)
-            fit = self._assemble(larger, estimate(larger))
-        kind = fit._kind if self._kind == "closed_form" else self._kind
-        return replace(fit, param_estim=self.param_estim, _kind=kind)
+        origin = {"_made_by": self._made_by} if self._made_by else {}
+        return self._refit(arguments, param_estim=self.param_estim, **origin)
+
+    def _refit(self, arguments: dict[str, Any], **kept: Any) -> "KmFit":
+        larger = pose_problem(self.trend_formula, **arguments)
+        return replace(self._assemble(larger, estimate(larger)), **kept)
 
     @overload
     def coef(self, type: Literal["trend", "range", "shape"]) -> pd.Series: ...
@@ -342,17 +340,3 @@ class KmFit(KmDiagnostics, Plottable):
             )
             + f"\n{self.covariance!r}"
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {
-            "terms": Quantity(np.array(self.trend_coef.index, dtype=str), "exact"),
-            "F": Quantity(self.F.to_numpy()),
-        }
-        if self._problem.objective.free.any() and self.criterion is not None:
-            # A better peak than R's has other parameters, so only the criterion is compared.
-            loss = np.log(self.criterion) if self.method == "LOO" else -self.criterion
-            name = "log of leave-one-out error" if self.method == "LOO" else "minus loglik"
-            bounds = Quantity(np.append(self.lower, self.upper))
-            return {**quantities, "bounds": bounds, name: Quantity(loss, "criterion")}
-        values = {"loglik": self.loglik, "trend_coef": self.trend_coef, "sd2": self.covariance.sd2}
-        return quantities | {name: Quantity(value, self._kind) for name, value in values.items()}

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._sealed import Sealed
 from pydemography.gp.km._covariance import Covariance
 from pydemography.gp.shared._dense import DenseSolution, solve_lower
@@ -43,7 +42,7 @@ class KmPrediction(Sealed):
     cov: pd.DataFrame | None = None
     c: pd.DataFrame | None = None
     Tinv_c: pd.DataFrame | None = None
-    _kind: str = "closed_form"
+    _made_by: str = ""
     _sd2: float = 1.0
 
     def to_frame(self) -> pd.DataFrame:
@@ -53,21 +52,6 @@ class KmPrediction(Sealed):
 
     def __repr__(self) -> str:
         return f"Kriging prediction\n{self.to_frame()!r}"
-
-    def _quantities(self) -> dict[str, Quantity]:
-        table = self.to_frame()
-        if self.sd is not None:
-            # At an observed point the variance is zero but for rounding, which a root magnifies.
-            exact = (self.sd**2 < 1e-13 * self._sd2).to_numpy()
-            table.loc[exact, "sd"] = 0.0
-            for bound in ("lower95", "upper95"):
-                table[bound] = np.where(exact, self.mean, table[bound])
-        quantities = {name: Quantity(table[name].to_numpy(), self._kind) for name in table}
-        if self.cov is not None:
-            # Measured against the variances, since most covariances are near zero.
-            variances = self.cov.to_numpy().diagonal()
-            quantities["cov"] = Quantity(self.cov.to_numpy() + variances.max(), self._kind)
-        return quantities
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Turn a result into a tree of JSON values and a list of plain arrays."""
 
 from functools import partial
+from inspect import isfunction
 from typing import Any
 
 import numpy as np
@@ -107,10 +108,10 @@ class Packer:
         self.objects.append(entry)
         self._seen[id(value)] = value, node
         for field, member in (value.__getstate__() or {}).items():
-            if field == "_engine" and member is not None:
-                warn(f"{where} was fitted by R. Once loaded, it forecasts natively.")
-                member = None
-            entry["fields"][field] = self.pack(member, f"{where}.{field}")
+            if not isfunction(getattr(type(value), field, None)):
+                entry["fields"][field] = self.pack(member, f"{where}.{field}")
+        if len(entry["fields"]) < len(value.__getstate__() or {}):  # The bridge replaced methods.
+            warn(f"{where} was fitted by R. Once loaded, it forecasts natively.")
         return node
 
 

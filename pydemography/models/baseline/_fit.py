@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index, age_year_frame
-from pydemography.core._checks import check_count, normal_quantile
+from pydemography.core._checks import check_count, check_level, normal_quantile
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import log_rates_of
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._paths import Paths, future_paths
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.models.baseline._estimate import (
     Walks,
     changes_over,
@@ -54,7 +52,6 @@ class RandomWalkFit(Plottable):
     fitted: pd.DataFrame
     data: DemogData
     noise: pd.Series | None = None
-    _engine: Engine | None = None
 
     _drawings = ("fitted", "residuals")
 
@@ -82,10 +79,10 @@ class RandomWalkFit(Plottable):
         >>> dm.random_walk(dm.sample_fertility()).forecast(h=5).rate.shape
         (35, 5)
         """
-        h, quantile = check_count("h", h), normal_quantile(level)
-        if self._engine is not None and self.noise is None:
-            return self._engine.run("forecast", self, h=h, level=level)
-        log_rate, steps = self._expected(h)
+        return self._forecast(check_count("h", h), check_level(level))
+
+    def _forecast(self, h: int, level: float) -> Forecast:
+        (log_rate, steps), quantile = self._expected(h), normal_quantile(level)
         sigma, drift_se = self._stored("sigma")[:, None], self._stored("drift_se")[:, None]
         scatter = 0 if self.noise is None else self._stored("noise")[:, None] ** 2
         margin = quantile * np.sqrt(steps * sigma**2 + (steps * drift_se) ** 2 + 2 * scatter)
@@ -163,10 +160,6 @@ class RandomWalkFit(Plottable):
         cure = "" if self.noise is not None else "; or noise=True, for an interval that holds"
         about = {"method": self._method, "_advice": f"Use ensemble, the recommended model{cure}."}
         return Forecast.from_arrays(self.data, None, rate, lower, upper, level, model=self, **about)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        names = ("drift", "drift_se", "sigma", "fitted")
-        return {name: Quantity(getattr(self, name).to_numpy()) for name in names}
 
 
 def labelled_walk(data: DemogData, walks: Walks, noise: bool) -> RandomWalkFit:

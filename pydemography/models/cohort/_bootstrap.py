@@ -9,14 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._checks import normal_quantile
+from pydemography.core._checks import check_level, normal_quantile
 from pydemography.core._errors import FitWarning, warn
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._paths import Paths
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.core.running._jobs import SECONDS_WORTH_WORKERS, check_jobs, progress_bar
 from pydemography.models.cohort._constraints import identified
 from pydemography.models.cohort._estimate import Estimate
@@ -56,7 +54,6 @@ class CohortBootstrap(Plottable):
     death_type: str
     _setting: Setting
     _samples: tuple[Parameters, ...]
-    _engine: Engine | None = None
 
     _drawings = ("terms",)
 
@@ -117,10 +114,11 @@ class CohortBootstrap(Plottable):
         >>> fit.bootstrap(20, seed=1).forecast(h=5, level=95).upper.shape
         (35, 5)
         """
+        _, h = check_paths(self.n_boot, len(self._setting.data.ages), h)
+        return self._forecast(h, check_level(level), options)
+
+    def _forecast(self, h: int, level: float, options: dict[str, Any]) -> CohortForecast:
         setting, quantile = self._setting, normal_quantile(level)
-        _, h = check_paths(self.n_boot, len(setting.data.ages), h)
-        if self._engine is not None:
-            return self._engine.run("forecast", self, h=h, level=level, **options)
         futures = setting.futures([self.model._values, *self._samples], h, options)
         centre = next(futures)
         bounds = mixture_bounds(setting.terms.link, futures, quantile)
@@ -154,8 +152,9 @@ class CohortBootstrap(Plottable):
         """
         wanted = self.n_boot if nsim is None else nsim
         nsim, h = check_paths(wanted, len(self._setting.data.ages), h)
-        if self._engine is not None:
-            return self._engine.run("simulate", self, h=h, nsim=nsim, seed=seed, **options)
+        return self._simulate(h, nsim, seed, options)
+
+    def _simulate(self, h: int, nsim: int, seed: Seed, options: dict[str, Any]) -> Paths:
         return self._setting.paths(self._samples, h, nsim, seed, options)
 
     def summary(self) -> pd.DataFrame:
@@ -176,14 +175,6 @@ class CohortBootstrap(Plottable):
         return describe_fields(
             f"Bootstrap of the {title}", type=self.type + about, samples=self.n_boot
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        mean, deviation = self.summary().to_numpy().T
-        error = deviation * np.sqrt(2 / self.n_boot)
-        return {
-            "mean": Quantity(mean, "random", np.maximum(error, 1e-9)),
-            "log sd": Quantity(np.log(np.maximum(deviation, 1e-9)), "random", self.n_boot**-0.5),
-        }
 
 
 def bootstrapped(

@@ -8,16 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._checks import check_choice, check_count, normal_quantile
+from pydemography.core._checks import check_choice, check_count, check_level, normal_quantile
 from pydemography.core._errors import OptionError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._labels import checked_labels
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._paths import Paths
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.models.cohort import _links
 from pydemography.models.cohort._bootstrap import CohortBootstrap, bootstrapped
 from pydemography.models.cohort._cells import as_table
@@ -69,7 +67,6 @@ class CohortFit(Plottable):
     _setting: Setting
     _values: Parameters
     _const: str | ConstFun = "sum"
-    _engine: Engine | None = None
 
     _drawings = (
         "terms",
@@ -318,11 +315,11 @@ class CohortFit(Plottable):
             "gc_lookback": gc_lookback,
             **search,
         }
-        h, quantile = check_count("h", h), normal_quantile(level)
-        if self._engine is not None:
-            return self._engine.run("forecast", self, h=h, level=level, **options)
+        return self._forecast(check_count("h", h), check_level(level), options)
+
+    def _forecast(self, h: int, level: float, options: dict[str, Any]) -> CohortForecast:
         (future,) = self._setting.futures([self._values], h, options)
-        margin = quantile * future.deviation()
+        margin = normal_quantile(level) * future.deviation()
         bounds = future.rates(-margin), future.rates(margin)
         return self._setting.forecast(future, bounds, level, model=self, _simulate_options=options)
 
@@ -349,8 +346,9 @@ class CohortFit(Plottable):
         (20, 35, 5)
         """
         nsim, h = check_paths(nsim, len(self.ages), h)
-        if self._engine is not None:
-            return self._engine.run("simulate", self, h=h, nsim=nsim, seed=seed, **options)
+        return self._simulate(h, nsim, seed, options)
+
+    def _simulate(self, h: int, nsim: int, seed: Seed, options: dict[str, Any]) -> Paths:
         return self._setting.paths([self._values], h, nsim, seed, options)
 
     def bootstrap(
@@ -398,9 +396,10 @@ class CohortFit(Plottable):
             "death_type": check_choice("death_type", death_type, ("observed", "fitted")),
             "seed": seed,
         }
-        if self._engine is not None:
-            return self._engine.run("bootstrap", self, **options)
-        return bootstrapped(self, **options, n_jobs=n_jobs, progress=progress)
+        return self._bootstrap(**options, n_jobs=n_jobs, progress=progress)
+
+    def _bootstrap(self, **options: Any) -> CohortBootstrap:
+        return bootstrapped(self, **options)
 
     def summary(self) -> FitSummary:
         """The model, and the errors of its fitted central rates and their logs."""
@@ -423,18 +422,3 @@ class CohortFit(Plottable):
 
     def _frame(self, values: Array) -> pd.DataFrame:
         return age_year_frame(values, self.ages, self.years)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {
-            "ages": Quantity(self.ages, "exact"),
-            "years": Quantity(self.years, "exact"),
-            "npar": Quantity(self.npar, "exact"),
-            "nobs": Quantity(self.nobs, "exact"),
-            "deviance": Quantity(self.deviance, "iterated"),
-            "loglik": Quantity(self.loglik, "iterated"),
-            "fitted": Quantity(self.fitted.to_numpy(), "optimised"),
-            "residuals": Quantity(self.residuals.to_numpy(), "optimised"),
-        }
-        for name in self._setting.terms.names:
-            quantities[name] = Quantity(getattr(self._values, name), "optimised")
-        return quantities

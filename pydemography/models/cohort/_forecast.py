@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
-from pydemography.core._quantity import Quantity
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.models.cohort._future import Future
 from pydemography.models.cohort._links import probabilities
@@ -61,18 +60,6 @@ class CohortForecast(Forecast):
 
     def _probabilities(self, rates: pd.DataFrame) -> pd.DataFrame:
         return age_year_frame(probabilities(rates.to_numpy() / self.per), self.ages, self.years)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = super()._quantities()
-        if self.kt_f is not None:
-            for term in self.kt_f["mean"]:
-                index = self.kt_f.xs(term, axis=1, level=1)
-                quantities[f"kt_f[{term}]"] = Quantity(index.to_numpy(), self._kind)
-        if self.gc_f is not None:
-            # The index has no natural zero, so it is measured by the factor that it puts on rates.
-            loading = np.nanmax(np.abs(getattr(self.model, "model", self.model).b0x))
-            quantities["gc_f"] = Quantity(np.exp(loading * self.gc_f.to_numpy()), self._kind)
-        return quantities
 
 
 def index_bounds(future: Future, quantile: float) -> tuple[Array | None, Array | None]:

@@ -128,5 +128,5 @@ class Setting:
         data, (rate, lower, upper) = self.data, (self.data.per * each for each in rates)
         years = np.concatenate([data.years, future_years(data.years, rate.shape[1])])
         fields |= index_frames(*indexes, years, birth_years(data.ages, years))
-        fields |= {"method": self.name, "_kind": "optimised", "_advice": _ADVICE}
+        fields |= {"method": self.name, "_made_by": "stmomo", "_advice": _ADVICE}
         return CohortForecast.from_arrays(data, None, rate, lower, upper, level, **fields)

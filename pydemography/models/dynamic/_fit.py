@@ -13,7 +13,6 @@ from pydemography.core._arrays import Array, Seed, age_index, age_year_frame, ye
 from pydemography.core._checks import check_count, check_level
 from pydemography.core._errors import OptionError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_fields, describe_runs
@@ -184,7 +183,7 @@ class DynamicFit(Plottable):
             SeriesForecast(pd.Series(mean, years), pd.Series(variance, years), level, model)
             for mean, variance, _, model in futures
         ]
-        is_exact = method is None and self._plan.learner_name != "nnet"
+        learner = "nnet" if self._plan.learner_name == "nnet" else "linear"
         return DynamicForecast.from_arrays(
             self.data,
             None,
@@ -199,7 +198,7 @@ class DynamicFit(Plottable):
             _bounds=bounds,
             _advice=_ADVICE,
             _simulate_options={"method": method, **options},
-            _kind="closed_form" if is_exact else "optimised",
+            _made_by=f"dynamic_fdm: {learner if method is None else 'scores'}",
         )
 
     def simulate(
@@ -308,18 +307,6 @@ class DynamicFit(Plottable):
         for curves in sample:
             curves += rest.take(rng.integers(len(self.years), size=nsim), axis=1)
         return sample
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {
-            "order": Quantity(self.order, "exact"),
-            "differences": Quantity(self.differences.to_numpy(), "exact"),
-        }
-        for name in ("basis", "coeff", "varprop", "fitted"):
-            quantities[name] = Quantity(getattr(self, name).to_numpy())
-        if self.order_errors is not None:
-            kind = "optimised" if self._plan.learner_name == "nnet" else "closed_form"
-            quantities["order_errors"] = Quantity(self.order_errors.to_numpy(), kind)
-        return quantities
 
 
 def _drawn(score: ScoreForecast, nsim: int, rng: np.random.Generator) -> Array:

@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
 from pydemography.core.forecasts._forecast import Forecast
-from pydemography.models.shared._quantiles import bound_errors
 from pydemography.timeseries.shared._protocol import SeriesForecast
 
 
@@ -36,10 +33,3 @@ class DynamicForecast(Forecast):
     _bounds: Array  # With the reach of their Monte Carlo error.
 
     _drawings = ("components",)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = super()._quantities()
-        errors = bound_errors(np.log(self._bounds))
-        for name, error in zip(("log lower", "log upper"), errors, strict=True):
-            quantities[name] = Quantity(quantities[name].values, "random", error)
-        return quantities

@@ -8,7 +8,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_index
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import ByKey, find_key
@@ -180,13 +179,6 @@ class Ensemble(Plottable):
         chosen = {name: forecasts[name] for name in self.weights.index}
         return combine(chosen, self.weights.to_numpy())[..., 0]
 
-    def _quantities(self) -> dict[str, Quantity]:
-        return {
-            "members": Quantity(self.weights.index.to_numpy(str), "exact"),
-            "weights": Quantity(self.weights.to_numpy()),
-            "shock_years": Quantity(self.shock_years, "exact"),
-        }
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensembles(Plottable, Mapping[str, Ensemble]):
@@ -260,10 +252,3 @@ class Ensembles(Plottable, Mapping[str, Ensemble]):
             f"Ensemble fits to {len(self)} populations\n{facts.T}\n"
             f"with the weights\n{self.weights.round(2)}"
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {
-            f"{name} {field}": quantity
-            for name, fit in self.items()
-            for field, quantity in fit._quantities().items()
-        }

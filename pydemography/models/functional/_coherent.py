@@ -9,7 +9,6 @@ import numpy as np
 from pydemography.core._arrays import Seed
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._extract import cap_ages
 from pydemography.core.data._inputs import check_data
@@ -18,7 +17,6 @@ from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import ProductAndRatios
 from pydemography.core.forecasts._paths import Paths
 from pydemography.core.forecasts._plausibility import unchecked
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.core.numerics._transform import box_cox, inverse_box_cox
 from pydemography.models.functional._coherent_forecast import CoherentForecast, joined
 from pydemography.models.functional._curves import TYPES
@@ -55,7 +53,6 @@ class CoherentFit(ProductAndRatios):
     product: FdmFit
     ratio: dict[str, FdmFit]
     data: dict[str, DemogData]
-    _engine: Engine | None = None
 
     _is_joint = True
 
@@ -106,12 +103,22 @@ class CoherentFit(ProductAndRatios):
             raise OptionError("Coherent intervals are normal. Use simulate(bootstrap=True).")
         if options.get("obs_var") == "binomial":
             raise OptionError("A product of rates is not binomial. Leave obs_var out.")
+        return self._forecast(h, level, K, drange, method, ratio_method, allowmean, options)
+
+    def _forecast(
+        self,
+        h: int,
+        level: float,
+        K: int,
+        drange: Any,
+        method: Any,
+        ratio_method: Any,
+        allowmean: bool | None,
+        options: dict[str, Any],
+    ) -> CoherentForecast:
         mean = {} if allowmean is None else {"allowmean": allowmean}
         if method in ("arima", "arfima"):
             options |= mean
-        if self._engine is not None:
-            options |= {"K": K, "drange": drange, "method": method, "ratio_method": ratio_method}
-            return self._engine.run("forecast", self, h=h, level=level, **options)
         own = {key: options[key] for key in _SHARED_OPTIONS if key in options}
         if ratio_method == "arfima":
             own |= {"drange": drange, "estim": "mle"} | mean
@@ -125,6 +132,9 @@ class CoherentFit(ProductAndRatios):
                 for group, fit in self.ratio.items()
             }
         return joined(self, product, ratio)
+
+    def _paths_about(self, forecast: CoherentForecast, **options: Any) -> dict[str, Paths]:
+        return forecast._draw(**options)
 
     def simulate(
         self, h: int = 50, nsim: int = 100, seed: Seed = None, **options: Any
@@ -171,10 +181,6 @@ class CoherentFit(ProductAndRatios):
 
     def _parts(self) -> dict[str, FdmFit]:
         return {"product": self.product} | {f"ratio {key}": fit for key, fit in self.ratio.items()}
-
-    def _quantities(self) -> dict[str, Quantity]:
-        parts = ((part, fit._quantities()) for part, fit in self._parts().items())
-        return {f"{part} {name}": each[name] for part, each in parts for name in each}
 
 
 def _using_every_year(fit: FdmFit) -> FdmFit:

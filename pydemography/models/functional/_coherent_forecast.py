@@ -9,7 +9,6 @@ import numpy as np
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import OptionError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._plotting import ProductAndRatios
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import JointForecast
@@ -62,7 +61,7 @@ class CoherentForecast(ProductAndRatios, JointForecast):
             tables = normal_bounds(product._start, centre, variance, product.level)
             labels = labels_of(self.model.data[group], self.model, "Product–ratio")
             groups[group] = GroupForecast(
-                *tables, product.level, **labels, _kind="optimised", _whole=self, _group=group
+                *tables, product.level, **labels, _made_by="coherentfdm", _whole=self, _group=group
             )
         JointForecast.__init__(self, groups, self.model)
 
@@ -106,9 +105,10 @@ class CoherentForecast(ProductAndRatios, JointForecast):
         return joined(self.model, updated, ratios)
 
     def _joint_paths(self, nsim: int, seed: Seed, **options: Any) -> dict[str, Paths]:
+        return self._fit._paths_about(self, nsim=nsim, seed=seed, **options)
+
+    def _draw(self, nsim: int, seed: Seed, **options: Any) -> dict[str, Paths]:
         """In each path, the groups share one product, and their ratios multiply to 1."""
-        if self.model._engine is not None:
-            return self.model._engine.run("paths", self, nsim=nsim, seed=seed, **options)
         nsim, _ = check_paths(nsim, len(self) * len(self.product.ages), len(self.product.years))
         rng = np.random.default_rng(seed)
         shared = self.product._deviations(nsim, rng, **options)
@@ -124,13 +124,6 @@ class CoherentForecast(ProductAndRatios, JointForecast):
             group: paths_like(self._members[group], rates(centre + shared + deviations, floor=0))
             for (group, (centre, _)), deviations in zip(self._moments.items(), own, strict=True)
         }
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {"years": Quantity(self.product.years, "exact")}
-        for group, (centre, variance) in self._moments.items():
-            quantities[f"{group} mean"] = Quantity(centre, "optimised")
-            quantities[f"{group} standard error"] = Quantity(np.sqrt(variance), "optimised")
-        return quantities
 
 
 def joined(

@@ -118,9 +118,10 @@ class FdmFit(FunctionalFit):
         check_choice("obs_var", obs_var, ("data", "binomial", "none"))
         options |= checked_request(h, level, jumpchoice, pimethod)
         options |= {"method": method, "B": B, "usedata": usedata, "seed": seed}
-        if self._engine is not None:
-            options |= {"jumpchoice": jumpchoice, "adjust": adjust, "obs_var": obs_var}
-            return self._engine.run("forecast", self, warnings=warnings, **options)
+        return self._forecast(jumpchoice, adjust, obs_var=obs_var, warnings=warnings, **options)
+
+    def _forecast(self, jumpchoice: str, adjust: bool, **options: Any) -> FunctionalForecast:
+        obs_var, warnings = options.pop("obs_var"), options.pop("warnings")
         start = self._start(jumpchoice, adjust)
         if obs_var == "data":
             start = replace(start, observ=stored_variance(self.data, self.lambda_ is not None))

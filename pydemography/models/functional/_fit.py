@@ -12,11 +12,9 @@ from pydemography.components._grid import observed_curves, observed_points
 from pydemography.components._principal import Decomposition, further_components
 from pydemography.core._arrays import Array, Seed, age_index, year_index
 from pydemography.core._checks import check_choice, check_count, check_level
-from pydemography.core._quantity import Quantity, component_signs
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._paths import Paths
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.models.functional._curves import Curves
 from pydemography.models.functional._estimate import Recipe
 from pydemography.models.functional._forecast import FunctionalForecast, forecast_curves
@@ -65,7 +63,6 @@ class FunctionalFit(Plottable):
     _curves: Curves
     _parts: Decomposition
     _recipe: Recipe
-    _engine: Engine | None = None
 
     _drawings = ("components", "fitted", "residuals")
 
@@ -183,11 +180,16 @@ class FunctionalFit(Plottable):
         """
         options |= checked_request(h, level, jumpchoice, pimethod)
         options |= {"method": method, "B": B, "usedata": usedata, "seed": seed}
-        if self._engine is not None:
-            return self._engine.run(
-                "forecast", self, jumpchoice=jumpchoice, adjust=adjust, **options
-            )
+        return self._forecast(jumpchoice, adjust, **options)
+
+    def _forecast(self, jumpchoice: str, adjust: bool, **options: Any) -> FunctionalForecast:
         return forecast_curves(self._start(jumpchoice, adjust), self._labels(), **options)
+
+    def _updated(self, forecast: FunctionalForecast, coeff: dict[str, Any]) -> FunctionalForecast:
+        return forecast._with_scores(coeff)
+
+    def _paths_about(self, forecast: FunctionalForecast, **options: Any) -> Paths:
+        return forecast._draw(**options)
 
     def simulate(self, h: int = 10, nsim: int = 100, seed: Seed = None, **options: Any) -> Paths:
         """Draw future curves, paths × points × years.
@@ -235,10 +237,6 @@ class FunctionalFit(Plottable):
             return np.empty((len(values), 0)), np.empty((len(self.years), 0))
         return further_components(remainder, observed_points(values), observed_curves(values))
 
-    @property
-    def _kind(self) -> str:
-        return "closed_form" if self.method == "classical" else "iterated"
-
     def _numbered(self, stem: str, further: int | None = None) -> list[str]:
         first, count = (0, self.order) if further is None else (self.order, further)
         return [f"{stem}{first + number + 1}" for number in range(count)]
@@ -248,22 +246,6 @@ class FunctionalFit(Plottable):
 
     def _by_year(self, values: Array, names: list[str]) -> pd.DataFrame:
         return pd.DataFrame(values, index=year_index(self.years), columns=names)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        parts, effects = self._parts, len(self._parts.effects)
-        signs = component_signs(parts.basis[:, effects:])
-        values = {
-            **{name: parts.basis[:, 0] for name in parts.effects if name == "mean"},
-            **{name: parts.coeff[:, effects - 1] for name in parts.effects if name == "level"},
-            "basis": parts.basis[:, effects:] * signs,
-            "coeff": parts.coeff[:, effects:] * signs,
-            "varprop": parts.varprop,
-            "mean_se": parts.mean_se,
-            "weights": parts.weights,
-        }
-        return {"years": Quantity(self.years, "exact")} | {
-            name: Quantity(value, self._kind) for name, value in values.items() if value.size
-        }
 
     def _title(self) -> str:
         return "Functional time series model"

@@ -1,7 +1,7 @@
 """Forecasts of a functional model: their variance, their paths, and their update."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -13,7 +13,6 @@ from pydemography.core._arrays import Array, Seed, age_index, year_index
 from pydemography.core._checks import check_count, normal_quantile
 from pydemography.core._errors import FitWarning, OptionError, warn
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_runs
@@ -31,7 +30,6 @@ from pydemography.models.functional._variance import (
     variance_parts,
     with_residuals,
 )
-from pydemography.models.shared._quantiles import bound_errors, bounds_with_reach
 from pydemography.models.shared._scores import forecast_of, forecasters
 from pydemography.timeseries._registry import Method
 from pydemography.timeseries.shared._protocol import SeriesFit, SeriesForecast
@@ -142,8 +140,10 @@ class FunctionalForecast(Forecast):
                 f"The scores are {', '.join(start.names)}; they do not match "
                 f"{', '.join(map(str, sorted(strays)))}."
             )
-        if self.model._engine is not None:
-            return self.model._engine.run("update", self, coeff=given)
+        return self.model._updated(self, given)
+
+    def _with_scores(self, given: Mapping[str, Any]) -> "FunctionalForecast":
+        start = self._start
         scores = {
             key: replacement(start, key, given[key], self._origins[key]) for key in start.names
         }
@@ -186,8 +186,9 @@ class FunctionalForecast(Forecast):
         """
         options = {"bootstrap": bootstrap, "adjust_modelvar": adjust_modelvar}
         options["all_errors"] = all_errors
-        if self.model._engine is not None:
-            return self.model._engine.run("paths", self, nsim=nsim, seed=seed, **options)
+        return self.model._paths_about(self, nsim=nsim, seed=seed, **options)
+
+    def _draw(self, nsim: int, seed: Seed, **options: Any) -> Paths:
         nsim, _ = check_paths(nsim, *self._centre.shape)
         draws = self._deviations(nsim, np.random.default_rng(seed), **options)
         draws += self._centre
@@ -223,22 +224,6 @@ class FunctionalForecast(Forecast):
         variance = parts["model"] + (parts["error"] + all_errors * parts["mean"])[:, None]
         factor = parts["adj_factor"][:, None] if adjust_modelvar else 1
         return variance * factor + all_errors * parts["observ"][:, None]
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {"ages": Quantity(self.ages, "exact"), "years": Quantity(self.years, "exact")}
-        scale = self._start.scale
-        for name in ("mean", "lower", "upper"):
-            quantities[name] = Quantity(scale.of(getattr(self, name)), self._kind)
-        if self.bootsamp is not None:
-            ordered = np.sort(scale.of(self.bootsamp).T)
-            errors = bound_errors(bounds_with_reach(ordered, 0.5 - self.level / 200)).T
-            for name, error in zip(("lower", "upper"), errors, strict=True):
-                quantities[name] = Quantity(quantities[name].values, "random", error)
-            return quantities
-        for name in (part.name for part in fields(Variance)):
-            kind = self._kind if name in ("model", "total", "coeff", "adj_factor") else None
-            quantities[f"var.{name}"] = Quantity(self._variance[name], kind or self.model._kind)
-        return quantities
 
 
 def labels_of(data: DemogData, fit: Any, method: str) -> dict[str, Any]:
@@ -298,7 +283,7 @@ def combine(
         tables = _as_rates(start, centre, *np.quantile(sample, [tail, 1 - tail], 0))
         ages, years = tables[0].axes
         bootsamp = Paths(start.scale.rates(sample), ages, years, per=labels.get("per", 1))
-    kinds = {getattr(score.model, "_kind", "optimised") for score in coeff.values()}
+    steps = {f"scores: {type(score.model).__name__}" for score in coeff.values()}
     return FunctionalForecast(
         *tables,
         level,
@@ -309,7 +294,7 @@ def combine(
         _variance=parts,
         _one_step=one_step,
         _origins=dict(coeff),
-        _kind="optimised" if "optimised" in kinds else "given_parameters",
+        _made_by=" + ".join(sorted(steps)),
         **labels,
     )
 

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pydemography.components._long_run import component_signs
 from pydemography.components._pls import PartialFit
 from pydemography.core._arrays import Array, Seed, age_year_frame
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError
-from pydemography.core._quantity import Quantity, component_signs
 from pydemography.core.data._calendar import future_years
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.core.running._threads import one_thread
 from pydemography.models.functional._curves import complete_table
 from pydemography.models.functional._fplsr_intervals import (
@@ -25,7 +24,6 @@ from pydemography.models.functional._fplsr_intervals import (
     bootstrap_sample,
     delta_margin,
 )
-from pydemography.models.shared._quantiles import bound_errors, bounds_with_reach
 from pydemography.models.shared._summary import FitSummary, summarise_fit
 
 
@@ -87,7 +85,6 @@ class FplsrFit(Plottable):
     _curves: pd.DataFrame
     _model: Regression
     _alpha: float = 0.05
-    _engine: Engine | None = None
 
     _drawings = ("next curve", "fitted", "residuals")
 
@@ -100,17 +97,16 @@ class FplsrFit(Plottable):
         (21, 3)
         """
         years = future_years(self._curves.columns.to_numpy(), h)
-        if self._engine is not None:
-            values = self._engine.run("forecast", self, h=len(years))
-        else:
-            rows = self._curves.to_numpy().T
-            with one_thread():
-                for _ in years:
-                    rows = np.vstack([rows, self._model.next_curve(rows)])
-            values = rows[-len(years) :].T
-        table = age_year_frame(values, self._curves.index, years)
-        table.attrs["_kind"] = self._kind
+        table = age_year_frame(self._next_curves(len(years)), self._curves.index, years)
+        table.attrs["_made_by"] = f"fplsr: {self._model.type}"
         return table
+
+    def _next_curves(self, h: int) -> Array:
+        rows = self._curves.to_numpy().T
+        with one_thread():
+            for _ in range(h):
+                rows = np.vstack([rows, self._model.next_curve(rows)])
+        return rows[-h:].T
 
     def summary(self) -> FitSummary:
         """The fit, and its errors averaged over the years and integrated over the ages."""
@@ -125,31 +121,12 @@ class FplsrFit(Plottable):
             order=f"{self._model.order} ({self._model.type}{', weighted' * self._model.weight})",
         )
 
-    @property
-    def _kind(self) -> str:
-        return "iterated" if self._model.type == "nipals" else "closed_form"
-
     def _with_interval(self, found: Mapping[str, Array], alpha: float) -> "FplsrFit":
         labelled: dict[str, Any] = {
             name: (pd.DataFrame if name == "bootsamp" else pd.Series)(values, self.y.index)
             for name, values in found.items()
         }
         return replace(self, _alpha=alpha, **labelled)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        names = ("Ypred", "fitted", "B", "T", "P", "Q", "R", "Yscores", "Xvar", "Xtotvar")
-        values = {name: getattr(self, name) for name in (*names, "lbadjfactor", "ubadjfactor")}
-        found = {
-            key: Quantity(np.asarray(x), self._kind) for key, x in values.items() if x is not None
-        }
-        if self.lb is None or self.ub is None:
-            return found
-        kind, errors = "given_parameters", np.ones((2, 1))
-        if self.bootsamp is not None:
-            bounds = bounds_with_reach(np.sort(self.bootsamp.to_numpy()), self._alpha / 2)
-            kind, errors = "random", bound_errors(bounds).T
-        found["lb"] = Quantity(self.lb.to_numpy(), kind, errors[0])
-        return found | {"ub": Quantity(self.ub.to_numpy(), kind, errors[1])}
 
 
 def checked_table(data: Any, order: int) -> pd.DataFrame:

@@ -94,7 +94,7 @@ def isfe(
 
 def isfe_table(errors: Array, orders: Sequence[int], horizons: Array) -> pd.DataFrame:
     table = pd.DataFrame(errors, pd.Index(orders, name="order"), pd.Index(horizons, name="h"))
-    table.attrs["_kind"] = "optimised"
+    table.attrs["_made_by"] = "isfe"
     return table
 
 

@@ -130,7 +130,7 @@ def ftsmiterativeforecasts(
         values = np.hstack([curves.values, _next_curve(curves, recipe, method)])
         curves = Curves(past.x, np.append(curves.years, year), values)
     forecasts = curves.frame(curves.values).iloc[:, len(past.years) :]
-    forecasts.attrs["_kind"] = "optimised"
+    forecasts.attrs["_made_by"] = "ftsmiterativeforecasts"
     return forecasts
 
 

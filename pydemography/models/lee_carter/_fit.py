@@ -7,20 +7,17 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame, year_index
-from pydemography.core._checks import check_choice, check_count, normal_quantile
+from pydemography.core._checks import check_choice, check_count, check_level, normal_quantile
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._paths import Paths, future_paths
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.life._expectancy import flife_expectancy
 from pydemography.models.shared._summary import FitSummary, summarise_log_fit
 
-_KIND_BY_ADJUSTMENT = {"none": "closed_form", "dxt": "iterated", "dt": "root", "e0": "root"}
 MDEV_NAMES = pd.Index(["Mean deviance base", "Mean deviance total"])
 MDEVS_NAMES = pd.Index(["Mean deviance total", "Mean deviance base", "Mean deviance ratio"])
 
@@ -88,7 +85,6 @@ class LeeCarterFit(Plottable):
     adjust: str
     restype: str
     jumpchoice: str = "fit"
-    _engine: Engine | None = None
 
     _drawings = ("index", "fitted", "residuals")
 
@@ -166,9 +162,10 @@ class LeeCarterFit(Plottable):
         (30, 10)
         """
         options = self._options(se, jumpchoice, residuals)
-        h, quantile = check_count("h", h), normal_quantile(level)
-        if self._engine is not None:
-            return self._engine.run("forecast", self, h=h, level=level, **options)
+        return self._forecast(check_count("h", h), check_level(level), options)
+
+    def _forecast(self, h: int, level: float, options: dict[str, Any]) -> LeeCarterForecast:
+        se, residuals, quantile = options["se"], options["residuals"], normal_quantile(level)
         steps, bx = np.arange(1, h + 1), self._stored("bx")[:, None]
         drift, step_variance, drift_variance = self._walk(se)
         index, variance = steps * drift, steps * step_variance + steps**2 * drift_variance
@@ -220,9 +217,12 @@ class LeeCarterFit(Plottable):
         """
         options = self._options(se, jumpchoice, residuals)
         nsim, h = check_paths(nsim, len(self.data.ages), h)
-        if self._engine is not None:
-            options |= {"nsim": nsim, "seed": seed, "bootstrap": bootstrap}
-            return self._engine.run("simulate", self, h=h, **options)
+        return self._simulate(h, nsim, seed, bootstrap, options)
+
+    def _simulate(
+        self, h: int, nsim: int, seed: Seed, bootstrap: bool, options: dict[str, Any]
+    ) -> Paths:
+        se, residuals = options["se"], options["residuals"]
         rng, errors = np.random.default_rng(seed), self._log_residuals()
         drift, step_variance, drift_variance = self._walk(se)
         if residuals is None:  # R draws the drift's error afresh each year, not once for a path.
@@ -313,34 +313,14 @@ class LeeCarterFit(Plottable):
             model=self,
             _simulate_options=options,
             _advice=_advice(options),
-            _kind=_KIND_BY_ADJUSTMENT[self.adjust],
-            _unit=reach * self._root_effect(),
+            _made_by=f"lca: {self.adjust}",
+            _sensitivity=reach * self._index_effect(),
         )
 
-    def _root_effect(self) -> float:
+    def _index_effect(self) -> float:
         """How far a log rate moves with the index, as it was before any ``scale``."""
         bx = self._stored("bx")
         return float(np.abs(bx / bx.sum()).max())
-
-    def _quantities(self) -> dict[str, Quantity]:
-        kind, scale = _KIND_BY_ADJUSTMENT[self.adjust], self.bx.sum()
-        bx, kt = self._stored("bx") / scale, self._stored("kt") * scale
-        sizes = 1 if self.restype == "logrates" else np.fmax(self.fitted.to_numpy(), 1)
-        quantities = {
-            "years": Quantity(self.years, "exact"),
-            "ax": Quantity(self._stored("ax")),
-            "bx": Quantity(bx),
-            "kt": Quantity(kt, kind),
-            "scale": Quantity(scale, kind),
-            "varprop": Quantity(self.varprop),
-            "fitted": Quantity(self.fitted.to_numpy(), kind, self._root_effect() * sizes),
-        }
-        if self.mdev is not None:
-            deaths = np.nan_to_num(self.data.pop.arrays[self.series] * self.y.to_numpy())
-            # The Cauchy-Schwarz bound on the deviance's slope in the index.
-            slope = 4 * np.sqrt(np.mean(bx[:, None] ** 2 * deaths) * self.mdev.to_numpy())
-            quantities["mdev"] = Quantity(self.mdev.to_numpy(), kind, slope)
-        return quantities
 
 
 def _advice(options: dict[str, Any]) -> str:

@@ -11,7 +11,6 @@ from pydemography.core._arrays import Array, Seed, age_year_frame
 from pydemography.core._checks import check_choice, check_count, normal_quantile
 from pydemography.core._errors import DataError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import log_rates_of
 from pydemography.core.display._describe import describe_cells, describe_fields, describe_runs
@@ -22,7 +21,6 @@ from pydemography.core.forecasts._paths import Paths, future_paths
 from pydemography.models.lee_carter._li_lee_dynamics import Dynamics, dynamics_of
 from pydemography.models.shared._summary import FitSummary, summarise_fit
 
-_KINDS = {"poisson": "iterated", "svd": "closed_form"}
 _ADVICE = "Fit later years or more alike populations, or use ensemble, the recommended model."
 
 
@@ -209,7 +207,7 @@ class LiLeeFit(Plottable):
                 method="Li–Lee",
                 model=self,
                 _simulate_options={"se": se, "jumpchoice": jumpchoice},
-                _kind=_KINDS[self.method],
+                _made_by=f"li_lee: {self.method}",
                 _advice=_ADVICE,
                 _name=name,
             )
@@ -267,10 +265,6 @@ class LiLeeFit(Plottable):
     def _by_name(self, tables: Array) -> dict[str, pd.DataFrame]:
         frames = (age_year_frame(values, self.ages, self.years) for values in tables)
         return dict(zip(self.data, frames, strict=True))
-
-    def _quantities(self) -> dict[str, Quantity]:
-        kind, names = _KINDS[self.method], ("Bx", "Kt", "ax", "bx", "kt")
-        return {name: Quantity(getattr(self, name).to_numpy(), kind) for name in names}
 
 
 def _has_drift_error(se: str) -> bool:

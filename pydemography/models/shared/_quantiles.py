@@ -6,7 +6,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 
-_REACH = 5 * 2**0.5  # In standard errors: how far apart two estimates may lie in a comparison.
+REACH = 5 * 2**0.5  # In standard errors: how far apart two estimates may lie in a comparison.
 
 
 def bounds_with_reach(ordered: Array, tail: float) -> Array:
@@ -15,7 +15,7 @@ def bounds_with_reach(ordered: Array, tail: float) -> Array:
     A new first axis holds them at ranks that chance makes lower, as they are, and at higher ranks.
     """
     count = ordered.shape[-1]
-    reach = _REACH * (tail * (1 - tail) / count) ** 0.5
+    reach = REACH * (tail * (1 - tail) / count) ** 0.5
     places = np.clip(np.add.outer([-reach, 0, reach], [tail, 1 - tail]), 0, 1) * (count - 1)
     below = np.minimum(places.astype(int), count - 2)
     values = ordered[..., below] * (below + 1 - places) + ordered[..., below + 1] * (places - below)
@@ -24,8 +24,3 @@ def bounds_with_reach(ordered: Array, tail: float) -> Array:
         z = -NormalDist().inv_cdf(tail)
         lower = np.minimum(lower, bounds - np.diff(bounds) / (2 * z) * reach / NormalDist().pdf(z))
     return np.array([lower, bounds, higher])
-
-
-def bound_errors(bounds: Array) -> Array:
-    """Standard errors from ``bounds_with_reach``. Going by ranks suits a sample with gaps too."""
-    return np.diff(bounds, axis=0).max(axis=0) / _REACH + 1e-8

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,6 @@ _BY_COMPONENT = ("model", "damped", "stationary")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ConstantFit(BaseFit):
     """The model of scores that do not vary."""
-
-    _kind: ClassVar[str] = "closed_form"
 
     def _future(self, h: int) -> tuple[Array, Array, Array]:
         return np.full(h, self._coef["mean"]), np.zeros(h), np.zeros((h, 0))
@@ -87,7 +85,7 @@ def forecast_of(model: SeriesFit, h: int, level: float, name: str) -> SeriesFore
 
 def mean_of(model: SeriesFit, h: int, name: str) -> Array:
     """A model's point forecast. Our own models give it without the cost of labels."""
-    if isinstance(model, BaseFit) and model._engine is None:
+    if isinstance(model, BaseFit):
         return model._moments(h)[0]
     return forecast_of(model, h, 80, name).mean.to_numpy()
 

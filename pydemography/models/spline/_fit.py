@@ -9,14 +9,12 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed, age_year_frame
 from pydemography.core._checks import check_count, check_level, normal_quantile
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._paths import Paths, future_paths
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.core.running._threads import one_thread
 from pydemography.gp.series._natural_spline import spline_basis
 from pydemography.gp.shared._dense import square_root
@@ -61,7 +59,6 @@ class SplineGPFit(Plottable):
     data: DemogData
     _grid: YearGrid
     _coefficients: list[Array]
-    _engine: Engine | None = None
     _counts_zeros: bool = False
     _trend_uncertainty: bool = False
 
@@ -138,18 +135,18 @@ class SplineGPFit(Plottable):
         """
         h, level = check_count("h", h), check_level(level)
         options = {"trend_uncertainty": self._allows_for_trend(trend_uncertainty)}
-        if self._engine is not None:
-            mean, variance = self._engine.run("forecast", self, h=h, **options)
-        else:
-            with one_thread():
-                parts = [(m, c.diagonal()) for m, c in self._predictive(h, **options)]
-            mean, variance = np.array(parts).transpose(1, 0, 2)
+        mean, variance = self._moments(h, **options)
         shift, noise = self._future_noise()
         margin = normal_quantile(level) * np.sqrt(np.maximum(variance, 0) + noise)
         rate, lower, upper = np.exp([mean, mean + shift - margin, mean + shift + margin])
         about = {"method": "Spline GP", "model": self, "_simulate_options": options}
         about["_advice"] = _ADVICE
         return Forecast.from_arrays(self.data, None, rate, lower, upper, level, **about)
+
+    def _moments(self, h: int, trend_uncertainty: bool) -> Array:
+        with one_thread():
+            parts = [(m, c.diagonal()) for m, c in self._predictive(h, trend_uncertainty)]
+        return np.array(parts).transpose(1, 0, 2)
 
     def simulate(
         self,
@@ -218,13 +215,3 @@ class SplineGPFit(Plottable):
             cells_left_out=int(self.y.isna().to_numpy().sum()),
             loglik=f"{self.loglik.sum():.3f}",
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {
-            "ages": Quantity(self.ages, "exact"),
-            "years": Quantity(self.years, "exact"),
-            **{
-                name: Quantity(getattr(self, name).to_numpy())
-                for name in ("knots", "trend", "loglik", "fitted")
-            },
-        }

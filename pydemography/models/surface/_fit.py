@@ -10,7 +10,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._checks import check_choice, normal_quantile
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.forecasts._forecast import Forecast
@@ -101,7 +100,7 @@ class SurfaceFit(
                 **{key: age_year_frame(table[index], ages, years) for key, table in tables.items()},
                 level=level,
                 population=name,
-                _kind=self._kind,
+                _made_by=self._made_by,
             )
             for index, name in enumerate(self.populations)
         )
@@ -223,16 +222,6 @@ class SurfaceFit(
             method=f"{self.method}, {self.solver} solver",
             loglik=f"{self.loglik:.3f}",
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = {
-            "parameter names": Quantity([str(name) for name in self.params.index], "exact"),
-            "params": Quantity(self.params.to_numpy(), self._kind),
-            "fitted": Quantity(self._smoothed.mean, self._kind),
-            "sd": Quantity(np.sqrt(self._smoothed.variance), self._kind),
-        }
-        kind = "criterion" if self._searched else "closed_form"
-        return quantities | {"-loglik": Quantity(-self.loglik, kind)}
 
 
 # What a fit gives for one population, and by name for several.

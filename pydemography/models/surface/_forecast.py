@@ -64,8 +64,8 @@ class SurfaceForecaster(Plottable, Generic[Table, Forecasts, Draws]):
         return self._populations.several
 
     @property
-    def _kind(self) -> str:
-        return "optimised" if self._searched else "closed_form"
+    def _made_by(self) -> str:
+        return "kernel search" if self._searched else ""
 
     def _moments(self, ages: Array, years: Array, change: bool = False) -> Moments:
         with one_thread():
@@ -112,7 +112,7 @@ class SurfaceForecaster(Plottable, Generic[Table, Forecasts, Draws]):
         reach = quantile * np.sqrt(moments.variance + added)
         rates = np.exp([moments.mean, median - reach, median + reach])
         fields: dict[str, Any] = {"method": "Gaussian-process surface", "model": self}
-        fields |= {"_kind": self._kind, "_advice": "" if self.covtype == "exp" else _ADVICE}
+        fields |= {"_made_by": self._made_by, "_advice": "" if self.covtype == "exp" else _ADVICE}
         forecasts = []
         for index, (name, member) in enumerate(self._populations.data.items()):
             rate, lower, upper = (table[index][places[index]] for table in rates)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import tidy_frame
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 
@@ -23,7 +22,7 @@ class _Band(Plottable):
     observed: pd.DataFrame
     level: float
     population: str
-    _kind: str
+    _made_by: str
     _title: ClassVar[str]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -42,9 +41,6 @@ class _Band(Plottable):
             interval=f"{self.level:g}%",
             holds=", ".join(self._tables()),
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {name: Quantity(t.to_numpy(), self._kind) for name, t in self._tables().items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

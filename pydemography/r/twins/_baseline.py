@@ -1,6 +1,5 @@
 """The twin of the baselines: the forecast package's random walk, at each age."""
 
-from dataclasses import replace
 from typing import Any
 
 from pydemography.core.data._data import DemogData, Labels
@@ -8,6 +7,7 @@ from pydemography.core.data._inputs import log_rates_of, training_data
 from pydemography.io.rformat._rvalue import RValue
 from pydemography.models.baseline._estimate import Walks
 from pydemography.models.baseline._fit import RandomWalkFit, labelled_walk
+from pydemography.r._engine import Engine
 from pydemography.r._run import run
 
 _WALKS = """
@@ -30,13 +30,15 @@ def _walks(data: DemogData, drift: bool, h: int = 1, level: float = 80) -> RValu
     return run(_WALKS, needs=["forecast"], log_rates=log_rates, drift=drift, h=h, level=level)
 
 
-class _InR:
+class _InR(Engine):
     """Forecasts random walks in R."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        walks = _walks(fit.data, bool(fit.drift.any()), **options)
+    def forecast(self, fit: RandomWalkFit, h: int, level: float) -> Any:
+        if fit.noise is not None:  # R has no such option.
+            return RandomWalkFit._forecast(fit, h, level)
+        walks = _walks(fit.data, bool(fit.drift.any()), h, level)
         bounds = [walks[name].array for name in ("mean", "lower", "upper")]
-        return fit._labelled_forecast(bounds, options["level"])
+        return fit._labelled_forecast(bounds, level)
 
 
 def random_walk(
@@ -61,4 +63,4 @@ def random_walk(
     walks = _walks(train, bool(drift))
     slope, slope_se, sigma = (walks[name].array[:, 0] for name in ("drift", "drift_se", "sigma"))
     fit = labelled_walk(train, Walks(slope, slope_se, sigma, walks["fitted"].array), bool(noise))
-    return replace(fit, _engine=_InR())
+    return _InR().attach(fit)

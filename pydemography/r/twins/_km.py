@@ -18,6 +18,7 @@ from pydemography.gp.km._fit import KmFit
 from pydemography.gp.km._problem import Control, KmOptions, KmProblem, pose_problem
 from pydemography.gp.shared._dense import DenseSolution
 from pydemography.io.rformat._rvalue import RValue
+from pydemography.r._engine import Engine, replace_in_r
 from pydemography.r._run import r_name, run
 from pydemography.r.convert._registry import decodes, encodes
 
@@ -59,6 +60,7 @@ _AS_ESTIMATED = """
 model@known.param <- if (model@known.param %in% c("All", "Trend")) "Trend" else "None"
 """
 _GRADIENT = "kept <- new.env(); {0}Fun(param, model, kept); c({0}Grad(param, model, kept))"
+_TYPES = {False: "SK", True: "UK"}
 _METHODS = {
     "predict": "colnames(newdata) <- inputs; "
     "predict(model, newdata, type, se_compute, cov_compute, light_return, bias_correct)",
@@ -135,7 +137,7 @@ def _fit_in_r(formula: str, design: Any, response: Any, options: KmOptions) -> K
     values = _arguments(problem, given, objective.data.coefficients, search)
     needs = [*_NEEDS, "foreach"] if options.multistart > 1 else _NEEDS
     slots = run(_FIT + _SLOTS, needs=needs, seed=options.seed, **values)
-    return replace(_assembled(problem, slots), _engine=_InR())
+    return _InR().attach(_assembled(problem, slots))
 
 
 def _arguments(
@@ -220,26 +222,38 @@ def _with_model(source: str, fit: KmFit, seed: Seed = None, **values: Any) -> RV
     return run(_RESTORE + source, needs=_NEEDS, seed=seed, **values)
 
 
-class _InR:
+class _InR(Engine):
     """Runs the methods of a kriging model in R."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        if method == "update":
-            return _fit_in_r(fit.trend_formula, **options)
-        new: Any = options.get("newdata")
-        if new is not None:
-            options["newdata"] = new.to_numpy()
-        value = _with_model(_AS_ESTIMATED + _METHODS[method], fit, **options)
-        if method == "predict":
-            return _prediction_fields(value, fit.X.index, new.index)
-        if method == "leaveOneOut":
-            parts = [
-                pd.Series(value[name].array, fit.y.index, name=name) for name in ("mean", "sd")
-            ]
-            return LeaveOneOut(parts[0], parts[1], fit._kind)
-        if method == "cv":
-            return _cross_validation(value, fit, options["folds"])
-        return value.scalar if method.endswith("Fun") else value.array
+    def refit(self, fit: KmFit, arguments: dict[str, Any], **kept: Any) -> KmFit:
+        return replace_in_r(_fit_in_r(fit.trend_formula, **arguments), **kept)
+
+    def predict(self, fit: KmFit, new: pd.DataFrame, universal: bool, **options: Any) -> Any:
+        value = _method("predict", fit, newdata=new.to_numpy(), type=_TYPES[universal], **options)
+        return _prediction_fields(value, fit.X.index, new.index)
+
+    def draw(self, fit: KmFit, new: pd.DataFrame | None, **options: Any) -> Any:
+        points = None if new is None else new.to_numpy()
+        return _method("simulate", fit, newdata=points, **options).array
+
+    def leave_one_out(self, fit: KmFit, universal: bool, trend_reestim: bool) -> LeaveOneOut:
+        value = _method("leaveOneOut", fit, type=_TYPES[universal], trend_reestim=trend_reestim)
+        mean, sd = (pd.Series(value[x].array, fit.y.index, name=x) for x in ("mean", "sd"))
+        return LeaveOneOut(mean, sd, fit._made_by)
+
+    def cross_validate(
+        self, fit: KmFit, folds: Any, universal: bool, trend_reestim: bool, light: bool
+    ) -> CrossValidation:
+        options = {"type": _TYPES[universal], "trend_reestim": trend_reestim, "light": light}
+        return _cross_validation(_method("cv", fit, folds=folds, **options), fit, folds)
+
+    def score(self, fit: KmFit, name: str, objective: Any, covariance: Any, param: Any) -> Any:
+        value = _method(name, fit, param=param)
+        return value.scalar if name.endswith("Fun") else value.array
+
+
+def _method(name: str, fit: KmFit, **options: Any) -> RValue:
+    return _with_model(_AS_ESTIMATED + _METHODS[name], fit, **options)
 
 
 def _prediction_fields(value: RValue, observed: pd.Index, new: pd.Index) -> dict[str, Any]:
@@ -261,7 +275,7 @@ def _cross_validation(value: RValue, fit: KmFit, folds: list[Array]) -> CrossVal
         blocks.append(pd.DataFrame(value["cvcov.list"][place].array, labels, labels))
     every = fit.y.index[np.concatenate(folds)]
     joint = pd.DataFrame(value["cvcov.mat"].array, every, every) if "cvcov.mat" in value else None
-    return CrossValidation(means, fit.y, blocks, joint, fit._kind)
+    return CrossValidation(means, fit.y, blocks, joint, fit._made_by)
 
 
 @encodes

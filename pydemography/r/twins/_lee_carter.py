@@ -25,23 +25,28 @@ from pydemography.models.lee_carter._fit import (
     LeeCarterForecast,
 )
 from pydemography.models.lee_carter._model import check_options, lee_miller_options
+from pydemography.r._engine import Engine, replace_in_r
 from pydemography.r._run import invoke
 from pydemography.r.convert._registry import decodes, encodes
 from pydemography.r.twins._data import labels_for_r
 from pydemography.r.twins._paths import simulate_in_r
 
 
-class _InR:
+class _InR(Engine):
     """Forecasts and simulates a Lee–Carter fit in R."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        if options.pop("residuals") is not None:
+    def forecast(self, fit: LeeCarterFit, h: int, level: float, options: dict[str, Any]) -> Any:
+        if options["residuals"] is not None:
             raise OptionError("R has no option `residuals`. Leave it out, or use the native fit.")
-        if method == "simulate":
-            drawing = {name: options.pop(name) for name in ("nsim", "seed", "bootstrap")}
-            # R adds residuals to log rates whatever their scale.
-            return simulate_in_r(replace(fit, restype="logrates").forecast(**options), **drawing)
-        return _labelled_forecast(invoke("forecast", fit, **options), fit, options["se"])
+        value = invoke("forecast", fit, h=h, level=level, **options)
+        return _labelled_forecast(value, fit, options["se"])
+
+    def simulate(
+        self, fit: LeeCarterFit, h: int, nsim: int, seed: Any, bootstrap: bool, options: Any
+    ) -> Any:
+        # R adds residuals to log rates whatever their scale.
+        forecast = self.forecast(replace(fit, restype="logrates"), h, 80, options)
+        return simulate_in_r(forecast, nsim=nsim, seed=seed, bootstrap=bootstrap)
 
 
 def lca(
@@ -96,7 +101,9 @@ def lca(
     )
     fit = _fit_from_r(value, train.per)
     fitted_data = train.select(years=fit.years)._replace(rate=fit.data.rate)
-    return replace(fit, data=fitted_data, restype=restype, mdev=fit.mdev if train.pop else None)
+    return replace_in_r(
+        fit, data=fitted_data, restype=restype, mdev=fit.mdev if train.pop else None
+    )
 
 
 def bms(
@@ -142,7 +149,7 @@ def lee_miller(
     """
     options = lee_miller_options(check_data(data, "lee_miller"), years)
     options |= {"ages": ages, "max_age": max_age, "scale": scale, "restype": restype}
-    return replace(lca(data, series, interpolate=interpolate, **options), jumpchoice="actual")
+    return replace_in_r(lca(data, series, interpolate=interpolate, **options), jumpchoice="actual")
 
 
 @encodes
@@ -192,7 +199,7 @@ def _fit_from_r(value: RValue, per: float | None) -> LeeCarterFit:
         first, _, frequency = value["mdevs"].attribute("tsp").array
         starts = as_labels(np.round(first + np.arange(len(value["mdevs"].array)) / frequency, 8))
         mdevs = pd.DataFrame(value["mdevs"].array, index=year_index(starts), columns=MDEVS_NAMES)
-    return LeeCarterFit(
+    fit = LeeCarterFit(
         ax=pd.Series(value["ax"].array, index=age_index(data.ages), name="ax"),
         bx=pd.Series(value["bx"].array, index=age_index(data.ages), name="bx"),
         kt=pd.Series(value["kt"].array, index=year_index(data.years), name="kt"),
@@ -203,8 +210,8 @@ def _fit_from_r(value: RValue, per: float | None) -> LeeCarterFit:
         adjust=value["adjust"].scalar,
         restype=value["restype"].scalar if "restype" in value else "logrates",
         jumpchoice=value["jumpchoice"].scalar if "jumpchoice" in value else "fit",
-        _engine=_InR(),
     )
+    return _InR().attach(fit)
 
 
 @encodes
@@ -234,7 +241,7 @@ def _forecast_from_r(value: RValue, per: float | None) -> LeeCarterForecast:
     fit = _fit_from_r(value["model"], per)
     # Undo the shift of the index: the fitted values still hold its last value.
     last = np.linalg.lstsq(fit.bx.to_frame(), value["fitted"]["y"].array[:, -1] - fit.ax, None)[0]
-    fit = replace(fit, kt=fit.kt + last[0])
+    fit = replace_in_r(fit, kt=fit.kt + last[0])
     # R does not record `se`; without the drift's error, the margin grows as a square root.
     margin = value["kt.f"]["upper"].array - value["kt.f"]["mean"].array
     grows_as_root = len(margin) > 1 and np.isclose(margin[1], margin[0] * 2**0.5, rtol=1e-9)

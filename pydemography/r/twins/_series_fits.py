@@ -12,6 +12,7 @@ from pydemography.core._arrays import Array, as_labels
 from pydemography.core._checks import normal_quantile
 from pydemography.core._errors import DataError, RError
 from pydemography.io.rformat._rvalue import RValue, r_list, r_ts
+from pydemography.r._engine import Engine, engine_of
 from pydemography.r._run import run
 from pydemography.r.convert._plain import plain
 from pydemography.r.convert._registry import decode, decodes, encode, encodes
@@ -60,7 +61,7 @@ fit
 
 
 @dataclass(frozen=True)
-class _InR:
+class _InR(Engine):
     """Forecasts and simulates R's own fit."""
 
     value: RValue
@@ -70,14 +71,16 @@ class _InR:
         """Without the fit's call, which rpy2 would evaluate when the fit is pickled."""
         return cls(r_list({name: x for name, x in value.items() if name != "call"}, *value.classes))
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        if method == "forecast":
-            future = run(_FORECAST, needs=NEEDS, fit=self.value, **options)
-            return tuple(_finite(future[name].array.ravel()) for name in ("mean", "variance"))
+    def moments(self, fit: BaseFit, h: int) -> tuple[Array, ...]:
+        future = run(_FORECAST, needs=NEEDS, fit=self.value, h=h)
+        return tuple(_finite(future[name].array.ravel()) for name in ("mean", "variance"))
+
+    def simulate(self, fit: BaseFit, h: int, nsim: int, seed: Any, bootstrap: bool) -> Array:
         if isinstance(fit, StructFit):  # R cannot simulate these.
-            return replace(fit, _engine=None).simulate(**options)
-        paths = run(_SIMULATE, needs=NEEDS, fit=self.value, **options).array
-        return _finite(paths.reshape(options["nsim"], options["h"]))
+            return StructFit._simulate(fit, h, nsim, seed, bootstrap)
+        options = {"h": h, "nsim": nsim, "bootstrap": bootstrap}
+        paths = run(_SIMULATE, needs=NEEDS, seed=seed, fit=self.value, **options)
+        return _finite(paths.array.reshape(nsim, h))
 
 
 def _finite(values: Array) -> Array:
@@ -117,7 +120,7 @@ def _as_r_has_it(fit: Any, value: RValue, *statistics: str, **fields: Any) -> An
     numbers = {name: float(value[name].array[0]) for name in statistics if name in value}
     if "residuals" in value:
         numbers["_residuals"] = _padded(fit._calendar, value["residuals"].array.ravel())  # type: ignore[assignment]
-    return replace(fit, **numbers | fields, _engine=_InR.of(value))
+    return _InR.of(value).attach(replace(fit, **numbers | fields))
 
 
 def arima_from_r(value: RValue, calendar: Calendar) -> ArimaFit:
@@ -146,15 +149,15 @@ def ets_from_r(value: RValue, calendar: Calendar) -> EtsFit:
 
 def ar_from_r(value: RValue, calendar: Calendar) -> ArFit:
     lags = {f"ar{lag}": x for lag, x in enumerate(value["ar"].array.tolist(), 1)}
-    return ArFit(
+    fit = ArFit(
         method=f"AR({len(lags)})",
         order=len(lags),
         sigma2=value["var.pred"].scalar,
         _calendar=calendar,
         _residuals=_padded(calendar, value["resid"].array),
         _coef=lags | {"mean": value["x.mean"].scalar},
-        _engine=_InR.of(value),
     )
+    return _InR.of(value).attach(fit)
 
 
 def arfima_from_r(value: RValue, calendar: Calendar) -> ArfimaFit:
@@ -218,8 +221,8 @@ def _forecast_from_r(value: RValue, per: float | None) -> Any:
 @encodes
 def _fit_to_r(fit: BaseFit) -> RValue:
     """R's own fit, if R made it; else R's model at our parameters."""
-    if isinstance(fit._engine, _InR):
-        return fit._engine.value
+    if isinstance(engine := engine_of(fit), _InR):
+        return engine.value
     gapless = "ets or arfima" if isinstance(fit, EtsFit | ArfimaFit) else None
     y = series_for_r(fit._calendar, gapless)
     members = {name: getattr(fit, name) for name in ("sigma2", *fit._statistics)}

@@ -12,6 +12,7 @@ from pydemography.core.data._data import DemogData, Labels
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix
 from pydemography.models.spline import _model as native
 from pydemography.models.spline._fit import SplineGPFit
+from pydemography.r._engine import Engine
 from pydemography.r._run import run
 from pydemography.r.convert._registry import decode, decodes, encode, encodes
 
@@ -77,11 +78,11 @@ def _in_r(fit: SplineGPFit, h: int, trend_uncertainty: bool) -> dict[str, Array]
     return {name: member.array for name, member in value.items()}
 
 
-class _InR:
+class _InR(Engine):
     """Forecasts each age in R."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        values = _in_r(fit, **options)
+    def moments(self, fit: SplineGPFit, h: int, trend_uncertainty: bool) -> Any:
+        values = _in_r(fit, h=h, trend_uncertainty=trend_uncertainty)
         return [values[name][:, len(fit.years) :] for name in ("mean", "variance")]
 
 
@@ -113,14 +114,14 @@ def spline_gp(
     """
     fit = native.spline_gp(**locals())
     values = _in_r(fit, h=1, trend_uncertainty=False)
-    return replace(
+    fit = replace(
         fit,
         knots=pd.DataFrame(values["knots"], fit.knots.index, fit.knots.columns),
         loglik=pd.Series(values["loglik"][:, 0], fit.loglik.index, name="loglik"),
         trend=age_year_frame(values["trend"][:, :-1], fit.ages, fit.years),
         fitted=age_year_frame(values["mean"][:, :-1], fit.ages, fit.years),
-        _engine=_InR(),
     )
+    return _InR().attach(fit)
 
 
 @encodes

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,8 +29,6 @@ class ArFit(BaseFit):
     """
 
     order: int
-
-    _kind: ClassVar[str] = "closed_form"
 
     def _future(self, h: int) -> tuple[Array, Array, Array]:
         *lags, mean = self._coef.values()

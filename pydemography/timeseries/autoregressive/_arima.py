@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError
-from pydemography.core._quantity import Quantity
 from pydemography.timeseries.autoregressive import _kalman
 from pydemography.timeseries.autoregressive._estimate import Estimate, Order, Regression, estimate
 from pydemography.timeseries.shared._base import BaseFit, information_criteria
@@ -68,9 +67,6 @@ class ArimaFit(BaseFit):
 
     def _innovations(self) -> Array:
         return super()._innovations()[self.order[1] :]
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {**super()._quantities(), "aic": Quantity(self.aic, "criterion")}
 
 
 def arima(

@@ -8,7 +8,6 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._quantity import Quantity
 from pydemography.timeseries.exponential._ets_kernel import smooth
 from pydemography.timeseries.shared._base import BaseFit, information_criteria, lag_matrix
 from pydemography.timeseries.shared._calendar import Calendar
@@ -92,9 +91,6 @@ class EtsFit(BaseFit):
         for year in range(h):
             paths += np.outer(paths[:, year] * shocks[:, year], effects[year])
         return paths
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {**super()._quantities(), "aic": Quantity(self.aic, "criterion")}
 
 
 def ets_fit(

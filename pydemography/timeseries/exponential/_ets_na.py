@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError
-from pydemography.core._quantity import Quantity
 from pydemography.timeseries.autoregressive import _kalman
 from pydemography.timeseries.autoregressive._arima import ArimaFit, arima_fields
 from pydemography.timeseries.autoregressive._estimate import Order, Regression, estimate
@@ -36,11 +35,6 @@ class EtsNaFit(ArimaFit):
 
     par: pd.Series
     criterion: float
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = super()._quantities()
-        del quantities["aic"]
-        return {**quantities, "criterion": Quantity(self.criterion, "criterion")}
 
 
 def ets_na(

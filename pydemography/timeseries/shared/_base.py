@@ -12,10 +12,8 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count, check_level
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._sealed import Sealed
-from pydemography.core.forecasts._protocol import Engine
 from pydemography.timeseries.shared._calendar import Calendar
 from pydemography.timeseries.shared._protocol import SeriesForecast
 
@@ -41,9 +39,7 @@ class BaseFit(Sealed, ABC):
     _calendar: Calendar
     _residuals: Array
     _coef: dict[str, float]
-    _engine: Engine | None = None
 
-    _kind: ClassVar[str] = "optimised"
     _statistics: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
@@ -77,8 +73,7 @@ class BaseFit(Sealed, ABC):
     def forecast(self, h: int = 10, level: float = 80) -> SeriesForecast:
         """Forecast the ``h`` years after the last year of the series, missing or not."""
         h, level = check_count("h", h), check_level(level)
-        moments = self._engine.run("forecast", self, h=h) if self._engine else self._moments(h)
-        mean, variance = map(np.asarray, moments)
+        mean, variance = map(np.asarray, self._moments(h))
         return SeriesForecast._unlabelled((mean, variance), level, self)
 
     def simulate(
@@ -86,10 +81,9 @@ class BaseFit(Sealed, ABC):
     ) -> Array:
         """Draw future paths, ``nsim`` × ``h``; ``bootstrap`` resamples the centred residuals."""
         nsim, h = check_paths(nsim, 1, h)
-        if self._engine:
-            return self._engine.run(
-                "simulate", self, h=h, nsim=nsim, seed=seed, bootstrap=bootstrap
-            )
+        return self._simulate(h, nsim, seed, bootstrap)
+
+    def _simulate(self, h: int, nsim: int, seed: Seed, bootstrap: bool) -> Array:
         return self._paths(h, nsim, np.random.default_rng(seed), bootstrap)
 
     def _paths(self, h: int, nsim: int, rng: np.random.Generator, bootstrap: bool) -> Array:
@@ -115,14 +109,6 @@ class BaseFit(Sealed, ABC):
 
     def __repr__(self) -> str:
         return f"<{self.method}, fitted to {len(self._calendar.observed)} values>"
-
-    def _quantities(self) -> dict[str, Quantity]:
-        return {
-            "method": Quantity(self.method, "exact"),
-            "coef": Quantity(self.coef, self._kind),
-            "sigma2": Quantity(self.sigma2, self._kind),
-            "fitted": Quantity(self.fitted, self._kind),
-        }
 
 
 def lag_matrix(weights: Array) -> Array:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import normal_quantile
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._plotting import Plottable
 
 _MOMENTS = ("mean", "variance")
@@ -113,10 +112,3 @@ class SeriesForecast(Plottable):
     def __repr__(self) -> str:
         method = getattr(self.model, "method", "a series")
         return f"Forecast from {method}, with {self.level:g}% intervals\n{self.to_frame()}"
-
-    def _quantities(self) -> dict[str, Quantity]:
-        kind = getattr(self.model, "_kind", "optimised")
-        return {
-            "years": Quantity(np.asarray(self.mean.index), "exact"),
-            **{name: Quantity(values, kind) for name, values in self.to_frame().items()},
-        }

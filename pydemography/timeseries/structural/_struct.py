@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError
-from pydemography.core._quantity import Quantity
 from pydemography.timeseries.shared._base import BaseFit
 from pydemography.timeseries.shared._calendar import is_constant, on_calendar
 from pydemography.timeseries.shared._state import square_root
@@ -70,12 +69,6 @@ class StructFit(BaseFit):
     def _innovations(self) -> Array:
         scaled = self._residuals / self._spreads * math.sqrt(self.sigma2)
         return scaled[~np.isnan(scaled)][1:]
-
-    def _quantities(self) -> dict[str, Quantity]:
-        quantities = super()._quantities()
-        # Level and noise trade off along a ridge, where R's search stops: the criterion judges.
-        del quantities["coef"]
-        return {**quantities, "deviance": Quantity(-2 * self.loglik, "criterion")}
 
 
 def struct(y: ArrayLike, *, type: str | None = None, fixed: ArrayLike | None = None) -> StructFit:

@@ -10,7 +10,6 @@ from pydemography import timeseries
 from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._checks import check_choice, check_count, check_level
 from pydemography.core._errors import DataError, FitError, FitWarning, OptionError, warn
-from pydemography.core._quantity import Quantity
 from pydemography.core.data._calendar import future_years
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._sealed import Sealed
@@ -54,11 +53,6 @@ class FarForecast(Sealed):
             years=describe_runs(self.point_fore.columns),
             order="{} lags of {} components".format(*self.order_select),
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        tables = {name: getattr(self, name) for name in ("point_fore", "PI_lb", "PI_ub")}
-        found = {name: Quantity(x.to_numpy()) for name, x in tables.items() if x is not None}
-        return found | {"order_select": Quantity(self.order_select.to_numpy(), "exact")}
 
 
 def labelled(table: pd.DataFrame, orders: Any, **tables: Array) -> FarForecast:

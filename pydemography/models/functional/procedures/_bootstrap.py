@@ -12,16 +12,13 @@ from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.display._sealed import Sealed
 from pydemography.core.running._threads import one_thread
 from pydemography.models.functional._curves import complete_table
 from pydemography.models.functional.procedures._shared import (
-    bound_quantities,
     checked_number,
-    sample_quantities,
 )
 
 STATISTICS = ("mean", "var", "median", "trimmed")
@@ -87,15 +84,6 @@ class CurveBootstrap(Plottable):
             replications=str(len(self.rep_dist)),
             radius=f"{self.max_dist:.4g}, for {100 * (1 - self._alpha):g}%",
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        tail = min(self._alpha, 1 - self._alpha)
-        both = bound_quantities(
-            self.rep_dist, 100 - 200 * tail, low=self.max_dist, up=self.max_dist
-        )
-        found = {"estimate": Quantity(self.estimate.to_numpy())}
-        found["max_dist"] = both["up" if self._alpha < 0.5 else "low"]
-        return found | sample_quantities("resamples", self.resamples.T)
 
 
 def checked_curves(data: Any, alpha: float, nb: int, suav: float) -> pd.DataFrame:
@@ -217,10 +205,6 @@ class ScoreBootstrap(Sealed):
         points, curves, count = map(str, vars(self)["bootdata"].shape)
         title = "Bootstrap of principal component scores"
         return describe_fields(title, points=points, curves=curves, replications=count)
-
-    def _quantities(self) -> dict[str, Quantity]:
-        last = sample_quantities("last curve", self.bootdata[:, -1])
-        return sample_quantities("meanfunction", self.meanfunction) | last
 
 
 def checked_scores(

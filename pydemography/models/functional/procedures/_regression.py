@@ -12,7 +12,6 @@ from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count, check_level
 from pydemography.core._errors import DataError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._sealed import Sealed
 from pydemography.core.running._threads import one_thread
@@ -20,9 +19,7 @@ from pydemography.models.functional._curves import Curves, complete_table
 from pydemography.models.functional._estimate import Recipe
 from pydemography.models.functional.procedures._shared import (
     R_DIGITS,
-    bound_quantities,
     checked_number,
-    sample_quantities,
     split_curve,
 )
 
@@ -62,7 +59,7 @@ class RegressionUpdate(Sealed):
     update_comb: pd.DataFrame | None = None
     update_comb_lb_ub: pd.DataFrame | None = None
     _level: float = 80
-    _kind: str = "closed_form"
+    _made_by: str = ""
 
     def __repr__(self) -> str:
         return describe_fields(
@@ -71,15 +68,6 @@ class RegressionUpdate(Sealed):
             orders=f"{self.order_k} for the start, {self.order_m} for the rest",
             **({} if self.err is None else {str(key): f"{x:g}" for key, x in self.err.items()}),
         )
-
-    def _quantities(self) -> dict[str, Quantity]:
-        found = {"orders": Quantity(np.array([self.order_k, self.order_m]), "exact")}
-        if (bounds := self.update_comb_lb_ub) is not None:
-            found |= sample_quantities("update_forecast", self.update_forecast)
-            return found | bound_quantities(self.update_comb, self._level, **dict(bounds.items()))  # type: ignore[arg-type]
-        if self.err is not None:
-            found["err"] = Quantity(self.err.to_numpy(), self._kind)
-        return found | {"update_forecast": Quantity(self.update_forecast.to_numpy(), self._kind)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +92,7 @@ class Request:
             update_forecast=pd.Series(forecast, points),
             order_k=order_k,
             order_m=order_m,
-            _kind="closed_form" if self.robust is None else "iterated",
+            _made_by="" if self.robust is None else "robust regression",
             **fields,
         )
 

@@ -8,8 +8,6 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._quantity import Quantity
-from pydemography.models.shared._quantiles import bound_errors, bounds_with_reach
 
 R_DIGITS = 6  # ftsa rounds its measures of error.
 
@@ -57,25 +55,3 @@ def _values(name: str, given: Any) -> Array:
     if values.ndim != 1 or not np.isfinite(values).all():
         raise DataError(f"{name} must be one list of finite numbers, not {given!r:.60}.")
     return values
-
-
-def sample_quantities(name: str, sample: Any) -> dict[str, Quantity]:
-    """The mean and mean deviation in each row of a sample, with their standard errors."""
-    values = np.asarray(sample)
-    deviations = np.abs(values - values.mean(axis=-1, keepdims=True))
-    floor = 1e-8 * np.abs(values).max() + 1e-300
-    return {
-        f"{name} {measure}": Quantity(
-            each.mean(axis=-1), "random", each.std(axis=-1) / each.shape[-1] ** 0.5 + floor
-        )
-        for measure, each in (("mean", values), ("mean deviation", deviations))
-    }
-
-
-def bound_quantities(sample: Any, level: float, **bounds: Any) -> dict[str, Quantity]:
-    """A lower and an upper bound, with the standard errors of those quantiles of their sample."""
-    errors = bound_errors(bounds_with_reach(np.sort(np.asarray(sample)), 0.5 - level / 200)).T
-    return {
-        name: Quantity(np.asarray(values), "random", error)
-        for (name, values), error in zip(bounds.items(), errors, strict=True)
-    }

@@ -10,7 +10,6 @@ from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count, check_level
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core._limits import check_paths
-from pydemography.core._quantity import Quantity
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._sealed import Sealed
 from pydemography.core.running._threads import one_thread
@@ -20,7 +19,6 @@ from pydemography.models.functional._fit import FunctionalFit
 from pydemography.models.functional._scores import Start, score_means
 from pydemography.models.functional.procedures._shared import (
     R_DIGITS,
-    bound_quantities,
     checked_number,
     split_curve,
 )
@@ -76,14 +74,6 @@ class CurveUpdate(Sealed):
         points = describe_runs(self.forecasts.index)
         return describe_fields(f"Update of a curve by {self._method}", points=points, **lines)
 
-    def _quantities(self) -> dict[str, Quantity]:
-        if self.bootsamp is not None:
-            return bound_quantities(self.bootsamp, self._level, low=self.low, up=self.up)
-        names = ("forecasts", "errormse", "errormae", "errormape", "low", "up")
-        values = {name: getattr(self, name) for name in names}
-        kind = "iterated" if self._method in ("ols", "ridge") else "optimised"
-        return {name: Quantity(np.asarray(x), kind) for name, x in values.items() if x is not None}
-
 
 @dataclass(frozen=True, eq=False)
 class Request:
@@ -112,11 +102,10 @@ class Request:
                 shares = np.where(errors > 0, 100 * errors / np.abs(self.rest), 0)
             losses = {"errormse": errors**2, "errormae": errors, "errormape": shares}
             fields |= {name: round(float(x.mean()), R_DIGITS) for name, x in losses.items()}
-        update = CurveUpdate(**fields, _method=self.method, _level=self.level)
         if value and self.interval is None:
-            fields["forecasts"].attrs["_kind"] = update._quantities()["forecasts"].kind
+            fields["forecasts"].attrs["_made_by"] = f"dynupdate: {self.method}"
             return fields["forecasts"]
-        return update
+        return CurveUpdate(**fields, _method=self.method, _level=self.level)
 
 
 def checked_request(data: Any, newdata: Any, holdoutdata: Any, **given: Any) -> Request:

@@ -19,6 +19,7 @@ from pydemography.models.cohort._forms import Form
 from pydemography.models.cohort._future import RANDOM_WALK, Options
 from pydemography.models.cohort._parameters import Parameters
 from pydemography.models.cohort._setting import Setting
+from pydemography.r._engine import Engine
 from pydemography.r._run import r_name, run
 from pydemography.r.convert._registry import encodes
 from pydemography.r.twins.cohort import _source
@@ -42,7 +43,7 @@ def fit_in_r(form: Form, data: DemogData, series: str | None, given: FitOptions)
         options["iterMax"] = named["iter_max"]
     x = described(setting, form.const, filled=True)
     value = run(_source.FIT, needs=_NEEDS, seed=1, x=x, options=options)  # gnm starts at random.
-    return CohortFit(
+    fit = CohortFit(
         loglik=value["loglik"].scalar,
         deviance=value["deviance"].scalar,
         npar=int(value["npar"].scalar),
@@ -51,8 +52,8 @@ def fit_in_r(form: Form, data: DemogData, series: str | None, given: FitOptions)
         _setting=setting,
         _values=_parameters(value, setting, form.const),
         _const=form.const,
-        _engine=_InR(),
     )
+    return _InR().attach(fit)
 
 
 def _name_in_r(setting: Setting) -> str:
@@ -136,13 +137,10 @@ def _options_for_r(setting: Setting, h: int, given: dict[str, Any]) -> dict[str,
     }
 
 
-class _InR:
+class _InR(Engine):
     """The engine of R's fits and bootstraps."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        return getattr(self, method)(fit, **options)
-
-    def forecast(self, fit: Any, h: int, level: float, **given: Any) -> CohortForecast:
+    def forecast(self, fit: Any, h: int, level: float, given: Any) -> CohortForecast:
         if isinstance(fit, CohortBootstrap):
             raise OptionError(
                 "StMoMo has no forecast of a bootstrap. Take quantiles of simulate()."
@@ -166,7 +164,7 @@ class _InR:
             _simulate_options=given,
         )
 
-    def simulate(self, source: Any, h: int, nsim: int, seed: Seed, **given: Any) -> Paths:
+    def simulate(self, source: Any, h: int, nsim: int, seed: Seed, given: Any) -> Paths:
         setting, fit, samples, count = source._setting, source, None, 1
         if isinstance(source, CohortBootstrap):
             fit, count = source.model, source.n_boot
@@ -179,13 +177,15 @@ class _InR:
         rates = _links.central_rates(fit.link, np.moveaxis(drawn, -1, 0)[in_turn])
         return setting.labelled_paths(rates)
 
-    def bootstrap(self, fit: CohortFit, **options: Any) -> CohortBootstrap:
+    def bootstrap(
+        self, fit: CohortFit, n_jobs: Any, progress: Any, **options: Any
+    ) -> CohortBootstrap:
         value = _run_on(fit, _source.BOOTSTRAP, filled=True, **options)
-        return CohortBootstrap(
+        drawn = CohortBootstrap(
             model=fit,
             type=options["type"],
             death_type=options["death_type"],
             _setting=fit._setting,
             _samples=tuple(_parameters(x, fit._setting, fit._const) for x in value.values),
-            _engine=self,
         )
+        return self.attach(drawn)

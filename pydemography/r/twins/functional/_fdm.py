@@ -21,6 +21,7 @@ from pydemography.models.functional._estimate import Recipe
 from pydemography.models.functional._fdm_fit import FdmFit
 from pydemography.models.functional._forecast import FunctionalForecast
 from pydemography.models.functional._isfe import isfe_curves, isfe_plan, isfe_table
+from pydemography.r._engine import Engine, replace_in_r
 from pydemography.r._run import invoke
 from pydemography.r.convert._registry import decodes, encodes
 from pydemography.r.twins.functional._convert import (
@@ -60,7 +61,7 @@ def fdm(
     used = training_data(data, series, "fdm", ages=ages, max_age=max_age, types=TYPES)
     value = invoke("fdm", _for_r({"rates": used}), transform=transform, **asdict(recipe))
     fields = fit_fields(value, transformed_curves(used, transform), recipe)
-    return FdmFit(data=used, lambda_=used.lambda_ if transform else None, **fields, _engine=InR())
+    return InR().attach(FdmFit(data=used, lambda_=used.lambda_ if transform else None, **fields))
 
 
 def _for_r(groups: Mapping[str, DemogData]) -> DemogData:
@@ -114,21 +115,34 @@ def isfe(
     return isfe_table(value.array[:, ::2], range(max_order + 1), horizons)
 
 
-class _CoherentInR:
+class _CoherentInR(Engine):
     """Forecasts and simulates a coherent fit in R."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        if method == "paths":
-            refuse_unless(options.pop("all_errors", False), False, "all_errors")
-            paths = invoke("simulate", fit, **options)
-            return {
-                group: paths_like(fit[group], np.moveaxis(paths[index].array, -1, 0))
-                for index, group in enumerate(fit)
-            }
-        refuse_unless(options.get("allowmean"), None, "allowmean")
-        refuse_unless(r_method(options.pop("method")), "arima", "method")
-        refuse_unless(r_method(options.pop("ratio_method")), "arfima", "ratio_method")
-        return _coherent_forecast(invoke("forecast", fit, **options), fit)
+    def forecast(
+        self,
+        fit: CoherentFit,
+        h: int,
+        level: float,
+        K: int,
+        drange: Any,
+        method: Any,
+        ratio_method: Any,
+        allowmean: bool | None,
+        options: dict[str, Any],
+    ) -> CoherentForecast:
+        refuse_unless(allowmean, None, "allowmean")
+        refuse_unless(r_method(method), "arima", "method")
+        refuse_unless(r_method(ratio_method), "arfima", "ratio_method")
+        value = invoke("forecast", fit, h=h, level=level, K=K, drange=drange, **options)
+        return _coherent_forecast(value, fit)
+
+    def paths_about(self, fit: CoherentFit, forecast: CoherentForecast, **options: Any) -> Any:
+        refuse_unless(options.pop("all_errors", False), False, "all_errors")
+        paths = invoke("simulate", forecast, **options)
+        return {
+            group: paths_like(forecast[group], np.moveaxis(paths[index].array, -1, 0))
+            for index, group in enumerate(forecast)
+        }
 
 
 def coherentfdm(
@@ -159,15 +173,15 @@ def coherentfdm(
     def part(member: RValue, name: str, order: int, per: float) -> FdmFit:
         fit = _fit_from_r(member, per)
         tables = {field: {name: getattr(fit.data, field)[fit.series]} for field in ("rate", "pop")}
-        return replace(fit, data=fit.data._replace(**tables), _recipe=Recipe(order, **options))
+        return replace_in_r(fit, data=fit.data._replace(**tables), _recipe=Recipe(order, **options))
 
     ratios = zip(groups, value["ratio"].values, strict=True)
-    return CoherentFit(
+    fit = CoherentFit(
         product=part(value["product"], "product", order1, model.per),
         ratio={group: part(member, group, order2, 1) for group, member in ratios},
         data=kept,
-        _engine=_CoherentInR(),
     )
+    return _CoherentInR().attach(fit)
 
 
 def _require_r_scale(data: DemogData) -> None:
@@ -180,7 +194,7 @@ def _require_r_scale(data: DemogData) -> None:
 
 @decodes("fdm")
 def _fit_from_r(value: RValue, per: float | None) -> FdmFit:
-    return FdmFit(**fdm_fields(value, per), _engine=InR())
+    return InR().attach(FdmFit(**fdm_fields(value, per)))
 
 
 @decodes("fmforecast fdm")
@@ -215,7 +229,7 @@ def _coherent_fit_from_r(value: RValue, per: float | None) -> CoherentFit:
         )
         for group, part in ratio.items()
     }
-    return CoherentFit(product=product, ratio=ratio, data=data, _engine=_CoherentInR())
+    return _CoherentInR().attach(CoherentFit(product=product, ratio=ratio, data=data))
 
 
 @encodes

@@ -1,6 +1,6 @@
 """The twin of functional partial least squares regression."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from pydemography.models.functional._fplsr import (
     labelled_fit,
 )
 from pydemography.models.functional._fplsr_intervals import Regression
+from pydemography.r._engine import Engine
 from pydemography.r._run import invoke
 
 
@@ -32,14 +33,14 @@ def _fit_in_r(table: pd.DataFrame, model: Regression) -> FplsrFit:
     if model.type == "nipals":
         parts |= {name: value[name].array for name in ("projection", "Yscores")}
     fit = labelled_fit(table, model, PartialFit(**{"projection": parts["R"]} | parts))
-    return replace(fit, _engine=_InR())
+    return _InR().attach(fit)
 
 
-class _InR:
+class _InR(Engine):
     """Forecasts in R. Its ``forecastfplsr`` has no options, so other fits are repeated in turn."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        table, model, h = fit._curves, fit._model, options["h"]
+    def next_curves(self, fit: FplsrFit, h: int) -> Array:
+        table, model = fit._curves, fit._model
         if model.type == "simpls" and not model.weight:
             curves = _numbered(table.to_numpy())
             return invoke("forecastfplsr", curves, model.order, h, needs=["ftsa"])["y"].array
@@ -80,4 +81,4 @@ def fplsr(
     options |= {"interval": True, "adjust": adjust, "backh": backh}
     value = invoke("fplsr", _numbered(table.to_numpy()), needs=["ftsa"], seed=seed, **options)
     found = {name: x.array if name == "bootsamp" else x.array.ravel() for name, x in value.items()}
-    return fit._with_interval(found, alpha)
+    return _InR().attach(fit._with_interval(found, alpha))

@@ -22,6 +22,7 @@ from pydemography.models.functional._fit import FunctionalFit
 from pydemography.models.functional._forecast import FunctionalForecast, combine
 from pydemography.models.functional._scores import replacement
 from pydemography.models.functional._tuning import CRITERIA
+from pydemography.r._engine import Engine
 from pydemography.r._run import invoke
 from pydemography.r.convert._registry import decode, decodes
 from pydemography.r.twins._paths import simulate_in_r
@@ -29,13 +30,13 @@ from pydemography.r.twins.functional._convert import curves_from_r, fit_fields, 
 from pydemography.timeseries._registry import Method, check_method
 
 
-class InR:
+class InR(Engine):
     """Forecasts, updates and simulates a functional fit in R."""
 
-    def run(self, method: str, fit: Any, /, **options: Any) -> Any:
-        return getattr(self, f"_{method}")(fit, **options)
-
-    def _forecast(self, fit: FunctionalFit, **options: Any) -> FunctionalForecast:
+    def forecast(
+        self, fit: FunctionalFit, jumpchoice: str, adjust: bool, **options: Any
+    ) -> FunctionalForecast:
+        options |= {"jumpchoice": jumpchoice, "adjust": adjust}
         refuse_unless(options.pop("obs_var", "data"), "data", "obs_var")
         options["method"] = r_method(options["method"])
         needs = ("demography" if isinstance(fit, FdmFit) else "ftsa",)
@@ -53,14 +54,18 @@ class InR:
         span = len(forecast.years), forecast.level
         return combine(forecast._start, forecast.coeff, *span, fit._labels(), deviations)
 
-    def _paths(self, forecast: FunctionalForecast, **options: Any) -> Paths:
+    def paths_about(
+        self, fit: FunctionalFit, forecast: FunctionalForecast, **options: Any
+    ) -> Paths:
         _require_rates(forecast, "simulate")
         refuse_unless(options.pop("all_errors"), False, "all_errors")
         return simulate_in_r(forecast, **options)
 
-    def _update(self, forecast: FunctionalForecast, coeff: Mapping[str, Any]) -> FunctionalForecast:
+    def updated(
+        self, fit: FunctionalFit, forecast: FunctionalForecast, coeff: Mapping[str, Any]
+    ) -> FunctionalForecast:
         _require_rates(forecast, "update")
-        fit, start, span = forecast.model, forecast._start, (len(forecast.years), forecast.level)
+        start, span = forecast._start, (len(forecast.years), forecast.level)
         with unchecked():
             scores = {
                 name: fit.forecast(*span, method=coeff[name], jumpchoice=start.jumpchoice).coeff[
@@ -119,7 +124,7 @@ def ftsm(
         read_curves(y),
     )
     value = invoke("ftsm", numbered_curves(curves), needs=("ftsa",), **asdict(recipe))
-    return FunctionalFit(**fit_fields(value, curves, recipe), _engine=InR())
+    return InR().attach(FunctionalFit(**fit_fields(value, curves, recipe)))
 
 
 def ftsmweightselect(
@@ -162,7 +167,7 @@ def ftsmiterativeforecasts(
 
 @decodes("ftsm")
 def _fit_from_r(value: RValue, per: float | None) -> FunctionalFit:
-    return FunctionalFit(**fit_fields(value, curves_from_r(value)), _engine=InR())
+    return InR().attach(FunctionalFit(**fit_fields(value, curves_from_r(value))))
 
 
 @decodes("ftsf")

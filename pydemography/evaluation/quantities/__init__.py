@@ -1,0 +1,1 @@
+"""The numbers that ``compare`` looks at: a file for each family of models or other folder."""
