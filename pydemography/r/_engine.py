@@ -37,7 +37,11 @@ def engine_of(fit: Any) -> Engine | None:
     return next((x.engine for x in vars(fit).values() if isinstance(x, Step)), None)
 
 
+def like_in_r(model: Any, fit: Fit) -> Fit:
+    """The fit, which does in R whatever ``model`` does there."""
+    return fit if (engine := engine_of(model)) is None else engine.attach(fit)
+
+
 def replace_in_r(fit: Fit, **changes: Any) -> Fit:
     """``dataclasses.replace``, which alone would give a native fit."""
-    engine, changed = engine_of(fit), dataclasses.replace(fit, **changes)  # type: ignore[type-var]
-    return changed if engine is None else engine.attach(changed)
+    return like_in_r(fit, dataclasses.replace(fit, **changes))  # type: ignore[type-var]

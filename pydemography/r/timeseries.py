@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pydemography.core._errors import OptionError
 from pydemography.io.rformat._rvalue import RValue, r_list
+from pydemography.r._engine import like_in_r
 from pydemography.r._run import invoke, run
 from pydemography.r.convert._registry import encode
 from pydemography.r.twins import _series_fits as _fits
@@ -55,7 +56,7 @@ def _fit(function: str, calendar: Calendar, **options: Any) -> RValue:
 
 def _recast(kind: type[BaseFit], fit: BaseFit, **changes: Any) -> Any:
     shared = {field.name for field in fields(kind)} & {field.name for field in fields(fit)}
-    return kind(**{name: getattr(fit, name) for name in shared} | changes)
+    return like_in_r(fit, kind(**{name: getattr(fit, name) for name in shared} | changes))
 
 
 def auto_arima(
