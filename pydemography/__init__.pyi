@@ -141,3 +141,5 @@ from .models.surface._results import ImprovementFactors as ImprovementFactors
 from .models.surface._results import SurfacePrediction as SurfacePrediction
 from .smoothing._monotone import SplineFunction as SplineFunction
 from .smoothing._monotone import SplinePoints as SplinePoints
+from .projection._project import project as project
+from .projection._result import Projection as Projection

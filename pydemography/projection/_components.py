@@ -1,16 +1,16 @@
-"""A year of the cohort-component method on arrays. Age is the first axis.
+"""What ``netmigration``, ``pop_sim`` and ``project`` share. Age is the first axis.
 
 Flows are indexed by the age that a cohort has at the end of the year: row 0 is the year's births,
 and the last row joins the two oldest ages at its start.
 """
 
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._errors import DataError, OptionError
+from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._extract import pooled_above
 from pydemography.core.data._inputs import check_data, exposures_of
@@ -21,8 +21,7 @@ SEXES = ("female", "male")
 _FEWEST_AGES = 4
 _GROUP_WIDTH = 5
 # A zero rate means that nobody died. A life table would close before it.
-_LEAST_RATE = 1e-100
-_LARGEST_POISSON_MEAN = 1e18  # NumPy's limit.
+LEAST_RATE = 1e-100
 
 
 def male_share(mfratio: float) -> float:
@@ -51,7 +50,16 @@ def population_at(data: DemogData, ages: Array, method: str) -> DemogData:
         )
     numbers = {sex: exposures_of(data, sex, method) for sex in SEXES}
     pop = {sex: pooled_above(values, len(ages)) for sex, values in numbers.items()}
-    return DemogData(type="population", label=data.label, ages=ages, years=data.years, pop=pop)
+    labels: dict[str, Any] = {"label": data.label, "ages": ages, "years": data.years}
+    return DemogData(type="population", pop=pop, as_of=data.as_of, **labels)
+
+
+def warn_of_person_years(method: str, consequence: str) -> None:
+    warn(
+        f"{method} needs a population on a date, but was given person-years (exposures). "
+        f"{consequence} If they were counted on a date, read them with as_of='start', 'middle' "
+        "or 'end'."
+    )
 
 
 def mothers_ages(labels: Array, ages: Array) -> tuple[Array, Array]:
@@ -81,7 +89,7 @@ def cohort_risks(mx: Array, sex: str) -> Array:
     Each ratio comes from its own two ages, so it holds beyond an age that nobody survives. Past
     the end of the rates it is 0, and where they end too soon to make a life table it is missing.
     """
-    table = survival(np.maximum(mx, _LEAST_RATE), np.arange(len(mx)), sex)
+    table = survival(np.maximum(mx, LEAST_RATE), np.arange(len(mx)), sex)
     before, after = table.lived[:-1].copy(), (1 - table.qx[:-1]) * table.lived[1:]
     before[-1] += after[-1]
     if table.ended is not None:
@@ -99,68 +107,3 @@ def aged(people: Array, births: Any = 0) -> Array:
     older[0], older[1:] = births, people[:-1]
     older[-1] += people[-1]
     return older
-
-
-class Year(NamedTuple):
-    """One sex's death rates and net migrants in a year, ages × paths."""
-
-    mx: Array
-    migrants: Array
-
-
-class _Cohorts(NamedTuple):
-    """One sex, part of the way through a year."""
-
-    start: Array  # By age, with the first half of the migrants.
-    end: Array  # By age a year later, before the deaths of infants and the births.
-    risks: Array
-
-
-def project_year(
-    people: dict[str, Array],
-    year: dict[str, Year],
-    fertility: tuple[Array, Array],
-    boys: float,
-    rng: Any,
-) -> dict[str, Array]:
-    """Each sex a year later, by the steps of Hyndman and Booth (2008).
-
-    ``fertility`` is the mothers' ages and their rates per woman. ``rng`` draws by ``poisson`` and
-    ``binomial``.
-    """
-    cohorts = {sex: _survive(people[sex], year[sex], sex, rng) for sex in SEXES}
-    (ages, rates), women = fertility, cohorts["female"]
-    exposure = np.maximum(women.start[ages] + women.end[ages], 0) / 2
-    births = _poisson(np.sum(exposure * rates, axis=0), rng)
-    sons = rng.binomial(births, boys)
-    born = {"female": births - sons, "male": sons}
-    return {sex: _finish(cohorts[sex], born[sex], year[sex], rng) for sex in SEXES}
-
-
-def _survive(people: Array, year: Year, sex: str, rng: Any) -> _Cohorts:
-    """Add half of the migrants, then draw each age's deaths and share them between its cohorts."""
-    oldest = year.migrants[-1:] / 2
-    start = np.maximum(people + np.concatenate([year.migrants[1:-1], oldest, oldest]) / 2, 0)
-    risks, end = cohort_risks(year.mx, sex), aged(start)
-    exposure = (start[1:] + end[1:] * (1 - risks[1:])) / 2
-    half = _poisson(exposure * year.mx[1:], rng) / 2
-    end[1:] -= half
-    end[2:] -= half[:-1]
-    end[-1] -= half[-1]  # Nobody leaves the open group, so it takes all its own deaths.
-    return _Cohorts(start, end, risks)
-
-
-def _finish(cohorts: _Cohorts, births: Array, year: Year, rng: Any) -> Array:
-    """Share the infants' deaths between the newborn and those aged 0, and add the last migrants."""
-    newborn = np.maximum(births + year.migrants[0] / 2, 0)
-    dying = newborn * cohorts.risks[0]
-    expected = (cohorts.start[0] + newborn - dying) / 2 * year.mx[0]
-    share = dying / np.maximum(np.maximum(expected, dying), _LEAST_RATE)
-    deaths, end = _poisson(np.maximum(expected, dying), rng), cohorts.end
-    end[0] = newborn - share * deaths
-    end[1] -= (1 - share) * deaths
-    return np.round(np.maximum(end + year.migrants / 2, 0))
-
-
-def _poisson(means: Array, rng: Any) -> Array:
-    return rng.poisson(np.minimum(means, _LARGEST_POISSON_MEAN))

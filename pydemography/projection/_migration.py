@@ -1,6 +1,6 @@
 """Net migration, as what births and deaths leave unexplained of a change in population."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pydemography.projection._components import (
     male_share,
     mothers_ages,
     population_at,
+    warn_of_person_years,
 )
 
 _METHOD = "netmigration"
@@ -53,7 +54,8 @@ def netmigration(
         Fertility rates, in any unit. Without exposures or births of their own, they are applied
         to the women of ``mort``.
     startyearpop : DemogData, optional
-        Populations at the start of each year. By default the exposures of ``mort`` stand in.
+        Populations at the start or the end of each year, as their ``as_of`` says. By default the
+        exposures of ``mort`` stand in, with a warning.
     mfratio : float
         Boys born per girl.
 
@@ -82,9 +84,9 @@ def netmigration(
             f"Net migration is missing in {describe_cells(missing, mort.ages, known.years)}, for "
             "lack of rates or populations. Leave those years out with select()."
         )
-    label = known.population.label
+    about: dict[str, Any] = {"label": known.population.label, "as_of": known.population.as_of}
     return DemogData(
-        type="migration", label=label, ages=mort.ages, years=known.years, rate=net, pop=pop
+        type="migration", ages=mort.ages, years=known.years, rate=net, pop=pop, **about
     )
 
 
@@ -94,6 +96,7 @@ def accounts(mort: DemogData, fert: DemogData, startyearpop: DemogData | None) -
     check_data(fert, f"{_METHOD}'s fert", ["fertility"])
     check_single_ages(mort.ages, _METHOD)
     population = population_at(mort if startyearpop is None else startyearpop, mort.ages, _METHOD)
+    population = _at_the_start(population)
     years = np.intersect1d(mort.years, fert.years)
     years = years[np.isin(years, population.years) & np.isin(years + 1, population.years)]
     if years.size == 0:
@@ -114,6 +117,26 @@ def accounts(mort: DemogData, fert: DemogData, startyearpop: DemogData | None) -
     skipped = missing & ~missing.all(axis=0)
     fertility, women = (np.where(skipped, 0, table) for table in (fertility, women))
     return known._replace(fertility=fertility, women=women)
+
+
+def _at_the_start(population: DemogData) -> DemogData:
+    """The end of a year is the start of the next. As in R, its middle stands in for its start."""
+    if population.as_of is None:
+        warn_of_person_years(
+            _METHOD,
+            "They stand in for the start of each year, as in R, though they are half a year later. "
+            "Give populations as startyearpop.",
+        )
+    elif population.as_of == "middle":
+        warn(
+            f"{_METHOD} takes the mid-year populations for those at the start of each year, so "
+            "births and deaths are half a year too early. Give populations of 1 January or "
+            "31 December as startyearpop."
+        )
+    if population.as_of != "end":
+        return population
+    years, pop = population.years + 1, population.pop.arrays
+    return population._replace(years=years, pop=pop, as_of="start")
 
 
 def _fertility_and_women(fert: DemogData, mort: DemogData, known: Accounts) -> tuple[Array, Array]:

@@ -10,19 +10,20 @@ from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core._limits import MOST_SIMULATED_RATES
+from pydemography.core.data._cells import with_last
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._paths import Paths
 from pydemography.projection._components import (
     SEXES,
-    Year,
     check_single_ages,
     male_share,
     mothers_ages,
     population_at,
-    project_year,
+    warn_of_person_years,
 )
+from pydemography.projection._pop_sim_year import Year, project_year
 
 BySex = Mapping[str, Forecast]
 _METHOD = "pop_sim"
@@ -39,6 +40,12 @@ class Scenario(NamedTuple):
     migration: dict[str, Array]
     mothers: Array  # The single ages of `fertility`.
     fertility: Array
+    as_of: str  # The date of the populations in their years.
+
+    def labelled(self, people: Array, sex: str) -> Paths:
+        cells: dict[str, Any] = {"age_widths": with_last(np.ones(len(self.ages)), np.inf)}
+        cells |= {"period": 1, "as_of": self.as_of, "type": "population", "series": sex}
+        return Paths(people, self.ages, self.years, **cells)
 
 
 def pop_sim(
@@ -54,6 +61,9 @@ def pop_sim(
 ) -> dict[str, Paths]:
     """Simulate future populations by age and sex, as Hyndman and Booth (2008) do.
 
+    Each cohort dies at its own risk. Inside ``like_r()``, deaths are shared as R shares them, which
+    can wipe out a small cohort. ``project`` does more, and takes more kinds of input.
+
     Parameters
     ----------
     mort : mapping
@@ -65,6 +75,7 @@ def pop_sim(
         Forecasts of each sex's net migration, as ``netmigration`` defines it.
     firstyearpop : DemogData
         Holds the population at the start of the first year that all the forecasts share.
+        With ``as_of="end"``, that is the population of the year before.
     N : int
         The number of paths.
     mfratio : float
@@ -109,7 +120,7 @@ def project(scenario: Scenario, boys: float, rng: Any) -> dict[str, Paths]:
         people = project_year(people, year, fertility, boys, rng)
         for sex in SEXES:
             results[sex][:, :, column] = people[sex].T
-    return {sex: Paths(results[sex], scenario.ages, scenario.years) for sex in SEXES}
+    return {sex: scenario.labelled(results[sex], sex) for sex in SEXES}
 
 
 def draw_scenario(
@@ -133,7 +144,7 @@ def draw_scenario(
     # Every forecast's paths, and the two results, are held at once.
     held = sum(each.rate.size for each in forecasts) + len(SEXES) * len(ages) * len(years)
     _check_size(N, held)
-    first_year, start = _first_population(firstyearpop, ages, years[0])
+    first_year, as_of, start = _first_population(firstyearpop, ages, years[0])
 
     def draw(both: BySex) -> dict[str, Array]:
         paths = _simulate_sexes(both, N, bootstrap, rng)
@@ -145,7 +156,7 @@ def draw_scenario(
     nobody = np.broadcast_to(0.0, (N, len(ages), len(years)))
     migration = dict.fromkeys(SEXES, nobody) if mig is None else draw(mig)
     labels = first_year + 1 + np.arange(len(years))
-    return Scenario(ages, labels, start, mortality, migration, mothers, fertility)
+    return Scenario(ages, labels, start, mortality, migration, mothers, fertility, as_of)
 
 
 def _check_size(N: int, cells: int) -> None:
@@ -220,21 +231,25 @@ def _shared_years(forecasts: list[Forecast]) -> Array:
 
 def _first_population(
     data: DemogData | None, ages: Array, year: float
-) -> tuple[float, dict[str, Array]]:
+) -> tuple[float, str, dict[str, Array]]:
     if data is None:
         raise OptionError(f"{_METHOD} needs firstyearpop: data with the population of {year:g}.")
     population = population_at(data, ages, f"{_METHOD}'s firstyearpop")
-    if year - 1 == population.years[-1]:
+    as_of, is_behind = population.as_of or "middle", year - 1 == population.years[-1]
+    if population.as_of is None:
+        warn_of_person_years(_METHOD, "They stand for the middle of the year, as do the results.")
+    if is_behind and as_of != "end":
         warn(
-            f"firstyearpop ends in {year - 1:g}, so its populations are taken as those at the end "
-            f"of each year, and the results' too. If they are not, give the population of {year:g}"
-            ", or end the models' data a year earlier."
+            f"firstyearpop ends in {year - 1:g} (as_of={as_of!r}), but the forecasts start in "
+            f"{year:g}. So each step takes the rates of the year after. Give the population of "
+            f"{year:g}, or end the models' data a year earlier."
         )
+    if is_behind or as_of == "end":
         year -= 1
     if year not in population.years:
         raise DataError(
-            f"The forecasts start together in {year:g}, but firstyearpop has "
-            f"{describe_runs(population.years)}. Give that year's population."
+            f"The forecasts start together in {year + (as_of == 'end'):g}, but firstyearpop has "
+            f"{describe_runs(population.years)}. Give the population of {year:g}."
         )
     column = np.searchsorted(population.years, year)
     start = {sex: population.pop.arrays[sex][:, column] for sex in SEXES}
@@ -243,7 +258,7 @@ def _first_population(
             f"firstyearpop is missing at ages {describe_runs(ages[missing])} in {year:g}. "
             "Fill those, or pool them with a lower max_age."
         )
-    return year, start
+    return year, as_of, start
 
 
 def _simulate_sexes(both: BySex, N: int, bootstrap: bool, rng: np.random.Generator) -> Any:
