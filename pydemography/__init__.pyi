@@ -141,5 +141,6 @@ from .models.surface._results import ImprovementFactors as ImprovementFactors
 from .models.surface._results import SurfacePrediction as SurfacePrediction
 from .smoothing._monotone import SplineFunction as SplineFunction
 from .smoothing._monotone import SplinePoints as SplinePoints
+from .core._like_r import like_r as like_r
 from .projection._project import project as project
 from .projection._result import Projection as Projection

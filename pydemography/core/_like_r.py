@@ -19,6 +19,13 @@ def like_r(on: bool = True) -> Iterator[None]:
     ----------
     on : bool
         False turns it off again inside an outer block.
+
+    Examples
+    --------
+    >>> data = dm.sample_mortality()
+    >>> mort = dm.ensemble(data.select(years=range(1974, 2012)), ["female", "male"]).forecast(3)
+    >>> with dm.like_r():
+    ...     paths = dm.pop_sim(mort, firstyearpop=data, N=10, seed=1)
     """
     blocks = _blocks_of_main_thread if threading.current_thread() is threading.main_thread() else []
     token = _here.set(bool(on))

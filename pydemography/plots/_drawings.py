@@ -24,6 +24,7 @@ from pydemography.plots import (
     _heat,
     _indexes,
     _measures,
+    _projection,
     _rainbow,
     _resamples,
 )
@@ -62,6 +63,10 @@ DRAWINGS: dict[str, tuple[str, Callable[..., Any]]] = {
     "leave one out": ("leave_one_out", _diagnostics.plot_leave_one_out),
     "backtest": ("errors", _errors.plot_backtest),
     "mean errors": ("errors", _errors.plot_mean_errors),
+    "projection": ("fan", _projection.plot_indicator),
+    "projected pyramid": ("pyramid", _projection.plot_pyramid),
+    "variants": ("variants", _projection.plot_variants),
+    "contributions": ("contributions", _projection.plot_contributions),
     "error map": ("heatmap", _heat.plot_error_map),
 }
 

@@ -15,6 +15,7 @@ from pydemography.core.data._labels import locate
 from pydemography.core.forecasts._paths import Paths
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._tables import heading
+from pydemography.projection._base import describe_date
 
 _SIDES = {"male": (-1, canvas.BLUE), "female": (1, canvas.RED)}
 
@@ -39,38 +40,50 @@ def plot_pyramid(
     if np.iterable(year):
         raise OptionError("year is one year. Add another with ax= and outline=True.")
     column = locate("years", year, source.years)[-1]
-    year, edges = source.years[column], _edges(source.ages)
-    ax, widths = canvas.panel(ax, 6.0, 5.0), np.diff(edges)
+    year, ax = source.years[column], canvas.panel(ax, 6.0, 5.0)
+    each = {sex: obj.pop.arrays[sex][None] if is_data else np.asarray(obj[sex]) for sex in _SIDES}
+    bounds = {
+        sex: np.quantile(paths[..., column], [tail, 0.5, 1 - tail], axis=0)
+        for sex, paths in each.items()
+    }
+    bands = {} if is_data else {level: {sex: (x[0], x[2]) for sex, x in bounds.items()}}
+    when = f"{'on' if source.as_of else 'in'} {describe_date(year, source.as_of)}"
+    title = heading(obj.label if is_data else "", f"{'median ' * (not is_data)}population {when}")
+    centre = {sex: x[1] for sex, x in bounds.items()}
+    return draw_pyramid(ax, source.ages, centre, bands, title, f"{year:g}" if outline else None)
+
+
+def draw_pyramid(
+    ax: Axes,
+    ages: Array,
+    people: Mapping[str, Array],
+    bands: Mapping[float, Mapping[str, tuple[Array, Array]]],
+    title: str = "",
+    outline: str | None = None,
+) -> Axes:
+    """Bars with their bands by level, or only an outline with this name."""
+    edges = _edges(ages)
     for sex, (side, shade) in _SIDES.items():
-        paths = obj.pop.arrays[sex][None] if is_data else np.asarray(obj[sex])
         # Wider age groups hold more people, so lengths are per year of age and areas are people.
-        bounds = side * np.quantile(paths[..., column], [tail, 0.5, 1 - tail], axis=0) / widths
-        named = side > 0
+        scale, named = side / np.diff(edges), side > 0
+        style: dict[str, Any] = {"orientation": "horizontal"}
         if outline:
-            style: dict[str, Any] = {
-                "color": canvas.INK,
-                "linewidth": 0.9,
-                "label": f"{year:g}" if named else None,
-            }
-            ax.stairs(bounds[1], edges, orientation="horizontal", baseline=None, zorder=3, **style)
+            style |= {"color": canvas.INK, "linewidth": 0.9, "label": outline if named else None}
+            ax.stairs(scale * people[sex], edges, baseline=None, zorder=3, **style)
             continue
-        fill: dict[str, Any] = {"orientation": "horizontal", "fill": True, "linewidth": 0}
-        ax.stairs(bounds[1], edges, color=shade, alpha=0.65, **fill)
-        if not is_data:
+        style |= {"fill": True, "linewidth": 0}
+        ax.stairs(scale * people[sex], edges, color=shade, alpha=0.65, **style)
+        for level, band in bands.items():
+            lower, upper = (scale * bound for bound in band[sex])
+            style |= {"color": canvas.INK, "alpha": 0.25 / len(bands) ** 0.5}
             words = f"{level:g}% interval" if named else None
-            fill |= {"color": canvas.INK, "alpha": 0.25, "label": words}
-            ax.stairs(bounds[2], edges, baseline=bounds[0], **fill)
-        place: dict[str, Any] = {
-            "transform": ax.transAxes,
-            "va": "top",
-            "ha": "right" if named else "left",
-        }
-        ax.text(0.5 + side * 0.48, 0.98, sex.capitalize(), color=shade, **place)
+            ax.stairs(upper, edges, baseline=lower, label=words, **style)
+        place: dict[str, Any] = {"transform": ax.transAxes, "ha": "right" if named else "left"}
+        ax.text(0.5 + side * 0.48, 0.98, sex.capitalize(), color=shade, va="top", **place)
     _mirror(ax)
     canvas.legend(ax, loc="upper right", bbox_to_anchor=(1, 0.94))
-    what = f"population in {year:g}" if is_data else f"median population at the end of {year:g}"
-    unit = "People" if np.all(widths == 1) else "People per year of age"
-    return canvas.name_axes(ax, heading(obj.label if is_data else "", what), unit, "Age")
+    unit = "People" if np.all(np.diff(edges) == 1) else "People per year of age"
+    return canvas.name_axes(ax, title, unit, "Age")
 
 
 def _edges(ages: Array) -> Array:

@@ -33,6 +33,7 @@ class Base:
 
     label: str
     regions: tuple[Any, ...]  # Their keys; one `None` for a single population.
+    by: tuple[str, ...] | None  # What the keys are.
     ages: Array
     step: int  # The width of an age group, and the years in a step.
     as_of: str
@@ -115,6 +116,7 @@ def base_of(population: Any, to: Any) -> Base:
     return Base(
         label="All regions" if None not in parts else first.label,
         regions=tuple(parts),
+        by=getattr(population, "by", None),
         ages=first.ages[rows].astype(int),
         step=step,
         as_of=as_of,

@@ -19,9 +19,9 @@ TITLES = {
     "total": "Population",
     "median_age": "Median age",
     "mean_age": "Mean age",
-    "dependency_ratio": "People under 15 or 65 and over, per person aged 15-64",
-    "child_dependency_ratio": "People under 15, per person aged 15-64",
-    "old_age_dependency_ratio": "People aged 65 and over, per person aged 15-64",
+    "dependency_ratio": "Dependency ratio",
+    "child_dependency_ratio": "Child dependency ratio",
+    "old_age_dependency_ratio": "Old-age dependency ratio",
     "sex_ratio": "Men per woman",
     "share": "Share of the population",
     "births": "Births",
@@ -64,6 +64,18 @@ def request_of(name: str, series: str | None, ages: Any) -> tuple[str, str, Any]
     if ages is None and name == "share":
         raise OptionError("share needs ages, such as ages='65+'.")
     return name, series, ages
+
+
+def title_of(name: str, series: str | None, ages: Any, base: Base) -> str:
+    name, series, ages = request_of(name, series, ages)
+    title = TITLES[name] + f" in {base.step} years" * (base.step > 1 and name in OF_STEPS[:4])
+    if ages is not None:
+        first, *_, end = np.append(base.ages, np.inf)[
+            (rows := rows_of(ages, base)).start : rows.stop + 1
+        ]
+        band = f"{first:g}+" if end == np.inf else f"{first:g}-{end - 1:g}"
+        title += f", with working ages {band}" if "dependency" in name else f" aged {band}"
+    return title if series == "total" else f"{title}, {series}"
 
 
 def rows_of(ages: Any, base: Base) -> slice:

@@ -49,8 +49,8 @@ def parts_of(given: Any, type: str, base: Base) -> dict[Place, Part]:
             value = forecasts[id(value)]
         part, keys = part._replace(value=value), _keys_of(value)
         name = name_of_key(region)
-        wanted = {(region, sex): (True, True), f"{name} {sex}": (True, True), sex: (False, True)}
-        wanted |= {region: (True, False), name: (True, False)}
+        wanted = dict.fromkeys([_with_sex(region, sex), f"{name} {sex}"], (True, True))
+        wanted |= {sex: (False, True), region: (True, False), name: (True, False)}
         for key, (by_region, by_sex) in wanted.items():
             if key in keys:
                 joint = (value, key) if isinstance(value, JointForecast) else None
@@ -65,6 +65,10 @@ def parts_of(given: Any, type: str, base: Base) -> dict[Place, Part]:
         return _of_sex(part, type, sex)
 
     return {(key, sex): descend(Part(given), key, sex) for key in base.regions for sex in sexes}
+
+
+def _with_sex(region: Any, sex: str) -> tuple[Any, ...]:
+    return (*region, sex) if isinstance(region, tuple) else (region, sex)
 
 
 def _keys_of(value: Any) -> Any:
@@ -153,7 +157,7 @@ def _from_data(parts: dict[Place, Part], type: str, base: Base) -> dict[Place, S
         len(x.years) < _FEWEST_PERIODS or x.years[0] >= base.step_years[0] for x in data.values()
     )
     if h > 0 and not is_table:
-        found = _by_ensemble(data, type, h)
+        found = _by_ensemble(data, h, base)
     else:
         found = {place: _as_given(one, h, base) for place, one in data.items()}
     return {place: found[source] for place, source in sources.items()}
@@ -168,7 +172,7 @@ def _as_given(data: DemogData, h: int, base: Base) -> Schedule:
     return replace(table, earlier=given)
 
 
-def _by_ensemble(data: dict[Place, DemogData], type: str, h: int) -> dict[Place, Schedule]:
+def _by_ensemble(data: dict[Place, DemogData], h: int, base: Base) -> dict[Place, Schedule]:
     sexes = list(dict.fromkeys(sex for _, sex in data))
     regions = {
         key: _together({s: data[key, s] for s in sexes if (key, s) in data}) for key, _ in data
@@ -176,8 +180,8 @@ def _by_ensemble(data: dict[Place, DemogData], type: str, h: int) -> dict[Place,
     if None in regions:
         forecasts = ensemble(regions[None], sexes).forecast(h)
     else:
-        forecasts = ensemble(Populations(regions, "region"), sexes).forecast(h)
-    keys = {(key, sex): sex if key is None else f"{name_of_key(key)} {sex}" for key, sex in data}
+        forecasts = ensemble(Populations(regions, base.by), sexes).forecast(h)
+    keys = {(key, sex): sex if key is None else _with_sex(key, sex) for key, sex in data}
     return {place: from_forecast(forecasts[key], (forecasts, key)) for place, key in keys.items()}
 
 

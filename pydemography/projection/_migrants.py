@@ -262,9 +262,9 @@ def _from_past_data(
     is_known = np.isfinite(migrants).all(axis=(0, 1, 2))
     if not is_known.any():
         raise DataError(
-            f"The migration has no complete year in {years[0]:g}-{years[-1]:g} to forecast from, and "
-            "does not reach the end of the projection. Give it as a DataFrame of ages × years to "
-            "hold its last year constant."
+            f"The migration has no complete year in {years[0]:g}-{years[-1]:g} to forecast from, "
+            "and does not reach the end of the projection. Give it as a DataFrame of ages × years "
+            "to hold its last year constant."
         )
     years, migrants = years[is_known], migrants[..., is_known]
     nearest = np.abs(np.subtract.outer(years, base.first_years(base.past_years))).argmin(axis=1)

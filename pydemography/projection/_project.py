@@ -144,8 +144,8 @@ def _checked(schedules: dict[Place, Schedule]) -> dict[Place, Schedule]:
             and (one.observed or one.forecast)
         ):
             raise DataError(
-                f"A projection needs death rates at all ages, but they cover {describe_runs(one.ages)}. "
-                "Start at 0, and end with an open group (set_upperage) or extend them (close_ages)."
+                f"A projection needs death rates at all ages, not only {describe_runs(one.ages)}. "
+                "Start at 0, and end with an open group (set_upperage), or use close_ages."
             )
         if np.nanmedian(one.values[one.ages < 60]) > 0.2:
             raise DataError(
@@ -158,8 +158,8 @@ def _check_fertility(one: Schedule) -> None:
     widths = np.where(np.isfinite(one.widths), one.widths, 1)
     if (total := np.nansum(one.values[:, -1] * widths)) > MOST_CHILDREN:
         raise DataError(
-            f"The fertility rates add up to {total:,.0f} children per woman. If they are per 1,000, "
-            "divide them, or read them with per=1000."
+            f"The fertility rates add up to {total:,.0f} children per woman. If they are per "
+            "1,000, divide them, or read them with per=1000."
         )
     if one.ages[0] < 5 and np.nansum(one.values[one.ages < 5]) > 0:
         raise DataError("Fertility is by the mother's age, but it has rates below age 5.")
@@ -169,8 +169,8 @@ def _check_fertility(one: Schedule) -> None:
         or (np.diff(one.ages) > widths[:-1]).any()
     ):
         warn(
-            f"Fertility covers only the ages {describe_runs(one.ages)}, so women of other ages bear "
-            "no children. Give all the ages from 15 to 49."
+            f"Fertility covers only the ages {describe_runs(one.ages)}, so women of other ages "
+            "bear no children. Give all the ages from 15 to 49."
         )
 
 
@@ -199,8 +199,8 @@ def _warn_of_unmet(central: Run, base: Base) -> None:
         )
     ).any():
         warn(
-            f"In {describe_runs(base.step_years[short])}, more people would leave than some cohorts "
-            f"have, so {unmet.sum():,.0f} fewer leave. Check the unit and the ages of the migration."
+            f"In {describe_runs(base.step_years[short])}, more people would leave than some "
+            f"cohorts have, so {unmet.sum():,.0f} fewer leave. Check the migration's unit and ages."
         )
 
 

@@ -62,7 +62,7 @@ class Projection(Plottable):
     _variant_notes: dict[str, str]
     _region: int | None = None
 
-    _drawings = ("projection",)
+    _drawings = ("projection", "projected pyramid", "variants", "contributions")
 
     @property
     def label(self) -> str:
@@ -282,6 +282,16 @@ class Projection(Plottable):
         request, base = request_of(name, series, ages), self._base
         years = base.step_years if request[0] in OF_STEPS else base.years
         return year_index(years), measure(of, base, self._regions, *request)
+
+    def _past_of(self, name: str, series: str | None, ages: Any) -> pd.Series | None:
+        """An indicator of the past populations, over as many years as the projection has."""
+        request, base = request_of(name, series, ages), self._base
+        kept = base.past_years >= 2 * base.years[0] - base.years[-1]
+        if request[0] in OF_STEPS or kept.sum() < 2:
+            return None
+        people = base.past[kept, ..., None]
+        past = replace(self._central, people=people, total=people.sum(axis=1))
+        return pd.Series(measure(past, base, self._regions, *request)[:, 0], base.past_years[kept])
 
     def _by_sex(self, values: Array) -> dict[str, Array]:
         """From ... × sexes × regions × paths, to ... × paths for each sex and for both."""

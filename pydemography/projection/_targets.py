@@ -59,8 +59,8 @@ def with_life_expectancy(
     targets, (least, most) = totals.by_step(base), _LIFE_EXPECTANCIES
     if targets.min() < least or targets.max() > most:
         raise DataError(
-            f"A number for mortality is life expectancy at birth, from {least} to {most} years; not "
-            f"{totals.describe()}. Give death rates as a table by age."
+            f"A number for mortality is life expectancy at birth, from {least} to {most} years; "
+            f"not {totals.describe()}. Give death rates as a table by age."
         )
     ages = {sex: _MODEL_AGES if x is None else x.ages for sex, x in own.items()}
     gaps = dict.fromkeys(own, np.zeros(1))  # Of the own log rates from the model's.

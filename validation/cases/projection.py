@@ -105,7 +105,8 @@ def expected_population(
         False,
         np.random.default_rng(1),
     )
-    paths = project(scenario, male_share(mfratio), MEANS)
+    with dm.like_r():
+        paths = project(scenario, male_share(mfratio), MEANS)
     steps, ages = np.indices(paths["male"][0].T.shape)
     shown = {
         sex: Quantity(paths[sex][0].T[mend | (ages > 2 * steps + 1)], "exact") for sex in SEXES
@@ -141,7 +142,7 @@ def pop_sim(run: Run, h: int, max_age: int = 100, fert: bool = True, **options: 
 
     deaths = {sex: ahead(mort, sex, max_age=max_age) for sex in SEXES}
     future = ahead(births.select(ages=_MOTHERS), "female") if fert else None
-    with run.timed():
+    with run.timed(), dm.like_r():
         paths = dm.pop_sim(deaths, future, None, mort, seed=1, **options)
     return _population(paths)
 
@@ -157,5 +158,6 @@ def workflow(run: Run, h: int, N: int, max_age: int = 100, order: int = 6) -> An
         deaths = dm.coherentfdm(past(mort), **orders).forecast(h)
         births = dm.fdm(past(in_unit(fert, 1000).select(ages=_MOTHERS)), order=order).forecast(h)
         moves = dm.coherentfdm(dm.netmigration(mort, fert, mfratio=1.0545), **orders).forecast(h)
-        paths = dm.pop_sim(deaths, births, moves, mort, N=N, seed=1)
+        with dm.like_r():
+            paths = dm.pop_sim(deaths, births, moves, mort, N=N, seed=1)
     return _population(paths)
