@@ -105,6 +105,7 @@ from .smoothing._smooth import smooth_demogdata as smooth_demogdata
 
 __version__: str
 from .components._dependence import StationarityTest as StationarityTest
+from .core._like_r import like_r as like_r
 from .core.forecasts._summary import FitSummary as FitSummary
 from .evaluation._backtest_result import Backtest as Backtest
 from .evaluation._compare_demogdata import ForecastErrors as ForecastErrors
@@ -139,8 +140,7 @@ from .models.spline._fit import SplineGPFit as SplineGPFit
 from .models.surface._fit import SurfaceFit as SurfaceFit
 from .models.surface._results import ImprovementFactors as ImprovementFactors
 from .models.surface._results import SurfacePrediction as SurfacePrediction
-from .smoothing._monotone import SplineFunction as SplineFunction
-from .smoothing._monotone import SplinePoints as SplinePoints
-from .core._like_r import like_r as like_r
 from .projection._project import project as project
 from .projection._result import Projection as Projection
+from .smoothing._monotone import SplineFunction as SplineFunction
+from .smoothing._monotone import SplinePoints as SplinePoints

@@ -129,7 +129,7 @@ def pop_sim(
         N=N,
         mfratio=mfratio,
     )
-    return {sex: Paths(np.moveaxis(value[sex].array, -1, 0), ages, years) for sex in SEXES}
+    return {sex: scenario.labelled(np.moveaxis(value[sex].array, -1, 0), sex) for sex in SEXES}
 
 
 def _labels(type: str, ages: Array, years: Array) -> dict[str, object]:

@@ -30,7 +30,8 @@ def test_migration_and_projection_agree_in_either_unit(assert_agree, per):
     mort = {sex: known_forecast(MORT.select(years=[2000, 2001]), sex) for sex in SEXES}
     mig = {sex: known_forecast(moves, sex) for sex in SEXES} if per == 1 else None
     inputs = mort, known_forecast(fert, "female"), mig, MORT
-    ours, theirs = (side.pop_sim(*inputs, N=60, seed=1) for side in (dm, dm.r))
+    with dm.like_r():
+        ours, theirs = (side.pop_sim(*inputs, N=60, seed=1) for side in (dm, dm.r))
     assert_agree(ours, theirs)
     assert theirs["female"].years.tolist() == [2001, 2002]
 
@@ -48,6 +49,7 @@ def test_r_counts_infant_deaths_twice_and_loses_a_population_without_births():
     assert 1e8 - raw[1, 0] > 1.4 * deaths
     assert np.isnan(raw[1, 1])
     for side in (dm, dm.r):
-        paths = side.pop_sim(mort, firstyearpop=data, N=1, seed=1)["male"]
+        with dm.like_r():
+            paths = side.pop_sim(mort, firstyearpop=data, N=1, seed=1)["male"]
         assert 1e8 - paths[0, 1, 0] == pytest.approx(deaths, rel=0.01)
         assert paths[0, 1, 1] == 0
