@@ -8,6 +8,7 @@ import numpy as np
 from pydemography.core._arrays import Array, as_labels
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import is_like_r
 from pydemography.core.data._data import Labels
 from pydemography.core.data._labels import locate
 from pydemography.core.display._describe import describe_runs
@@ -32,21 +33,23 @@ class Closing:
     fit_ages: Array
     ages: Array  # Of the result.
     m110: float | None
+    may_cross: bool = True  # Whether a forecast's oldest rates may rise while the others fall.
 
     def line(self, rates: Array, pop: Array | None) -> Line:
         """The law's fit to rates per person, with age as the first axis."""
         exposed = None if pop is None else pop[self.rows]
         return fit_line(self.law, self.fit_ages, rates[self.rows], exposed)
 
-    def new_rates(self, line: Line, series: str | None) -> Array:
-        """The law's rates at the ages where it takes over."""
+    def new_rates(self, line: Line, series: str | None, trend: Line | None = None) -> Array:
+        """The law's rates at the ages where it takes over. Forecasts and paths have a trend."""
         m110 = self.m110 or _M110.get(series or "", np.nan)
         if self.law == "coale_kisker" and np.isnan(m110):
             raise OptionError(
                 "Coale and Kisker's rate at age 110 depends on the sex, which is not known here. "
                 "Give m110: they took 0.8 for women and 1 for men."
             )
-        return law_rates(self.law, line, self.ages[self.kept :], m110)
+        trend = None if self.may_cross else trend
+        return law_rates(self.law, line, self.ages[self.kept :], m110, trend)
 
 
 def closing_of(
@@ -90,7 +93,7 @@ def closing_of(
         )
     kept = ages[ages < from_age]
     closed = as_labels(np.append(kept, np.arange(float(from_age), max_age + 1, step)))
-    return Closing(law, rows, len(kept), ages[rows], closed, m110)
+    return Closing(law, rows, len(kept), ages[rows], closed, m110, may_cross=is_like_r())
 
 
 def _usual_rows(ages: Array, law: str) -> Array:

@@ -75,10 +75,30 @@ def _rates(is_logit: bool, line: Array) -> Array:
     return 1 / (1 + np.exp(-line)) if is_logit else np.exp(line)
 
 
-def law_rates(law: str, line: Line, ages: Array, m110: float) -> Array:
+def straight_trend(line: Line) -> Line:
+    """Lines by year, the last axis, with their level and slope each made straight in time."""
+    years = np.arange(line.level.shape[-1])
+    design = np.vander(years, min(2, len(years)))
+    straighten = design @ np.linalg.pinv(design)
+    return Line(line.centre, line.level @ straighten, line.slope @ straighten)
+
+
+def _without_crossing(line: Line, trend: Line, ages: Array) -> Array:
+    """The lines at these ages, less any rise over the years that the fitted ages do not have.
+
+    Rates fall faster at 80 than at 94, so each year's line is steeper, and at some age it would
+    cross the earlier ones. What the lines have beside their ``trend`` is kept.
+    """
+    rise = trend.level - np.fmin.accumulate(trend.level, axis=-1)
+    values = trend.at(ages)
+    return np.fmin.accumulate(values - rise, axis=-1) + rise + (line.at(ages) - values)
+
+
+def law_rates(law: str, line: Line, ages: Array, m110: float, trend: Line | None = None) -> Array:
     """The law's rates at these ages, which start where it takes over."""
     if law != "coale_kisker":
-        return _rates(law == "kannisto", line.at(ages))
+        values = line.at(ages) if trend is None else _without_crossing(line, trend, ages)
+        return _rates(law == "kannisto", values)
     # The yearly rise of the log rate starts as the line's, and then changes by equal steps.
     steps = np.arange(min(ages[0], COALE_KISKER_AGE), COALE_KISKER_AGE + 1)
     count = np.arange(len(steps))

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, overload
 
 import numpy as np
+import pandas as pd
 
-from pydemography.core._arrays import Array, Seed, age_year_frame
+from pydemography.core._arrays import Array, Seed, age_year_frame, read_only
 from pydemography.core._errors import DataError, warn
 from pydemography.core._limits import check_paths
 from pydemography.core.data._cells import is_open, widths_between, with_last
@@ -19,9 +20,8 @@ from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import derive_each
 from pydemography.core.forecasts._paths import Paths
-from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._closing import NAME, Closing, closing_of
-from pydemography.life._laws import Line
+from pydemography.life._laws import Line, straight_trend
 
 # Fits the law to rates per person, with or without exposures. The bridge has one that runs R.
 Fitter = Callable[[Closing, Array, Array | None], Line]
@@ -43,6 +43,22 @@ class ClosedForecast(Forecast):
 
     def _derive(self, paths: Paths) -> Paths:
         return _closed_paths(paths, self._closing, self.series)
+
+    # The interval takes 1,000 paths, and valuations never read it, so it waits until it is read.
+    @cached_property
+    def lower(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._with_interval()["lower"]
+
+    @cached_property
+    def upper(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._with_interval()["upper"]
+
+    def _with_interval(self) -> dict[str, Any]:
+        if "lower" not in vars(self):
+            vars(self).update(_interval(self._open, self._closing, self._stored("rate")))
+        return vars(self)
+
+    __getstate__ = _with_interval
 
 
 @overload
@@ -94,6 +110,7 @@ def close_ages(  # type: ignore[misc]
     -------
     The same type as ``x``
         A forecast simulates closed paths, and 1,000 of them give its interval at the new ages.
+        In a forecast or a path, the oldest rates do not drift up while the fitted ones fall.
 
     Examples
     --------
@@ -209,7 +226,8 @@ def _closed_paths(
             f"In {level:.0%} of the simulated years, rates at ages {ages} do not rise with age, "
             "so those of the oldest ages are held level. Use a smoother model, or more fit_ages."
         )
-    rates = np.concatenate([by_age[: closing.kept], closing.new_rates(line, series) * per])
+    new = closing.new_rates(line, series, straight_trend(line))
+    rates = np.concatenate([by_age[: closing.kept], new * per])
     about = {name: getattr(paths, name) for name in ("period", "type", "series")}
     about["age_widths"] = _widths(paths, closing)
     return Paths(np.moveaxis(rates, 0, 1), closing.ages, paths.years, per, **about)
@@ -218,34 +236,39 @@ def _closed_paths(
 def _closed_forecast(
     forecast: Forecast, closing: Closing, weight: bool, fit: Fitter
 ) -> ClosedForecast:
-    rate = _closed_data(forecast._as_data(), closing, False, fit).rate.arrays[forecast.series]
-    bounds = [table.to_numpy() for table in (forecast.lower, forecast.upper)]
-    low, high = _new_bounds(forecast, closing, rate, bounds)
-    tables = {
-        name: age_year_frame(np.vstack([old[: closing.kept], new]), closing.ages, forecast.years)
-        for name, old, new in zip(("lower", "upper"), bounds, (low, high), strict=True)
-    }
+    rates, years, series = forecast._stored("rate"), forecast.years, forecast.series
+    line = fit(closing, rates / forecast.per, None)
+    _check_years(line, closing, np.isfinite(rates).any(axis=0), years, series)
+    rates = np.vstack([rates[: closing.kept], closing.new_rates(line, series, line) * forecast.per])
     history = forecast.history
     if history is not None and np.array_equal(history.ages, forecast.ages):
         history = _closed_data(history, closing, weight, Closing.line, quiet=True)
-    plain = {field.name: getattr(forecast, field.name) for field in fields(Forecast)}
-    plain |= tables | {"rate": age_year_frame(rate, closing.ages, forecast.years)}
-    plain |= {"history": history, "age_widths": _widths(forecast, closing)}
-    with unchecked():  # The model's own ages were checked when it made them.
-        return ClosedForecast(**plain, _open=forecast, _closing=closing)
+    closed = object.__new__(ClosedForecast)  # The model's own ages were checked when it made them.
+    kept = {field.name for field in fields(Forecast)} - {"rate", "lower", "upper"}
+    vars(closed).update(
+        {name: getattr(forecast, name) for name in kept},
+        rate=age_year_frame(rates, closing.ages, years),
+        history=history,
+        age_widths=read_only(_widths(forecast, closing)),
+        _open=forecast,
+        _closing=closing,
+    )
+    return closed
 
 
-def _new_bounds(
-    forecast: Forecast, closing: Closing, rate: Array, bounds: list[Array]
-) -> tuple[Array, Array]:
-    """From closed paths; without a model, in the proportion of the last fitted age."""
-    new = rate[closing.kept :]
-    if not hasattr(forecast.model, "simulate"):
+def _interval(forecast: Forecast, closing: Closing, closed: Array) -> dict[str, pd.DataFrame]:
+    """The new ages' is from closed paths; without a model, in the proportion of the last fitted."""
+    new, bounds = closed[closing.kept :], (forecast.lower.to_numpy(), forecast.upper.to_numpy())
+    if hasattr(forecast.model, "simulate"):
+        paths = forecast.simulate(_PATHS_FOR_BOUNDS, _SEED_FOR_BOUNDS)
+        draws = _closed_paths(paths, closing, forecast.series)[:, closing.kept :]
+        tail = 0.5 - forecast.level / 200
+        low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
+        low, high = np.minimum(low, new), np.maximum(high, new)
+    else:
         last = closing.rows[-1]
-        low, high = (new * bound[last] / forecast.rate.to_numpy()[last] for bound in bounds)
-        return low, high
-    paths = forecast.simulate(_PATHS_FOR_BOUNDS, _SEED_FOR_BOUNDS)
-    draws = _closed_paths(paths, closing, forecast.series)[:, closing.kept :]
-    tail = 0.5 - forecast.level / 200
-    low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
-    return np.minimum(low, new), np.maximum(high, new)
+        low, high = (new * bound[last] / forecast._stored("rate")[last] for bound in bounds)
+    return {
+        name: age_year_frame(np.vstack([old[: closing.kept], more]), closing.ages, forecast.years)
+        for name, old, more in zip(("lower", "upper"), bounds, (low, high), strict=True)
+    }

@@ -1,10 +1,12 @@
 import os
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pydemography as dm
+from pydemography.core._like_r import like_r
 
 AGES, ALL_AGES, YEARS = np.arange(60, 100), np.arange(60, 121), [2000, 2001]
 LAWS = {
@@ -106,7 +108,37 @@ def test_a_forecasts_paths_history_and_interval_are_closed(forecast):
     low, high = np.quantile(paths, [0.05, 0.95], axis=0)
     np.testing.assert_allclose((high - low)[35:50], (closed.upper - closed.lower)[35:50], rtol=0.15)
     one = dm.demogdata(forecast.simulate(4000, seed=1)[7], None, AGES, forecast.years)
-    np.testing.assert_allclose(paths[7], dm.close_ages(one).rate["total"])
+    np.testing.assert_allclose(paths[7, :40], dm.close_ages(one).rate["total"][:40])
+
+
+@pytest.mark.parametrize("law", ["kannisto", "gompertz"])
+def test_the_oldest_rates_of_a_forecast_do_not_rise(denmark, law):
+    forecast = dm.lca(denmark, "male", ages=range(60, 100), adjust="none").forecast(50)
+    with like_r():
+        yearly = dm.close_ages(forecast, law)
+    closed = dm.close_ages(forecast, law)
+    assert (dm.measures.improvement(yearly).loc[110] < -0.001).all()
+    assert (dm.measures.improvement(closed) >= 0).all().all()
+    assert (closed.rate.loc[95:].diff().iloc[1:] > 0).all().all()
+    assert closed.rate[2013].equals(yearly.rate[2013])
+    ours, theirs = (np.median(x.simulate(300, 1)[:, 50], axis=0) for x in (closed, yearly))
+    assert ours[-1] < 1.02 * ours[0] < theirs[-1]
+
+
+def test_rates_that_rise_at_the_fitted_ages_rise_at_the_oldest_too(forecast):
+    rising = forecast.rate.iloc[:, :1].to_numpy() * 1.01 ** np.arange(len(forecast.years))
+    rates = forecast.rate * 0 + rising
+    closed = dm.close_ages(dm.Forecast(rates, rates, rates))
+    assert (dm.measures.improvement(closed).loc[110] < 0).all()
+
+
+def test_the_interval_is_simulated_once_and_only_when_read(forecast, monkeypatch):
+    calls, simulate = [], dm.Forecast.simulate
+    monkeypatch.setattr(dm.Forecast, "simulate", lambda *x: calls.append(x) or simulate(*x))
+    closed = dm.close_ages(forecast)
+    assert dm.flife_expectancy(closed).notna().all() and not calls
+    assert (closed.lower < closed.upper).all().all() and len(calls) == 1
+    assert pickle.loads(pickle.dumps(dm.close_ages(forecast))).upper.equals(closed.upper)
 
 
 def test_a_forecast_without_a_model_keeps_the_proportions_of_its_interval(forecast):

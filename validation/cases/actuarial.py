@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 import pydemography as dm
+from pydemography.core._like_r import like_r
 from pydemography.evaluation.quantities._registry import Quantity, quantities_of
 from validation.case import Run
 
@@ -50,7 +51,7 @@ def insurance(run: Run, **options: Any) -> dict[str, Quantity]:
 
 def forecast_annuity(run: Run, **options: Any) -> dict[str, Quantity]:
     """From deaths and exposures, through Lee–Carter and Kannisto, to a cohort's annuity."""
-    with run.timed():
+    with run.timed(), like_r():
         forecast = dm.close_ages(dm.lca(run.data, adjust="none").forecast(60))
         values = dm.annuity(forecast, year=forecast.years[0], type="cohort", **options)
     return {"values": Quantity(np.ravel(values))}
