@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+import pydemography as dm
 from pydemography.core._errors import OptionError
 from pydemography.io.rformat._rvalue import RValue, r_list
 from pydemography.r._engine import like_in_r
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import twin
 from pydemography.r.convert._registry import encode
 from pydemography.r.twins import _series_fits as _fits
 from pydemography.timeseries._random_walk import RandomWalkFit
@@ -59,143 +61,53 @@ def _recast(kind: type[BaseFit], fit: BaseFit, **changes: Any) -> Any:
     return like_in_r(fit, kind(**{name: getattr(fit, name) for name in shared} | changes))
 
 
-def auto_arima(
-    y: ArrayLike,
-    *,
-    d: int | None = None,
-    max_p: int = 5,
-    max_q: int = 5,
-    max_order: int = 5,
-    max_d: int = 2,
-    start_p: int = 2,
-    start_q: int = 2,
-    stationary: bool = False,
-    seasonal: bool = True,
-    ic: str = "aicc",
-    stepwise: bool = True,
-    nmodels: int = 94,
-    approximation: bool | None = None,
-    test: str = "kpss",
-    allowdrift: bool = True,
-    allowmean: bool = True,
-) -> ArimaFit:
+@twin(dm.timeseries.auto_arima)
+def auto_arima(y: ArrayLike, **options: Any) -> ArimaFit:
     """``dm.timeseries.auto_arima``, computed by R's ``auto.arima``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.auto_arima(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.auto_arima(y).forecast(h=2)
     """
     calendar = on_calendar(y)
-    value = _fit(
-        "auto.arima",
-        calendar,
-        d=d,
-        max_p=max_p,
-        max_q=max_q,
-        max_order=max_order,
-        max_d=max_d,
-        start_p=start_p,
-        start_q=start_q,
-        stationary=stationary,
-        seasonal=seasonal,
-        ic=ic,
-        stepwise=stepwise,
-        nmodels=nmodels,
-        approximation=approximation,
-        test=test,
-        allowdrift=allowdrift,
-        allowmean=allowmean,
-    )
-    return _fits.arima_from_r(value, calendar)
+    return _fits.arima_from_r(_fit("auto.arima", calendar, **options), calendar)
 
 
-def arima(
-    y: ArrayLike,
-    order: Sequence[int] = (0, 0, 0),
-    *,
-    include_mean: bool = True,
-    include_drift: bool = False,
-    include_constant: bool | None = None,
-    fixed: ArrayLike | None = None,
-    method: str = "CSS-ML",
-) -> ArimaFit:
+@twin(dm.timeseries.arima)
+def arima(y: ArrayLike, fixed: ArrayLike | None, **options: Any) -> ArimaFit:
     """``dm.timeseries.arima``, computed by R's ``Arima``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.arima(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.arima(y).forecast(h=2)
     """
     calendar = on_calendar(y)
     fixed = None if fixed is None else np.array(fixed, dtype=float, ndmin=1)
-    value = _fit(
-        "Arima",
-        calendar,
-        order=order,
-        include_mean=include_mean,
-        include_drift=include_drift,
-        include_constant=include_constant,
-        fixed=fixed,
-        method=method,
-    )
-    return _fits.arima_from_r(value, calendar)
+    return _fits.arima_from_r(_fit("Arima", calendar, fixed=fixed, **options), calendar)
 
 
-def ets(
-    y: ArrayLike,
-    *,
-    model: str = "ZZZ",
-    damped: bool | None = None,
-    alpha: float | None = None,
-    beta: float | None = None,
-    phi: float | None = None,
-    initstate: Sequence[float] | None = None,
-    additive_only: bool = False,
-    lower: Sequence[float] = (0.0001, 0.0001, 0.0001, 0.8),
-    upper: Sequence[float] = (0.9999, 0.9999, 0.9999, 0.98),
-    opt_crit: str = "lik",
-    nmse: int = 3,
-    bounds: str = "both",
-    ic: str = "aicc",
-) -> EtsFit:
+@twin(dm.timeseries.ets)
+def ets(y: ArrayLike, initstate: Any, **options: Any) -> EtsFit:
     """``dm.timeseries.ets``, computed by R's ``ets``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.ets(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.ets(y).forecast(h=2)
     """
     calendar = on_calendar(y)
-    options: dict[str, Any] = {"model": model, "damped": damped, "additive_only": additive_only}
-    options |= {"alpha": alpha, "beta": beta, "phi": phi, "lower": lower, "upper": upper}
-    options |= {"opt_crit": opt_crit, "nmse": nmse, "bounds": bounds, "ic": ic}
     if initstate is not None:
-        if (
-            alpha is None
-            or "Z" in model[:2]
-            or (model[1] == "A" and None in (beta, damped))
-            or (damped and phi is None)
-        ):
+        model, damped = options["model"], options["damped"]
+        needed = ["alpha", *["beta", "damped"] * (model[1] == "A"), *["phi"] * bool(damped)]
+        if "Z" in model[:2] or any(options[name] is None for name in needed):
             raise OptionError("R takes initstate only with the model and all its parameters given.")
         given = _ets.ets(y, initstate=initstate, **options)
         return _fits.ets_from_r(encode(given), calendar)
     return _fits.ets_from_r(_fit("ets", calendar, **options), calendar)
 
 
-def ets_na(
-    y: ArrayLike,
-    *,
-    model: str = "AZN",
-    lower: Sequence[float] = (0.01, 0.01, 0.9),
-    upper: Sequence[float] = (0.3, 0.2, 0.99),
-) -> EtsNaFit:
+@twin(dm.timeseries.ets_na)
+def ets_na(y: ArrayLike, model: str, lower: Sequence[float], upper: Sequence[float]) -> EtsNaFit:
     """``dm.timeseries.ets_na``, computed by R's ``pegelsna``, which keeps its worst model.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.ets_na(y, model="ANN").forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.ets_na(y, model="ANN").forecast(h=2)
     """
     calendar = on_calendar(y)
     limits = {"lower": np.array(lower, dtype=float), "upper": np.array(upper, dtype=float)}
@@ -207,36 +119,27 @@ def ets_na(
     return _recast(EtsNaFit, fit, method=value["method"].scalar, par=par, criterion=criterion)
 
 
-def ar(
-    y: ArrayLike, *, aic: bool = True, order_max: int | None = None, demean: bool = True
-) -> ArFit:
+@twin(dm.timeseries.ar)
+def ar(y: ArrayLike, **options: Any) -> ArFit:
     """``dm.timeseries.ar``, computed by R's ``ar``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.ar(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.ar(y).forecast(h=2)
     """
     calendar = on_calendar(y)
     series = _fits.series_for_r(calendar)
-    value = run(_AR, needs=_fits.NEEDS, y=series, aic=aic, order_max=order_max, demean=demean)
+    value = run(_AR, needs=_fits.NEEDS, y=series, **options)
     return _fits.ar_from_r(value, calendar)
 
 
+@twin(dm.timeseries.arfima)
 def arfima(
-    y: ArrayLike,
-    *,
-    drange: Sequence[float] = (0, 0.5),
-    estim: str = "mle",
-    allowmean: bool = False,
-    **options: Any,
+    y: ArrayLike, drange: Sequence[float], estim: str, allowmean: bool, **options: Any
 ) -> ArfimaFit:
     """``dm.timeseries.arfima``, computed by R's ``arfima``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.arfima(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.arfima(y).forecast(h=2)
     """
     calendar = on_calendar(y)
     options = {name.replace("_", "."): x for name, x in options.items() if x is not None}
@@ -246,13 +149,12 @@ def arfima(
     return _fits.arfima_from_r(value, calendar)
 
 
-def struct(y: ArrayLike, *, type: str | None = None, fixed: ArrayLike | None = None) -> StructFit:
+@twin(dm.timeseries.struct)
+def struct(y: ArrayLike, type: str | None, fixed: ArrayLike | None) -> StructFit:
     """``dm.timeseries.struct``, computed by R's ``StructTS``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.struct(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.struct(y).forecast(h=2)
     """
     calendar = on_calendar(y)
     if fixed is not None:
@@ -263,24 +165,22 @@ def struct(y: ArrayLike, *, type: str | None = None, fixed: ArrayLike | None = N
     return _fits.struct_from_r(value, calendar)
 
 
+@twin(dm.timeseries.rw)
 def rw(y: ArrayLike) -> RandomWalkFit:
     """``dm.timeseries.rw``, computed by R's ``Arima``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.rw(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.rw(y).forecast(h=2)
     """
     return _recast(RandomWalkFit, arima(y, (0, 1, 0)), method="Random walk")
 
 
+@twin(dm.timeseries.rwdrift)
 def rwdrift(y: ArrayLike) -> RandomWalkFit:
     """``dm.timeseries.rwdrift``, computed by R's ``Arima``.
 
-    Examples
-    --------
     >>> y = dm.sample_mortality().rate["male"].loc[70]
-    >>> dm.r.timeseries.rwdrift(y).forecast(h=2)  # doctest: +SKIP
+    >>> dm.r.timeseries.rwdrift(y).forecast(h=2)
     """
     fit = arima(y, (0, 1, 0), include_drift=True)
     return _recast(RandomWalkFit, fit, method="Random walk with drift")

@@ -1,15 +1,16 @@
 """Twins of closing old ages, of life contracts, and of Li and Lee's model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+import pydemography as dm
 from pydemography.actuarial._basis import Mortality, basis_of
 from pydemography.actuarial._contracts import Contract, contract_of
 from pydemography.actuarial._valuation import Spread, Value, valued
-from pydemography.core._arrays import Array, Seed
+from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._populations import SeriesNames
@@ -22,6 +23,7 @@ from pydemography.models.lee_carter._li_lee import fitted_by, training_members
 from pydemography.models.lee_carter._li_lee_estimate import Factor, Factors
 from pydemography.models.lee_carter._li_lee_fit import LiLeeFit
 from pydemography.r._run import run
+from pydemography.r._twin import taken, twin
 
 _LINES = """
 sapply(seq_len(ncol(rates)), function(j) {
@@ -79,30 +81,20 @@ c(
 """
 
 
+@twin(dm.close_ages)
 def close_ages(
-    x: DemogData | Forecast | Paths | Mapping[str, Any],
-    method: str = "kannisto",
-    *,
-    fit_ages: Labels = None,
-    from_age: float | None = None,
-    max_age: int = 120,
-    weight: bool = True,
-    m110: float | None = None,
+    x: Any, weight: bool, **options: Any
 ) -> DemogData | Forecast | Paths | Mapping[str, Any]:
     """``dm.close_ages``, with the law fitted in R, which lacks Coale and Kisker's method.
 
     Kannisto's is fitted by MortalityLaws, or by MortCast's least squares, and Gompertz's by ``glm``
     or ``lm``. Exposures, and a forecast's bounds and paths, are extended natively.
 
-    Examples
-    --------
-    >>> dm.r.close_ages(dm.sample_mortality().select(years=2012))  # doctest: +SKIP
+    >>> dm.r.close_ages(dm.sample_mortality().select(years=2012))
     """
-    if method == "coale_kisker":
+    if options["method"] == "coale_kisker":
         raise OptionError("R has no method of Coale and Kisker. Use the native close_ages.")
-    plan = partial(
-        closing_of, method=method, fit_ages=fit_ages, from_age=from_age, max_age=max_age, m110=m110
-    )
+    plan = partial(closing_of, **options)
     result = closed(x, plan, bool(weight), _line)
     if isinstance(x, DemogData):  # R's packages have no exposures at the new ages.
         return result._replace(pop=closed(x, plan, bool(weight), Closing.line).pop)
@@ -123,64 +115,31 @@ def _line(closing: Closing, rates: Array, pop: Array | None) -> Line:
     return Line(origin, level, slope)
 
 
-def annuity(
-    x: Mortality,
-    series: str | None = None,
-    *,
-    age: Labels,
-    year: Labels = None,
-    interest: float,
-    type: str | None = None,
-    term: int | None = None,
-    deferment: int = 0,
-    timing: str = "advance",
-    frequency: int = 1,
-    PI: bool = False,
-    level: float | None = None,
-    quantiles: float | Sequence[float] | None = None,
-    nsim: int = 2000,
-    seed: Seed = None,
-    **options: Any,
-) -> Value:
+def _valued(kind: str, x: Mortality, series: str | None, type: str, **options: Any) -> Value:
+    contract = contract_of(
+        kind, **taken(options, "interest", "term", "deferment", "timing", "frequency")
+    )
+    age, year = options.pop("age"), options.pop("year")
+    spread = Spread(**taken(options, "PI", "level", "quantiles", "nsim", "seed"), options=options)
+    return valued(contract, basis_of(x, series, type, kind), age, year, spread, _value)
+
+
+@twin(dm.annuity)
+def annuity(**options: Any) -> Value:
     """``dm.annuity``, by lifecontingencies' ``axn`` on the same risks of dying.
 
-    Examples
-    --------
-    >>> dm.r.annuity(dm.sample_mortality(), age=65, year=2012, interest=0.02)  # doctest: +SKIP
+    >>> dm.r.annuity(dm.sample_mortality(), age=65, year=2012, interest=0.02)
     """
-    contract = contract_of("annuity", interest, term, deferment, timing, frequency)
-    spread = Spread(PI, level, quantiles, nsim, seed, options)
-    return valued(contract, basis_of(x, series, type, "annuity"), age, year, spread, _value)
+    return _valued("annuity", **options)
 
 
-def insurance(
-    x: Mortality,
-    series: str | None = None,
-    *,
-    age: Labels,
-    year: Labels = None,
-    interest: float,
-    type: str | None = None,
-    term: int | None = None,
-    deferment: int = 0,
-    timing: str = "arrears",
-    frequency: int = 1,
-    PI: bool = False,
-    level: float | None = None,
-    quantiles: float | Sequence[float] | None = None,
-    nsim: int = 2000,
-    seed: Seed = None,
-    **options: Any,
-) -> Value:
+@twin(dm.insurance)
+def insurance(**options: Any) -> Value:
     """``dm.insurance``, by lifecontingencies' ``Axn`` on the same risks of dying.
 
-    Examples
-    --------
-    >>> dm.r.insurance(dm.sample_mortality(), age=65, year=2012, interest=0.02)  # doctest: +SKIP
+    >>> dm.r.insurance(dm.sample_mortality(), age=65, year=2012, interest=0.02)
     """
-    contract = contract_of("insurance", interest, term, deferment, timing, frequency)
-    spread = Spread(PI, level, quantiles, nsim, seed, options)
-    return valued(contract, basis_of(x, series, type, "insurance"), age, year, spread, _value)
+    return _valued("insurance", **options)
 
 
 def _value(contract: Contract, qx: Array) -> Array:
@@ -199,22 +158,20 @@ def _value(contract: Contract, qx: Array) -> Array:
     return values.array.reshape(qx.shape[1:])
 
 
+@twin(dm.li_lee)
 def li_lee(
     data: DemogData | Mapping[str, DemogData],
-    series: SeriesNames = None,
-    *,
-    method: str | None = None,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = 100,
+    series: SeriesNames,
+    method: str | None,
+    years: Labels,
+    ages: Labels,
+    max_age: float | None,
 ) -> LiLeeFit:
     """``dm.li_lee``, estimated by MultiMoMo, which has only the Poisson method.
 
     The fit forecasts natively, from R's parameters. MultiMoMo is on GitHub, not on CRAN.
 
-    Examples
-    --------
-    >>> dm.r.li_lee(dm.sample_mortality(), ages=range(50, 90))  # doctest: +SKIP
+    >>> dm.r.li_lee(dm.sample_mortality(), ages=range(50, 90))
     """
     members, method = training_members(data, series, method, years, ages, max_age)
     if method != "poisson":

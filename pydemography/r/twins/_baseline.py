@@ -2,13 +2,15 @@
 
 from typing import Any
 
-from pydemography.core.data._data import DemogData, Labels
+import pydemography as dm
+from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import log_rates_of, training_data
 from pydemography.io.rformat._rvalue import RValue
 from pydemography.models.baseline._estimate import Walks
 from pydemography.models.baseline._fit import RandomWalkFit, labelled_walk
 from pydemography.r._engine import Engine
 from pydemography.r._run import run
+from pydemography.r._twin import twin
 
 _WALKS = """
 walks <- apply(log_rates, 1, rwf, h = h, level = level, drift = drift, simplify = FALSE)
@@ -41,25 +43,17 @@ class _InR(Engine):
         return fit._labelled_forecast(bounds, level)
 
 
+@twin(dm.random_walk)
 def random_walk(
-    data: DemogData,
-    series: str | None = None,
-    *,
-    drift: bool = False,
-    noise: bool = False,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = None,
+    data: DemogData, series: str | None, drift: bool, noise: bool, **cells: Any
 ) -> RandomWalkFit:
     """``dm.random_walk``, computed by R's ``rwf``.
 
     R has no joint paths and no ``noise``: those are computed natively, from R's estimates.
 
-    Examples
-    --------
-    >>> dm.r.random_walk(dm.sample_fertility(), drift=True).forecast(h=5)  # doctest: +SKIP
+    >>> dm.r.random_walk(dm.sample_fertility(), drift=True).forecast(h=5)
     """
-    train = training_data(data, series, "random_walk", years=years, ages=ages, max_age=max_age)
+    train = training_data(data, series, "random_walk", **cells)
     walks = _walks(train, bool(drift))
     slope, slope_se, sigma = (walks[name].array[:, 0] for name in ("drift", "drift_se", "sigma"))
     fit = labelled_walk(train, Walks(slope, slope_se, sigma, walks["fitted"].array), bool(noise))

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+import pydemography as dm
 from pydemography.core.data import _build
-from pydemography.core.data._cells import INFER, cells_of
+from pydemography.core.data._cells import cells_of
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._labels import locate
 from pydemography.core.forecasts._forecast import Forecast
@@ -20,6 +21,7 @@ from pydemography.io.rformat._layout import (
 from pydemography.life._cut import Cut
 from pydemography.life._source import Source
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import twin
 
 _BUILD = """
 parts <- lapply(names(pop), function(name) {
@@ -39,41 +41,13 @@ def labels_for_r(name: str, wanted: Labels, labels: Any) -> Any:
     return None if wanted is None else labels[locate(name, wanted, labels)].astype(float)
 
 
-def demogdata(
-    data: Any,
-    pop: Any = None,
-    ages: Any = None,
-    years: Any = None,
-    type: str = "mortality",
-    label: str = "",
-    name: str | None = None,
-    lambda_: float | None = None,
-    *,
-    per: float = 1,
-    open_age: bool | float | None = None,
-    as_of: str | None = INFER,
-    period: float | None = None,
-) -> DemogData:
+@twin(dm.demogdata)
+def demogdata(**options: Any) -> DemogData:
     """``dm.demogdata``, built by R.
 
-    Examples
-    --------
-    >>> dm.r.demogdata([[0.01, 0.009]], ages=[60], years=[2000, 2001])  # doctest: +SKIP
+    >>> dm.r.demogdata([[0.01, 0.009]], ages=[60], years=[2000, 2001])
     """
-    given = _build.demogdata(
-        data,
-        pop,
-        ages,
-        years,
-        type,
-        label,
-        name,
-        lambda_,
-        per=per,
-        open_age=open_age,
-        as_of=as_of,
-        period=period,
-    )
+    given = _build.demogdata(**options)
     ones = np.ones((len(given.ages), len(given.years)))  # R insists on exposures.
     built = run(
         _BUILD,
@@ -82,11 +56,11 @@ def demogdata(
         has_pop=bool(given.pop),
         ages=given.ages,
         years=given.years,
-        type=type,
-        label=label,
-        **{"lambda": lambda_},  # type: ignore[arg-type]
+        type=given.type,
+        label=options["label"],
+        **{"lambda": options["lambda_"]},
     )
-    return data_from_r(built, per)._replace(**cells_of(given))
+    return data_from_r(built, given.per)._replace(**cells_of(given))
 
 
 def _cut_in_r(source: Source, function: str, labels: Any, **options: Any) -> Cut:
@@ -100,32 +74,29 @@ def _cut_in_r(source: Source, function: str, labels: Any, **options: Any) -> Cut
         return Forecast(**forecast_fields_from_r(cut, source.per))
 
 
+@twin(dm.extract_years)
 def extract_years(data: Source, years: Labels) -> Cut:
     """``dm.extract_years``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.extract_years(dm.sample_mortality(), range(1980, 1990))  # doctest: +SKIP
+    >>> dm.r.extract_years(dm.sample_mortality(), range(1980, 1990))
     """
     return _cut_in_r(data, "extract.years", lambda x: labels_for_r("years", years, x.years))
 
 
-def extract_ages(data: Source, ages: Labels, *, combine_upper: bool = True) -> Cut:
+@twin(dm.extract_ages)
+def extract_ages(data: Source, ages: Labels, combine_upper: bool) -> Cut:
     """``dm.extract_ages``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.extract_ages(dm.sample_mortality(), range(60, 91))  # doctest: +SKIP
+    >>> dm.r.extract_ages(dm.sample_mortality(), range(60, 91))
     """
     options = {"combine_upper": combine_upper}
     return _cut_in_r(data, "extract.ages", lambda x: labels_for_r("ages", ages, x.ages), **options)
 
 
+@twin(dm.set_upperage)
 def set_upperage(data: Source, max_age: float) -> Cut:
     """``dm.set_upperage``, computed by R, which cannot pool the ages of a forecast.
 
-    Examples
-    --------
-    >>> dm.r.set_upperage(dm.sample_mortality(), 85)  # doctest: +SKIP
+    >>> dm.r.set_upperage(dm.sample_mortality(), 85)
     """
     return _cut_in_r(data, "set.upperage", lambda _: max_age)

@@ -4,10 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+import pydemography as dm
 from pydemography.components._dependence import StationarityTest, check_test_options, checked_lags
 from pydemography.components._table import complete_curves
 from pydemography.core._arrays import Seed
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import twin
 
 # R only prints its findings, so they are read from the function's variables as it ends.
 _TEST = """
@@ -22,46 +24,31 @@ with(found, list(
 """
 
 
-def facf(fun_data: Any, lag_value_range: Any = None) -> pd.Series:
+@twin(dm.facf)
+def facf(fun_data: Any, lag_value_range: Any) -> pd.Series:
     """``dm.facf``, computed by ftsa. It takes ages × years.
 
-    Examples
-    --------
-    >>> dm.r.facf(dm.sample_fertility().rate["female"])  # doctest: +SKIP
+    >>> dm.r.facf(dm.sample_fertility().rate["female"])
     """
     curves = complete_curves(fun_data, "facf").to_numpy()
     lags = checked_lags(lag_value_range, curves.shape[1])
     return pd.Series(invoke("facf", curves.T, lags, needs=["ftsa"]).array, lags, name="facf")
 
 
-def T_stationary(
-    sample: Any,
-    *,
-    L: int = 49,
-    J: int = 500,
-    MC_rep: int = 1000,
-    cumulative_var: float = 0.9,
-    Ker1: bool = False,
-    Ker2: bool = True,
-    h: float | None = None,
-    pivotal: bool = False,
-    use_table: bool = False,
-    significance: str = "10%",
-    seed: Seed = None,
-) -> StationarityTest:
+@twin(dm.T_stationary)
+def T_stationary(sample: Any, h: float | None, seed: Seed, **options: Any) -> StationarityTest:
     """``dm.T_stationary``, computed by ftsa.
 
-    Examples
-    --------
-    >>> dm.r.T_stationary(dm.sample_fertility().rate["female"], L=15)  # doctest: +SKIP
+    >>> dm.r.T_stationary(dm.sample_fertility().rate["female"], L=15)
     """
     curves = complete_curves(sample, "T_stationary").to_numpy()
-    check_test_options(cumulative_var, h, Ker1 or Ker2, pivotal, use_table, significance)
-    years = curves.shape[1]
-    arguments: dict[str, Any] = {"L": L, "J": J, "MC_rep": MC_rep, "h": h or years**0.5}
-    arguments |= {"cumulative_var": cumulative_var, "Ker1": Ker1, "Ker2": not Ker1}
-    arguments |= {"pivotal": pivotal, "use_table": use_table, "significance": significance}
-    found = run(_TEST, needs=["ftsa"], seed=seed, curves=curves, arguments=arguments)
+    years, use_table = curves.shape[1], options["use_table"]
+    has_kernel, pivotal = options["Ker1"] or options["Ker2"], options["pivotal"]
+    check_test_options(
+        options["cumulative_var"], h, has_kernel, pivotal, use_table, options["significance"]
+    )
+    options |= {"h": h or years**0.5, "Ker2": not options["Ker1"]}
+    found = run(_TEST, needs=["ftsa"], seed=seed, curves=curves, arguments=options)
     outcome = found["outcome"].scalar
     return StationarityTest(
         statistic=found["statistic"].scalar,
@@ -70,5 +57,5 @@ def T_stationary(
         d=int(found["d"].scalar),
         N=years,
         pivotal=pivotal,
-        MC_rep=MC_rep,
+        MC_rep=options["MC_rep"],
     )

@@ -4,19 +4,19 @@ R has no function for the whole model, so each of its steps is R's: ftsa's covar
 networks from the same starting weights, ``lm.fit``, and the forecast package's tests and models.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+import pydemography as dm
 from pydemography.components._long_run import (
     DynamicComponents,
     labelled_covariance,
     plug_in_bandwidth,
 )
 from pydemography.components._table import complete_curves
-from pydemography.core._arrays import Array, Seed
-from pydemography.core.data._data import DemogData, Labels
+from pydemography.core._arrays import Array
+from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import training_data
 from pydemography.models.dynamic._estimate import Plan
 from pydemography.models.dynamic._fit import DynamicFit
@@ -24,6 +24,7 @@ from pydemography.models.dynamic._learners import COLLINEAR, LeastSquares, Netwo
 from pydemography.models.dynamic._model import fit_by_plan
 from pydemography.r import timeseries
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import taken, twin
 from pydemography.timeseries._registry import METHODS, Method, check_method, fit_series
 from pydemography.timeseries.shared._protocol import SeriesFit
 
@@ -68,12 +69,11 @@ class _PlanInR(Plan):
         return fit_series(series, twin, **options)
 
 
-def long_run_covariance_estimation(dat: Any, *, C0: float = 3, H: int = 3) -> pd.DataFrame:
+@twin(dm.long_run_covariance_estimation)
+def long_run_covariance_estimation(dat: Any, C0: float, H: int) -> pd.DataFrame:
     """``dm.long_run_covariance_estimation``, computed by ftsa.
 
-    Examples
-    --------
-    >>> dm.r.long_run_covariance_estimation(dm.sample_fertility().rate["female"])  # doctest: +SKIP
+    >>> dm.r.long_run_covariance_estimation(dm.sample_fertility().rate["female"])
     """
     table = complete_curves(dat, "long_run_covariance_estimation")
     curves = table.to_numpy()
@@ -81,35 +81,14 @@ def long_run_covariance_estimation(dat: Any, *, C0: float = 3, H: int = 3) -> pd
     return labelled_covariance(value.array, table.index, plug_in_bandwidth(curves))
 
 
+@twin(dm.dynamic_fdm)
 def dynamic_fdm(
-    data: DemogData,
-    series: str | None = None,
-    *,
-    strategy: str = "recursive",
-    learner: Any = None,
-    order: int | None = None,
-    max_order: int = 6,
-    max_lags: int = 4,
-    by_horizon: bool = True,
-    differences: int | None = None,
-    size: int | Sequence[int] = (1, 2, 3),
-    decay: float | Sequence[float] = (1.0, 0.1),
-    repeats: int = 5,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = None,
-    seed: Seed = 0,
+    data: DemogData, series: str | None, order: Any, max_order: int, **options: Any
 ) -> DynamicFit:
     """``dm.dynamic_fdm``, with components by ftsa and networks trained by nnet.
 
-    Examples
-    --------
-    >>> dm.r.dynamic_fdm(dm.sample_mortality(), ages=range(60, 90)).forecast(5)  # doctest: +SKIP
+    >>> dm.r.dynamic_fdm(dm.sample_mortality(), ages=range(60, 90)).forecast(5)
     """
-    options: dict[str, Any] = {"size": size, "decay": decay, "repeats": repeats, "seed": seed}
-    options |= {"by_horizon": by_horizon}
-    plan = _PlanInR(
-        strategy=strategy, learner=learner, max_lags=max_lags, differences=differences, **options
-    )
-    train = training_data(data, series, "dynamic_fdm", years=years, ages=ages, max_age=max_age)
-    return fit_by_plan(train, plan, order, max_order)
+    cells = taken(options, "years", "ages", "max_age")
+    plan = _PlanInR(**options)
+    return fit_by_plan(training_data(data, series, "dynamic_fdm", **cells), plan, order, max_order)

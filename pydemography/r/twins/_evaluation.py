@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+import pydemography as dm
 from pydemography.core._arrays import age_index, age_year_frame, as_labels, year_index
 from pydemography.core._errors import OptionError
-from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._data import DemogData
 from pydemography.evaluation._compare_demogdata import (
-    Estimate,
     ForecastErrors,
     forecast_as_data,
     shared_labels,
@@ -19,37 +19,26 @@ from pydemography.evaluation._error import checked_inputs
 from pydemography.io.rformat._layout import series_from_r
 from pydemography.io.rformat._rvalue import RValue
 from pydemography.r._run import invoke
+from pydemography.r._twin import taken, twin
 from pydemography.r.convert._registry import decodes
 
 
+@twin(dm.compare_demogdata)
 def compare_demogdata(
-    data: DemogData,
-    forecast: Estimate,
-    series: str | None = None,
-    *,
-    ages: Labels = None,
-    max_age: float | None = None,
-    years: Labels = None,
-    interpolate: bool = False,
+    data: DemogData, forecast: Any, series: str | None, **options: Any
 ) -> ForecastErrors:
     """``dm.compare_demogdata``, computed by R.
 
-    Examples
-    --------
     >>> data = dm.sample_mortality().select(ages=range(60, 90))
     >>> forecast = dm.lca(data.select(years=range(1974, 2003)), "male").forecast(h=10)
-    >>> dm.r.compare_demogdata(data, forecast).int_error  # doctest: +SKIP
+    >>> dm.r.compare_demogdata(data, forecast).int_error
     """
     estimate = forecast_as_data(data, forecast, series)
-    kept_ages, kept_years = shared_labels(data, estimate, ages, max_age, years)
-    value = invoke(
-        "compare.demogdata",
-        data.select(series=estimate.series),
-        estimate,
-        ages=kept_ages,
-        years=kept_years,
-        interpolate=interpolate,
+    ages, years = shared_labels(
+        data, estimate, *taken(options, "ages", "max_age", "years").values()
     )
+    observed = data.select(series=estimate.series)
+    value = invoke("compare.demogdata", observed, estimate, ages=ages, years=years, **options)
     return _errors_from_r(value, None)
 
 
@@ -73,20 +62,13 @@ def _errors_from_r(value: RValue, per: float | None) -> ForecastErrors:
     )
 
 
+@twin(dm.dm_test)
 def dm_test(
-    e1: ArrayLike,
-    e2: ArrayLike,
-    *,
-    alternative: str = "two.sided",
-    h: int = 1,
-    power: float = 2,
-    varestimator: str = "acf",
+    e1: ArrayLike, e2: ArrayLike, alternative: str, h: int, power: float, varestimator: str
 ) -> DieboldMariano:
     """``dm.dm_test``, computed by R's ``forecast::dm.test``.
 
-    Examples
-    --------
-    >>> dm.r.dm_test([0.1, -0.2, 0.1, 0.3], [0.5, -0.4, 0.6, 0.2]).p_value  # doctest: +SKIP
+    >>> dm.r.dm_test([0.1, -0.2, 0.1, 0.3], [0.5, -0.4, 0.6, 0.2]).p_value
     """
     first, second, _, alternative = checked_test(e1, e2, alternative, h, power, varestimator)
     options: dict[str, Any] = {"h": h, "power": power, "varestimator": varestimator}
@@ -96,27 +78,15 @@ def dm_test(
     return DieboldMariano(statistic, p_value, alternative, varestimator, used_h, power)
 
 
-def error(
-    forecast: ArrayLike,
-    forecastbench: ArrayLike | None = None,
-    true: ArrayLike | None = None,
-    insampletrue: ArrayLike | None = None,
-    *,
-    method: str = "me",
-    giveall: bool = False,
-    rounded: bool = True,
-) -> float | pd.Series:
+@twin(dm.error)
+def error(method: str, giveall: bool, rounded: bool, **values: Any) -> float | pd.Series:
     """``dm.error``, computed by R's ftsa.
 
-    Examples
-    --------
-    >>> dm.r.error([1.0, 2.0, 4.0], true=[1.0, 3.0, 2.0], method="mae")  # doctest: +SKIP
+    >>> dm.r.error([1.0, 2.0, 4.0], true=[1.0, 3.0, 2.0], method="mae")
     1.0
     """
     if not rounded:
         raise OptionError("R always rounds. Leave out rounded=False, or use the native error.")
-    given: dict[str, Any] = checked_inputs(
-        forecast, forecastbench, true, insampletrue, method, giveall
-    )
+    given: dict[str, Any] = checked_inputs(**values, method=method, giveall=giveall)
     value = invoke("ftsa::error", needs=["ftsa"], method=method, giveall=giveall, **given)
     return pd.Series(value.array, index=value.names) if giveall else float(value.scalar)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pydemography as dm
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError, ReadError
@@ -19,6 +20,7 @@ from pydemography.io.tables._ages import age_of
 from pydemography.io.tables._headings import COUNTRY_HEADINGS
 from pydemography.io.tables._sheet import long_header, sheet_below
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import twin
 
 _READ = """
 file <- tempfile()
@@ -40,26 +42,24 @@ list(
 """
 
 
+@twin(dm.read_hmd)
 def read_hmd(
-    path: PathLike | Iterable[PathLike], *more: PathLike, country: str | None = None
+    path: PathLike | Iterable[PathLike], more: tuple[PathLike, ...], country: str | None
 ) -> DemogData:
     """``dm.read_hmd``, with each file parsed by R's ``HMDHFDplus::readHMD``.
 
     The files are chosen and joined by our rules, as R has none. They must be plain text.
 
-    Examples
-    --------
-    >>> dm.r.read_hmd("downloads/JPN")  # doctest: +SKIP
+    >>> dm.r.read_hmd("downloads/JPN")
     """
     return _read([path, *more], country, "mortality")
 
 
-def read_hfd(path: PathLike | Iterable[PathLike], country: str | None = None) -> DemogData:
+@twin(dm.read_hfd)
+def read_hfd(path: PathLike | Iterable[PathLike], country: str | None) -> DemogData:
     """``dm.read_hfd``, with each file parsed by R's ``HMDHFDplus::readHFD``.
 
-    Examples
-    --------
-    >>> dm.r.read_hfd("downloads/asfrRR.txt", "JPN")  # doctest: +SKIP
+    >>> dm.r.read_hfd("downloads/asfrRR.txt", "JPN")
     """
     if is_file_name(country):
         return _read([path, country], None, "fertility")
@@ -98,41 +98,25 @@ def _block_from_r(found: Profile, country: str | None) -> Block:
     return Block(name, ages, years, tables("after"), found, code, tables("before"))
 
 
-def read_demogdata(
-    file: PathLike | None = None,
-    popfile: PathLike | None = None,
-    type: str = "mortality",
-    label: str = "",
-    *,
-    max_mx: float = 10,
-    skip: int = 2,
-    popskip: int | None = None,
-    lambda_: float | None = None,
-    scale: float = 1,
-    per: float = 1,
-) -> DemogData:
+@twin(dm.read_demogdata)
+def read_demogdata(file: Any, popfile: Any, type: str, per: float, **options: Any) -> DemogData:
     """``dm.read_demogdata``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.read_demogdata("Mx_1x1.txt", "Exposures_1x1.txt", label="Japan")  # doctest: +SKIP
+    >>> dm.r.read_demogdata("Mx_1x1.txt", "Exposures_1x1.txt", label="Japan")
     """
     check_choice("type", type, DEFAULT_LAMBDA)
     if file is None and popfile is None:
         raise OptionError("Give file (the rates), popfile (the populations), or both.")
     if type == "population" and popfile is None:
         file, popfile = None, file
+    if options["lambda_"] is None:
+        options["lambda_"] = DEFAULT_LAMBDA[type]
     value = invoke(
         "read.demogdata",
         file=_local_file(file),
         popfile=_local_file(popfile),
         type="population" if file is None else type,
-        label=label,
-        max_mx=max_mx,
-        skip=skip,
-        popskip=popskip,
-        lambda_=DEFAULT_LAMBDA[type] if lambda_ is None else lambda_,
-        scale=scale,
+        **options,
     )
     # R makes NA of ages such as 1-4 and keeps periods as text, but the dimnames have both.
     ages, years = value["pop" if file is None else "rate"][0].attribute("dimnames").values

@@ -1,13 +1,13 @@
 """The twin of ``km``, and the converters of its fits."""
 
 import re
-from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import DataError, OptionError
 from pydemography.gp.km import _model as native
@@ -20,6 +20,7 @@ from pydemography.gp.shared._dense import DenseSolution
 from pydemography.io.rformat._rvalue import RValue
 from pydemography.r._engine import Engine, replace_in_r
 from pydemography.r._run import r_name, run
+from pydemography.r._twin import taken, twin
 from pydemography.r.convert._registry import decodes, encodes
 
 _NEEDS = ["DiceKriging"]
@@ -74,42 +75,13 @@ _METHODS = {
 }
 
 
-def km(
-    formula: str = "~1",
-    design: Any = None,
-    response: Any = None,
-    *,
-    covtype: str = "matern5_2",
-    coef_trend: Any = None,
-    coef_cov: Any = None,
-    coef_var: float | None = None,
-    nugget: float | None = None,
-    nugget_estim: bool = False,
-    noise_var: Any = None,
-    estim_method: str = "MLE",
-    penalty: Mapping[str, Any] | None = None,
-    optim_method: str = "BFGS",
-    lower: Any = None,
-    upper: Any = None,
-    parinit: Any = None,
-    multistart: int = 1,
-    control: Mapping[str, Any] | None = None,
-    gr: bool = True,
-    iso: bool = False,
-    scaling: bool = False,
-    knots: Any = None,
-    kernel: Callable[[Array, Array], float] | None = None,
-    seed: Seed = 0,
-) -> KmFit:
+@twin(dm.km)
+def km(formula: Any, design: Any, response: Any, **options: Any) -> KmFit:
     """``dm.km``, computed by R. The fit predicts, simulates and cross-validates in R too.
 
-    Examples
-    --------
-    >>> dm.r.km("~1", [0, 1, 2, 3, 4], [1, 2, 4, 4, 3]).predict([2.5])  # doctest: +SKIP
+    >>> dm.r.km("~1", [0, 1, 2, 3, 4], [1, 2, 4, 4, 3]).predict([2.5])
     """
-    arguments = locals()
-    options = KmOptions(**{name: arguments[name] for name in KmOptions._fields})
-    return _fit_in_r(formula, design, response, options)
+    return _fit_in_r(formula, design, response, KmOptions(**taken(options, *KmOptions._fields)))
 
 
 def _fit_in_r(formula: str, design: Any, response: Any, options: KmOptions) -> KmFit:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.core._arrays import age_index, as_labels, year_index
 from pydemography.core._errors import OptionError
 from pydemography.core.data._data import DemogData, Labels
@@ -27,6 +28,7 @@ from pydemography.models.lee_carter._fit import (
 from pydemography.models.lee_carter._model import check_options, lee_miller_options
 from pydemography.r._engine import Engine, replace_in_r
 from pydemography.r._run import invoke
+from pydemography.r._twin import twin
 from pydemography.r.convert._registry import decodes, encodes
 from pydemography.r.twins._data import labels_for_r
 from pydemography.r.twins._paths import simulate_in_r
@@ -49,30 +51,23 @@ class _InR(Engine):
         return simulate_in_r(forecast, nsim=nsim, seed=seed, bootstrap=bootstrap)
 
 
+@twin(dm.lca)
 def lca(
     data: DemogData,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = 100,
-    adjust: str = "dt",
-    chooseperiod: bool = False,
-    minperiod: int = 20,
-    breakmethod: str = "bai",
-    scale: bool = False,
-    restype: str = "logrates",
-    interpolate: bool = False,
+    series: str | None,
+    years: Labels,
+    ages: Labels,
+    max_age: float | None,
+    **options: Any,
 ) -> LeeCarterFit:
     """``dm.lca``, computed by R. The fit forecasts and simulates in R too.
 
-    Examples
-    --------
-    >>> dm.r.lca(dm.sample_mortality(), "male", ages=range(60, 100))  # doctest: +SKIP
+    >>> dm.r.lca(dm.sample_mortality(), "male", ages=range(60, 100))
     """
     train = training_data(data, series, "lca", years=years, ages=ages, max_age=max_age)
-    check_options(train, adjust, chooseperiod, minperiod, breakmethod, restype)
-    if adjust == "e0" and train.per != 1:
+    checked = ("adjust", "chooseperiod", "minperiod", "breakmethod", "restype")
+    check_options(train, *(options[name] for name in checked))
+    if options["adjust"] == "e0" and train.per != 1:
         raise OptionError(
             f"R's life tables take rates per person, and these are per {train.per:,g}. "
             'Divide them first, use another adjustment than "e0", or use the native function.'
@@ -84,72 +79,31 @@ def lca(
         wanted_ages = labels_for_r("ages", ages, data.ages)
     else:  # R insists on exposures, though these options make no use of them.
         given, wanted_ages = train._replace(pop={name: np.ones(train.rate[name].shape)}), None
-    value = invoke(
-        "lca",
-        given,
-        series=series_to_r(name),
-        years=train.years,
-        ages=wanted_ages,
-        max_age=train.ages[-1],
-        adjust=adjust,
-        chooseperiod=chooseperiod,
-        minperiod=minperiod,
-        breakmethod=breakmethod,
-        scale=scale,
-        restype=restype,
-        interpolate=interpolate,
-    )
+    options |= {"years": train.years, "ages": wanted_ages, "max_age": train.ages[-1]}
+    value = invoke("lca", given, series=series_to_r(name), **options)
     fit = _fit_from_r(value, train.per)
+    mdev = fit.mdev if train.pop else None
     fitted_data = train.select(years=fit.years)._replace(rate=fit.data.rate)
-    return replace_in_r(
-        fit, data=fitted_data, restype=restype, mdev=fit.mdev if train.pop else None
-    )
+    return replace_in_r(fit, data=fitted_data, restype=options["restype"], mdev=mdev)
 
 
-def bms(
-    data: DemogData,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = 100,
-    minperiod: int = 20,
-    breakmethod: str = "bms",
-    scale: bool = False,
-    restype: str = "logrates",
-    interpolate: bool = False,
-) -> LeeCarterFit:
+@twin(dm.bms)
+def bms(**options: Any) -> LeeCarterFit:
     """``dm.bms``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.bms(dm.sample_mortality(), "male", ages=range(60, 100))  # doctest: +SKIP
+    >>> dm.r.bms(dm.sample_mortality(), "male", ages=range(60, 100))
     """
-    options: dict[str, Any] = {"years": years, "ages": ages, "max_age": max_age, "scale": scale}
-    options |= {"minperiod": minperiod, "breakmethod": breakmethod, "restype": restype}
-    return lca(data, series, adjust="dxt", chooseperiod=True, interpolate=interpolate, **options)
+    return lca(adjust="dxt", chooseperiod=True, **options)
 
 
-def lee_miller(
-    data: DemogData,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = 100,
-    scale: bool = False,
-    restype: str = "logrates",
-    interpolate: bool = False,
-) -> LeeCarterFit:
+@twin(dm.lee_miller)
+def lee_miller(data: DemogData, years: Labels, **options: Any) -> LeeCarterFit:
     """``dm.lee_miller``, computed by R's ``lca``.
 
-    Examples
-    --------
-    >>> dm.r.lee_miller(dm.sample_mortality(), "male", ages=range(60, 100))  # doctest: +SKIP
+    >>> dm.r.lee_miller(dm.sample_mortality(), "male", ages=range(60, 100))
     """
-    options = lee_miller_options(check_data(data, "lee_miller"), years)
-    options |= {"ages": ages, "max_age": max_age, "scale": scale, "restype": restype}
-    return replace_in_r(lca(data, series, interpolate=interpolate, **options), jumpchoice="actual")
+    options |= lee_miller_options(check_data(data, "lee_miller"), years)
+    return replace_in_r(lca(data, **options), jumpchoice="actual")
 
 
 @encodes

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.core._arrays import Seed, as_labels, year_index
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError
@@ -23,6 +24,7 @@ from pydemography.life._table import (
 )
 from pydemography.models.functional._coherent_forecast import CoherentForecast
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import taken, twin
 from pydemography.r.convert._registry import decodes, encodes
 from pydemography.r.twins._data import labels_for_r
 from pydemography.r.twins._paths import simulate_in_r
@@ -43,20 +45,13 @@ measure <- function(data) {
 _TFR = "measure <- function(data) as.numeric(tfr(data))\n"
 
 
+@twin(dm.lifetable)
 def lifetable(
-    data: Source,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = None,
-    type: str = "period",
+    data: Source, series: str | None, years: Labels, ages: Labels, max_age: float | None, type: str
 ) -> LifeTable:
     """``dm.lifetable``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.lifetable(dm.sample_mortality(), "female").ex  # doctest: +SKIP
+    >>> dm.r.lifetable(dm.sample_mortality(), "female").ex
     """
     cohort = check_choice("type", type, TABLE_TYPES) == "cohort"
     rates, forecast = resolve(data, series, "lifetable", "mortality", cohort)
@@ -105,26 +100,16 @@ def _table_to_r(table: LifeTable) -> RValue:
     return r_list(labels | columns | about, "lifetable")
 
 
+@twin(dm.flife_expectancy)
 def flife_expectancy(
-    data: Source,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    type: str = "period",
-    age: float | None = None,
-    max_age: float | None = None,
-    PI: bool = False,
-    nsim: int = 500,
-    seed: Seed = None,
-    **options: Any,
+    data: Source, series: str | None, PI: bool, nsim: int, seed: Seed, **options: Any
 ) -> pd.Series | pd.DataFrame:
     """``dm.flife_expectancy``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.flife_expectancy(dm.sample_mortality(), "male", age=65)  # doctest: +SKIP
+    >>> dm.r.flife_expectancy(dm.sample_mortality(), "male", age=65)
     """
-    request = make_request(data, series, years, type, age, max_age)
+    asked = taken(options, "years", "type", "age", "max_age")
+    request = make_request(data, series, **asked)
     forecast, paths = request.forecast, None
     check_simulated(forecast, PI, options)
     if isinstance(data, CoherentForecast) and series == "total" and series not in data:
@@ -135,7 +120,7 @@ def flife_expectancy(
         simulated = simulate_in_r(forecast, nsim, seed, **options)
         paths = request.with_paths(np.moveaxis(np.asarray(simulated), 0, -1))
     last = request.data.ages[-1]
-    settings = {"years": request.years, "type": type, "age": request.age, "max_age": last}
+    settings = {"years": request.years, "type": asked["type"], "age": request.age, "max_age": last}
     result = run(_EXPECTANCY + _FOR_EACH_PATH, data=rates, paths=paths, **settings)
     return _by_year(result, request.years, request.name, forecast)
 
@@ -165,65 +150,31 @@ def _by_year(result: RValue, years: Any, name: str, forecast: Any) -> pd.Series 
     return by_year(result["mean"].array, years, name, forecast, draws)
 
 
-def life_expectancy(
-    data: Source,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    type: str = "period",
-    age: float | None = None,
-    max_age: float | None = DEFAULT_MAX_AGE,
-    PI: bool = False,
-    nsim: int = 500,
-    seed: Seed = None,
-    **options: Any,
-) -> pd.Series | pd.DataFrame:
+@twin(dm.life_expectancy)
+def life_expectancy(**options: Any) -> pd.Series | pd.DataFrame:
     """``dm.life_expectancy``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.life_expectancy(dm.sample_mortality(), "male", age=65)  # doctest: +SKIP
+    >>> dm.r.life_expectancy(dm.sample_mortality(), "male", age=65)
     """
-    options |= {"years": years, "type": type, "age": age, "max_age": max_age}
-    return flife_expectancy(data, series, PI=PI, nsim=nsim, seed=seed, **options)
+    return flife_expectancy(**options)
 
 
-def e0(
-    data: Source,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    type: str = "period",
-    max_age: float | None = None,
-    PI: bool = False,
-    nsim: int = 500,
-    seed: Seed = None,
-    **options: Any,
-) -> pd.Series | pd.DataFrame:
+@twin(dm.e0)
+def e0(**options: Any) -> pd.Series | pd.DataFrame:
     """``dm.e0``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.e0(dm.sample_mortality(), "male")  # doctest: +SKIP
+    >>> dm.r.e0(dm.sample_mortality(), "male")
     """
-    options |= {"years": years, "type": type, "age": 0, "max_age": max_age}
-    return flife_expectancy(data, series, PI=PI, nsim=nsim, seed=seed, **options)
+    return flife_expectancy(**options | {"age": 0})
 
 
+@twin(dm.tfr)
 def tfr(
-    data: Source,
-    series: str | None = None,
-    *,
-    PI: bool = False,
-    nsim: int = 500,
-    seed: Seed = None,
-    **options: Any,
+    data: Source, series: str | None, PI: bool, nsim: int, seed: Seed, **options: Any
 ) -> pd.Series | pd.DataFrame:
     """``dm.tfr``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.tfr(dm.sample_fertility())  # doctest: +SKIP
+    >>> dm.r.tfr(dm.sample_fertility())
     """
     rates, forecast = resolve(data, series, "tfr", "fertility")
     check_simulated(forecast, PI, options)

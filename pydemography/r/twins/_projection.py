@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.core._arrays import Array, Seed, age_year_frame
 from pydemography.core._errors import DataError
 from pydemography.core.data._data import DemogData
@@ -17,6 +18,7 @@ from pydemography.projection._components import SEXES, male_share
 from pydemography.projection._migration import accounts
 from pydemography.projection._pop_sim import BySex, draw_scenario
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import twin
 
 _R_FERTILITY_UNIT = 1000
 # R's function is given the paths, and is mended in two places: it takes the deaths at age 0, a
@@ -30,13 +32,12 @@ project(mort, fert, mig, firstyearpop, N = N, mfratio = mfratio)
 """
 
 
+@twin(dm.combine_demogdata)
 def combine_demogdata(obj1: Source, obj2: Source) -> DemogData:
     """``dm.combine_demogdata``, computed by R, which combines only data that have rates.
 
-    Examples
-    --------
     >>> data = dm.sample_fertility()
-    >>> dm.r.combine_demogdata(data, dm.r.lca(data, adjust="none").forecast())  # doctest: +SKIP
+    >>> dm.r.combine_demogdata(data, dm.r.lca(data, adjust="none").forecast())
     """
     first, second = matched_spans(obj1, obj2)
     if not (first.rate and second.rate):
@@ -44,12 +45,11 @@ def combine_demogdata(obj1: Source, obj2: Source) -> DemogData:
     return data_from_r(invoke("combine.demogdata", first, second), first.per)
 
 
+@twin(dm.sex_ratio)
 def sex_ratio(data: Source) -> pd.DataFrame:
     """``dm.sex_ratio``, computed by R, which takes only rates.
 
-    Examples
-    --------
-    >>> dm.r.sex_ratio(dm.sample_mortality())  # doctest: +SKIP
+    >>> dm.r.sex_ratio(dm.sample_mortality())
     """
     both = as_data(data, "sex_ratio")
     for sex in SEXES:
@@ -57,18 +57,13 @@ def sex_ratio(data: Source) -> pd.DataFrame:
     return age_year_frame(invoke("sex.ratio", both)["y"].array, both.ages, both.years)
 
 
+@twin(dm.netmigration)
 def netmigration(
-    mort: DemogData,
-    fert: DemogData,
-    startyearpop: DemogData | None = None,
-    *,
-    mfratio: float = 1.05,
+    mort: DemogData, fert: DemogData, startyearpop: DemogData | None, mfratio: float
 ) -> DemogData:
     """``dm.netmigration``, computed by R. Fertility in any unit goes to R per 1,000.
 
-    Examples
-    --------
-    >>> dm.r.netmigration(dm.sample_mortality(), dm.sample_fertility())  # doctest: +SKIP
+    >>> dm.r.netmigration(dm.sample_mortality(), dm.sample_fertility())
     """
     male_share(mfratio)
     known = accounts(mort, fert, startyearpop)
@@ -89,27 +84,25 @@ def netmigration(
     return data_from_r(invoke("netmigration", deaths, births, known.population, mfratio=mfratio))
 
 
+@twin(dm.pop_sim)
 def pop_sim(
     mort: BySex,
-    fert: Forecast | None = None,
-    mig: BySex | None = None,
-    firstyearpop: DemogData | None = None,
-    *,
-    N: int = 100,
-    mfratio: float = 1.05,
-    bootstrap: bool = False,
-    seed: Seed = None,
+    fert: Forecast | None,
+    mig: BySex | None,
+    firstyearpop: DemogData | None,
+    N: int,
+    mfratio: float,
+    bootstrap: bool,
+    seed: Seed,
 ) -> dict[str, Paths]:
     """``dm.pop_sim``, computed by R, from the paths that each forecast simulates.
 
     Forecasts of twins simulate in R. Fertility goes to R per 1,000, and R is kept from counting
     infants' deaths and migration's residuals twice. ``dm.r.call("pop.sim", ...)`` changes nothing.
 
-    Examples
-    --------
     >>> data = dm.sample_mortality()
     >>> mort = dm.coherentfdm(data.select(years=range(1974, 2012)), order1=2, order2=1).forecast(3)
-    >>> dm.r.pop_sim(mort, firstyearpop=data, N=100)  # doctest: +SKIP
+    >>> dm.r.pop_sim(mort, firstyearpop=data, N=100)
     """
     male_share(mfratio)
     rng = np.random.default_rng(seed)

@@ -1,16 +1,18 @@
 """Twins of smoothing and of monotone interpolation."""
 
-from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import pydemography as dm
 from pydemography.core._arrays import Array, read_only
 from pydemography.core._errors import OptionError
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import exposures_of
 from pydemography.r._run import invoke, run
+from pydemography.r._twin import twin
 from pydemography.smoothing._groups import points_of
 from pydemography.smoothing._monotone import (
     SplineFunction,
@@ -22,42 +24,14 @@ from pydemography.smoothing._options import NAME, Options, checked_options
 from pydemography.smoothing._smooth import smoothed_data
 
 
-def smooth_demogdata(
-    data: DemogData,
-    method: str | None = None,
-    *,
-    age_grid: Iterable[float] | None = None,
-    power: float | None = None,
-    b: float = 65,
-    k: int = 30,
-    span: float = 0.2,
-    lambda_: float = 1e-10,
-    interpolate: bool = False,
-    weight: bool | str | None = None,
-    obs_var: str = "empirical",
-    anchors: bool = False,
-) -> DemogData:
+@twin(dm.smooth_demogdata)
+def smooth_demogdata(data: DemogData, **given: Any) -> DemogData:
     """``dm.smooth_demogdata``, computed by R, which has no anchors and no binomial options.
 
-    Examples
-    --------
-    >>> dm.r.smooth_demogdata(dm.sample_mortality().select(series="male"))  # doctest: +SKIP
+    >>> dm.r.smooth_demogdata(dm.sample_mortality().select(series="male"))
     """
-    options = checked_options(
-        data,
-        method,
-        age_grid=age_grid,
-        power=power,
-        b=b,
-        k=k,
-        span=span,
-        lambda_=lambda_,
-        interpolate=interpolate,
-        weight=weight,
-        obs_var=obs_var,
-        anchors=anchors,
-    )
-    if anchors or "binomial" in (weight, obs_var):
+    options = checked_options(data, **given)
+    if given["anchors"] or "binomial" in (given["weight"], given["obs_var"]):
         raise OptionError(
             "R has no anchors, and no binomial weights or variance. Leave them out, or use the "
             "native smooth_demogdata."
@@ -114,19 +88,13 @@ def _smooth_series(data: DemogData, series: str, options: Options) -> tuple[Arra
     return rate * unit, pop / people, variance * unit**2, serate
 
 
+@twin(dm.cm_spline)
 def cm_spline(
-    x: ArrayLike,
-    y: ArrayLike | None = None,
-    *,
-    n: int | None = None,
-    xmin: float | None = None,
-    xmax: float | None = None,
+    x: ArrayLike, y: ArrayLike | None, n: int | None, xmin: float | None, xmax: float | None
 ) -> SplinePoints:
     """``dm.cm_spline``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.cm_spline([0, 1, 2, 3], [0, 0, 10, 10], n=3)  # doctest: +SKIP
+    >>> dm.r.cm_spline([0, 1, 2, 3], [0, 0, 10, 10], n=3)
     """
     knots, values = spline_points(x, y)
     grid = spline_grid(knots, 3 * np.shape(x)[0] if n is None else n, xmin, xmax)
@@ -134,12 +102,11 @@ def cm_spline(
     return SplinePoints(read_only(value["x"].array), read_only(value["y"].array))
 
 
-def cm_splinefun(x: ArrayLike, y: ArrayLike | None = None) -> SplineFunction:
+@twin(dm.cm_splinefun)
+def cm_splinefun(x: ArrayLike, y: ArrayLike | None) -> SplineFunction:
     """``dm.cm_splinefun``, as a function that R evaluates.
 
-    Examples
-    --------
-    >>> dm.r.cm_splinefun([0, 1, 2, 3], [0, 0, 10, 10])(1.5)  # doctest: +SKIP
+    >>> dm.r.cm_splinefun([0, 1, 2, 3], [0, 0, 10, 10])(1.5)
     """
     knots, values = spline_points(x, y)
     return SplineFunction(knots, values, partial(_evaluate, knots, values))

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pydemography.core._arrays import Array, Seed, age_year_frame
+import pydemography as dm
+from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core.data._calendar import future_years
-from pydemography.core.data._data import DemogData, Labels
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix
 from pydemography.models.spline import _model as native
 from pydemography.models.spline._fit import SplineGPFit
 from pydemography.r._engine import Engine
 from pydemography.r._run import run
+from pydemography.r._twin import twin
 from pydemography.r.convert._registry import decode, decodes, encode, encodes
 
 _SWITCHES = ("counts_zeros", "trend_uncertainty")  # In R's list only where they are on.
@@ -86,33 +87,16 @@ class _InR(Engine):
         return [values[name][:, len(fit.years) :] for name in ("mean", "variance")]
 
 
-def spline_gp(
-    data: DemogData,
-    series: str | None = None,
-    *,
-    years: Labels = None,
-    ages: Labels = None,
-    max_age: float | None = 100,
-    kernel: str = "spectral_mixture",
-    components: int = 2,
-    knots: int = 4,
-    max_length: float | None = None,
-    zeros: str = "omit",
-    trend_uncertainty: bool = False,
-    params: Any = None,
-    multistart: int = 16,
-    seed: Seed = 0,
-) -> SplineGPFit:
+@twin(dm.spline_gp)
+def spline_gp(**options: Any) -> SplineGPFit:
     """``dm.spline_gp``, with its splines, likelihoods and forecasts computed by R.
 
     R has no such model, and DiceKriging cannot estimate a spectral mixture. So the kernel's
     parameters are the native estimates unless ``params`` gives them, and paths are native too.
 
-    Examples
-    --------
-    >>> dm.r.spline_gp(dm.sample_fertility(), ages=range(28, 31)).forecast(h=5)  # doctest: +SKIP
+    >>> dm.r.spline_gp(dm.sample_fertility(), ages=range(28, 31)).forecast(h=5)
     """
-    fit = native.spline_gp(**locals())
+    fit = native.spline_gp(**options)
     values = _in_r(fit, h=1, trend_uncertainty=False)
     fit = replace(
         fit,

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.core._errors import DataError
-from pydemography.core.data._data import DemogData, Labels
+from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import training_data
 from pydemography.core.forecasts._paths import paths_like
 from pydemography.core.forecasts._plausibility import unchecked
@@ -23,6 +24,7 @@ from pydemography.models.functional._forecast import FunctionalForecast
 from pydemography.models.functional._isfe import isfe_curves, isfe_plan, isfe_table
 from pydemography.r._engine import Engine, replace_in_r
 from pydemography.r._run import invoke
+from pydemography.r._twin import taken, twin
 from pydemography.r.convert._registry import decodes, encodes
 from pydemography.r.twins.functional._convert import (
     fdm_fields,
@@ -32,33 +34,17 @@ from pydemography.r.twins.functional._convert import (
     forecast_to_r,
 )
 from pydemography.r.twins.functional._ftsm import InR, numbered_curves, r_method, refuse_unless
-from pydemography.timeseries._registry import Method
 
 
-def fdm(
-    data: DemogData,
-    series: str | None = None,
-    *,
-    order: int = 6,
-    ages: Labels = None,
-    max_age: float | None = None,
-    method: str = "classical",
-    lambda_: float = 3,
-    mean: bool = True,
-    level: bool = False,
-    transform: bool = True,
-    weight: bool = False,
-    beta: float = 0.1,
-    ngrid: int | None = None,
-) -> FdmFit:
+@twin(dm.fdm)
+def fdm(data: DemogData, series: str | None, transform: bool, **options: Any) -> FdmFit:
     """``dm.fdm``, computed by R. The fit forecasts and simulates in R too.
 
-    Examples
-    --------
-    >>> dm.r.fdm(dm.sample_mortality(), "male", ages=range(60, 100))  # doctest: +SKIP
+    >>> dm.r.fdm(dm.sample_mortality(), "male", ages=range(60, 100))
     """
-    recipe = Recipe(order, method, mean, level, lambda_, weight, beta, ngrid)
-    used = training_data(data, series, "fdm", ages=ages, max_age=max_age, types=TYPES)
+    cells = taken(options, "ages", "max_age")
+    recipe = Recipe(**options)
+    used = training_data(data, series, "fdm", **cells, types=TYPES)
     value = invoke("fdm", _for_r({"rates": used}), transform=transform, **asdict(recipe))
     fields = fit_fields(value, transformed_curves(used, transform), recipe)
     return InR().attach(FdmFit(data=used, lambda_=used.lambda_ if transform else None, **fields))
@@ -81,34 +67,18 @@ def _for_r(groups: Mapping[str, DemogData]) -> DemogData:
     return model._replace(years=years, count={}, obs_var={}, serate={}, **tables)
 
 
+@twin(dm.isfe)
 def isfe(
-    data: Any,
-    series: str | None = None,
-    *,
-    max_order: int | None = None,
-    N: int = 10,
-    h: int | Sequence[int] = range(5, 11),
-    ages: Labels = None,
-    max_age: float | None = None,
-    method: str = "classical",
-    fmethod: Method = "ets",
-    lambda_: float = 3,
-    mean: bool = True,
-    level: bool = False,
-    jumpchoice: str = "fit",
-    **options: Any,
+    data: DemogData, series: str | None, h: Any, max_order: int | None, **options: Any
 ) -> pd.DataFrame:
     """``dm.isfe``, computed by R, which always forecasts by ETS.
 
-    Examples
-    --------
-    >>> dm.r.isfe(dm.sample_fertility(), N=30, h=[1, 2], max_order=2)  # doctest: +SKIP
+    >>> dm.r.isfe(dm.sample_fertility(), N=30, h=[1, 2], max_order=2)
     """
-    refuse_unless(fmethod, "ets", "fmethod")
-    curves = isfe_curves(data, series, ages, max_age)
-    horizons, _, max_order = isfe_plan(curves, N, h, max_order)
-    options |= {"method": method, "lambda_": lambda_, "mean": mean, "level": level}
-    options |= {"max_order": max_order, "N": N, "jumpchoice": jumpchoice}
+    refuse_unless(options.pop("fmethod"), "ets", "fmethod")
+    curves = isfe_curves(data, series, options.pop("ages"), options.pop("max_age"))
+    horizons, _, max_order = isfe_plan(curves, options["N"], h, max_order)
+    options["max_order"] = max_order
     # R drops a dimension, and then fails, if it is given one horizon.
     twice = np.repeat(horizons, 2)
     value = invoke("ftsa::isfe.fts", numbered_curves(curves), h=twice, needs=("ftsa",), **options)
@@ -145,21 +115,15 @@ class _CoherentInR(Engine):
         }
 
 
+@twin(dm.coherentfdm)
 def coherentfdm(
-    data: Groups,
-    series: str | Sequence[str] | None = None,
-    *,
-    order1: int = 6,
-    order2: int = 6,
-    **options: Any,
+    data: Groups, series: str | Sequence[str] | None, order1: int, order2: int, **options: Any
 ) -> CoherentFit:
     """``dm.coherentfdm``, computed by R.
 
     Its intervals come from R's variances, without the factor of 2 that R puts in their width.
 
-    Examples
-    --------
-    >>> dm.r.coherentfdm(dm.sample_mortality(), ages=range(60, 100))  # doctest: +SKIP
+    >>> dm.r.coherentfdm(dm.sample_mortality(), ages=range(60, 100))
     """
     refuse_unless(options.pop("transform", True), True, "transform")
     groups = groups_of(data, series, options.pop("ages", None))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.components._pls import PartialFit
 from pydemography.core._arrays import Array, Seed
 from pydemography.io.rformat._layout import curves_to_r
@@ -19,6 +20,7 @@ from pydemography.models.functional._fplsr import (
 from pydemography.models.functional._fplsr_intervals import Regression
 from pydemography.r._engine import Engine
 from pydemography.r._run import invoke
+from pydemography.r._twin import taken, twin
 
 
 def _numbered(curves: Array) -> RValue:
@@ -49,36 +51,20 @@ class _InR(Engine):
         return table.to_numpy()[:, -h:]
 
 
-def fplsr(
-    data: Any,
-    *,
-    order: int = 6,
-    type: str = "simpls",
-    unit_weights: bool = True,
-    weight: bool = False,
-    beta: float = 0.1,
-    interval: bool = False,
-    method: str = "delta",
-    alpha: float = 0.05,
-    B: int = 100,
-    adjust: bool = False,
-    backh: int = 10,
-    seed: Seed = None,
-) -> FplsrFit:
+@twin(dm.fplsr)
+def fplsr(data: Any, interval: bool, seed: Seed, **options: Any) -> FplsrFit:
     """``dm.fplsr``, computed by ftsa. The ``"delta"`` interval is R's own, faults and all.
 
-    Examples
-    --------
-    >>> dm.r.fplsr(dm.sample_fertility().rate["female"], order=2).forecast(5)  # doctest: +SKIP
+    >>> dm.r.fplsr(dm.sample_fertility().rate["female"], order=2).forecast(5)
     """
-    model = Regression(order, type, unit_weights, weight, beta)
-    B, backh = check_interval(method, alpha, B, adjust, backh)
+    asked = taken(options, "method", "alpha", "B", "adjust", "backh")
+    model = Regression(**options)
+    asked["B"], asked["backh"] = check_interval(*asked.values())
     table = checked_table(data, model.order)
     fit = _fit_in_r(table, model)
     if not interval:
         return fit
-    options = asdict(model) | {"method": method, "alpha": alpha, "B": B}
-    options |= {"interval": True, "adjust": adjust, "backh": backh}
+    options = asdict(model) | asked | {"interval": True}
     value = invoke("fplsr", _numbered(table.to_numpy()), needs=["ftsa"], seed=seed, **options)
     found = {name: x.array if name == "bootsamp" else x.array.ravel() for name, x in value.items()}
-    return _InR().attach(fit._with_interval(found, alpha))
+    return _InR().attach(fit._with_interval(found, asked["alpha"]))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.core._arrays import age_year_frame
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError
@@ -24,6 +25,7 @@ from pydemography.models.functional._scores import replacement
 from pydemography.models.functional._tuning import CRITERIA
 from pydemography.r._engine import Engine
 from pydemography.r._run import invoke
+from pydemography.r._twin import twin
 from pydemography.r.convert._registry import decode, decodes
 from pydemography.r.twins._paths import simulate_in_r
 from pydemography.r.twins.functional._convert import curves_from_r, fit_fields, forecast_from_r
@@ -101,46 +103,25 @@ def numbered_curves(curves: Curves) -> RValue:
     return curves_to_r(curves.values, curves.x, np.arange(1, len(curves.years) + 1))
 
 
-def ftsm(
-    y: Any,
-    order: int = 6,
-    *,
-    ngrid: int | None = None,
-    method: str = "classical",
-    mean: bool = True,
-    level: bool = False,
-    lambda_: float = 3,
-    weight: bool = False,
-    beta: float = 0.1,
-) -> FunctionalFit:
+@twin(dm.ftsm)
+def ftsm(y: Any, **options: Any) -> FunctionalFit:
     """``dm.ftsm``, computed by R. The fit forecasts in R too.
 
-    Examples
-    --------
-    >>> dm.r.ftsm(dm.sample_fertility().rate["female"], order=3)  # doctest: +SKIP
+    >>> dm.r.ftsm(dm.sample_fertility().rate["female"], order=3)
     """
-    recipe, curves = (
-        Recipe(order, method, mean, level, lambda_, weight, beta, ngrid),
-        read_curves(y),
-    )
+    recipe, curves = Recipe(**options), read_curves(y)
     value = invoke("ftsm", numbered_curves(curves), needs=("ftsa",), **asdict(recipe))
     return InR().attach(FunctionalFit(**fit_fields(value, curves, recipe)))
 
 
+@twin(dm.ftsmweightselect)
 def ftsmweightselect(
-    data: Any,
-    ncomp: int = 6,
-    *,
-    ntestyear: int,
-    errorcriterion: str = "mae",
-    method: Method = "ets",
+    data: Any, ncomp: int, ntestyear: int, errorcriterion: str, method: Method
 ) -> float:
     """``dm.ftsmweightselect``, computed by R.
 
-    Examples
-    --------
     >>> curves = dm.sample_fertility().rate["female"]
-    >>> dm.r.ftsmweightselect(curves, 2, ntestyear=3)  # doctest: +SKIP
+    >>> dm.r.ftsmweightselect(curves, 2, ntestyear=3)
     """
     refuse_unless(method, "ets", "method")
     arguments = check_count("ncomp", ncomp), check_count("ntestyear", ntestyear)
@@ -149,14 +130,13 @@ def ftsmweightselect(
     return invoke("ftsmweightselect", curves, *arguments, criterion, needs=("ftsa",)).scalar
 
 
+@twin(dm.ftsmiterativeforecasts)
 def ftsmiterativeforecasts(
-    object: Any, components: int, iteration: int = 20, *, method: Method = "ets"
+    object: Any, components: int, iteration: int, method: Method
 ) -> pd.DataFrame:
     """``dm.ftsmiterativeforecasts``, computed by R.
 
-    Examples
-    --------
-    >>> dm.r.ftsmiterativeforecasts(dm.sample_fertility().rate["female"], 2, 3)  # doctest: +SKIP
+    >>> dm.r.ftsmiterativeforecasts(dm.sample_fertility().rate["female"], 2, 3)
     """
     refuse_unless(method, "ets", "method")
     curves = read_curves(object)

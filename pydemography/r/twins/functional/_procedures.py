@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import pydemography as dm
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count, check_level
 from pydemography.core._errors import OptionError
@@ -18,8 +19,8 @@ from pydemography.models.functional.procedures import (
     _update,
 )
 from pydemography.r._run import invoke_exactly, run
+from pydemography.r._twin import taken, twin
 from pydemography.r.twins.functional._ftsm import r_method, refuse_unless
-from pydemography.timeseries._registry import Method
 
 _FBOOTSTRAP = 'fbootstrap(data, getFromNamespace(estad, "ftsa"), nb = nb, suav = suav)'
 
@@ -40,113 +41,70 @@ def _flat(value: RValue) -> Array:
     return (value["y"] if is_curves else value).array.ravel()
 
 
-def dynupdate(
-    data: Any,
-    newdata: Any = None,
-    holdoutdata: Any = None,
-    *,
-    method: str = "ts",
-    fmethod: Method | None = None,
-    pcdmethod: str = "classical",
-    ngrid: int | None = None,
-    order: int = 6,
-    robust_lambda: float | None = None,
-    lambda_: float = 0.01,
-    value: bool = False,
-    interval: bool = False,
-    level: float = 80,
-    pimethod: str = "parametric",
-    B: int = 1000,
-    seed: Seed = None,
-) -> _update.CurveUpdate | pd.Series:
+@twin(dm.dynupdate)
+def dynupdate(**given: Any) -> _update.CurveUpdate | pd.Series:
     """``dm.dynupdate``, computed by ftsa. Options that R would ignore are refused.
 
-    Examples
-    --------
     >>> curves = dm.sample_fertility().rate["female"]
     >>> past, start = curves.iloc[:, :-1], curves.iloc[:15, -1]
-    >>> dm.r.dynupdate(past, start, method="ridge", order=2)  # doctest: +SKIP
+    >>> dm.r.dynupdate(past, start, method="ridge", order=2)
     """
-    request = _update.checked_request(**locals())
+    request = _update.checked_request(**given)
+    method, interval = given["method"], given["interval"]
     forecaster, left = r_method(request.fmethod), len(request.table) - len(request.new)
     if method == "block":
-        refuse_unless(robust_lambda, None, "robust_lambda")
+        refuse_unless(given["robust_lambda"], None, "robust_lambda")
     elif interval:
         refuse_unless(forecaster, "ets", "fmethod")
     if method in ("ts", "pls") or request.interval == "nonparametric":
         check_choice("R's fmethod", forecaster, ("arima", "ets"))
     arguments = _numbered(request.table), request.new, np.ones(left)
-    options: dict[str, Any] = {"method": method, "fmethod": forecaster, "pcdmethod": pcdmethod}
-    options |= {"ngrid": ngrid, "order": order, "robust_lambda": robust_lambda, "lambda": lambda_}
+    options = taken(given, "method", "pcdmethod", "ngrid", "order", "robust_lambda")
+    options |= {"fmethod": forecaster, "lambda": given["lambda_"]}
     found = {}
     if not (interval and method == "pls"):
         found["forecasts"] = _flat(_call("dynupdate", *arguments, value=True, **options))
     if interval:
-        options |= {"level": level, "B": B, "seed": seed}
-        options["pimethod"] = "nonparametric" if method == "pls" else pimethod
+        options |= taken(given, "level", "B", "seed")
+        options["pimethod"] = "nonparametric" if method == "pls" else given["pimethod"]
         for name, member in _call("dynupdate", *arguments, interval=True, **options).items():
             if name.startswith("boot"):
                 found["bootsamp"] = _flat(member).reshape(left, -1)
             else:
                 found[name] = _flat(member)[:left]
-    return request.labelled(found, value)
+    return request.labelled(found, given["value"])
 
 
-def dynamic_FLR(
-    dat: Any,
-    newdata: Any,
-    holdoutdata: Any = None,
-    *,
-    order_k_percent: float = 0.9,
-    order_m_percent: float = 0.9,
-    pcd_method: str = "classical",
-    robust_lambda: float = 2.33,
-    bootrep: int = 100,
-    pointfore: bool = True,
-    level: float = 80,
-    seed: Seed = None,
-) -> _regression.RegressionUpdate:
+@twin(dm.dynamic_FLR)
+def dynamic_FLR(**options: Any) -> _regression.RegressionUpdate:
     """``dm.dynamic_FLR``, computed by ftsa. Its interval needs R's package meboot.
 
-    Examples
-    --------
     >>> curves = dm.sample_fertility().rate["female"]
-    >>> dm.r.dynamic_FLR(curves.iloc[:, :-1], curves.iloc[:15, -1])  # doctest: +SKIP
+    >>> dm.r.dynamic_FLR(curves.iloc[:, :-1], curves.iloc[:15, -1])
     """
-    request = _regression.checked_request(**locals())
-    arguments = (
-        request.table.to_numpy(),
-        request.new,
-        np.ones(len(request.table) - len(request.new)),
-    )
-    options: dict[str, Any] = {"pcd_method": pcd_method, "robust_lambda": robust_lambda}
-    options |= {"order_k_percent": order_k_percent, "order_m_percent": order_m_percent}
+    request = _regression.checked_request(**options)
+    curves = request.table.to_numpy()
+    arguments = curves, request.new, np.ones(len(curves) - len(request.new))
+    pointfore, drawing = options["pointfore"], taken(options, "bootrep", "seed")
+    options = taken(options, "pcd_method", "robust_lambda", "order_k_percent", "order_m_percent")
     found = _call("dynamic_FLR", *arguments, pointfore=True, **options)
     orders = int(found["order_k"].scalar), int(found["order_m"].scalar)
     point = request.point(_flat(found["update_forecast"]), *orders)
     if pointfore:
         return point
-    found = _call("dynamic_FLR", *arguments, pointfore=False, bootrep=bootrep, seed=seed, **options)
+    found = _call("dynamic_FLR", *arguments, pointfore=False, **drawing, **options)
     errors = found["err_boot"].array.reshape(-1, request.bootrep)
     return request.sampled(point, found["update_forecast"].array, errors)
 
 
+@twin(dm.farforecast)
 def farforecast(
-    object: Any,
-    h: int = 10,
-    *,
-    var_type: str = "const",
-    Dmax_value: int,
-    Pmax_value: int,
-    level: float = 80,
-    PI: bool = False,
+    object: Any, h: int, var_type: str, Dmax_value: int, Pmax_value: int, level: float, PI: bool
 ) -> _autoregression.FarForecast:
     """``dm.farforecast``, computed by ftsa. Its interval is as wide at every horizon.
 
-    Examples
-    --------
     >>> curves = dm.sample_fertility().rate["female"]
-    >>> dm.r.farforecast(curves, 3, Dmax_value=3, Pmax_value=2)  # doctest: +SKIP
+    >>> dm.r.farforecast(curves, 3, Dmax_value=3, Pmax_value=2)
     """
     table = _autoregression.checked_table(object, var_type, Dmax_value, Pmax_value)
     arguments = check_count("h", h), var_type, Dmax_value, Pmax_value, check_level(level), bool(PI)
@@ -155,23 +113,21 @@ def farforecast(
     return _autoregression.labelled(table, orders, **{k: x["y"].array for k, x in found.items()})
 
 
+@twin(dm.fbootstrap)
 def fbootstrap(
     data: Any,
-    *,
-    estad: str | Callable[..., Any] = "mean",
-    alpha: float = 0.05,
-    nb: int = 200,
-    suav: float = 0,
-    media_dist: bool = False,
-    graph: bool = False,
-    seed: Seed = None,
+    estad: str | Callable[..., Any],
+    alpha: float,
+    nb: int,
+    suav: float,
+    media_dist: bool,
+    graph: bool,
+    seed: Seed,
     **options: Any,
 ) -> _bootstrap.CurveBootstrap:
     """``dm.fbootstrap``, with ftsa's samples of the mean or the variance.
 
-    Examples
-    --------
-    >>> dm.r.fbootstrap(dm.sample_fertility().rate["female"], seed=1)  # doctest: +SKIP
+    >>> dm.r.fbootstrap(dm.sample_fertility().rate["female"], seed=1)
     """
     table = _bootstrap.checked_curves(data, alpha, nb, suav)
     if options:
@@ -186,21 +142,14 @@ def fbootstrap(
     return found
 
 
+@twin(dm.pcscorebootstrapdata)
 def pcscorebootstrapdata(
-    dat: Any,
-    bootrep: int,
-    statistic: str,
-    *,
-    bootmethod: str = "st",
-    smo: float | None = None,
-    seed: Seed = None,
+    dat: Any, bootrep: int, statistic: str, bootmethod: str, smo: float | None, seed: Seed
 ) -> _bootstrap.ScoreBootstrap:
     """``dm.pcscorebootstrapdata``, computed by ftsa. ``"meboot"`` needs R's package of that name.
 
-    Examples
-    --------
     >>> curves = dm.sample_fertility().rate["female"]
-    >>> dm.r.pcscorebootstrapdata(curves, 100, "mean", seed=1)  # doctest: +SKIP
+    >>> dm.r.pcscorebootstrapdata(curves, 100, "mean", seed=1)
     """
     table = _bootstrap.checked_scores(dat, bootrep, statistic, bootmethod, smo)
     check_choice("R's statistic", statistic, ("mean", "var"))

@@ -1,25 +1,23 @@
 """The twin of ``surface_gp``, computed by DiceKriging."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Unpack, overload
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pydemography.core._arrays import Array, Seed
+import pydemography as dm
+from pydemography.core._arrays import Array
 from pydemography.core._errors import OptionError
-from pydemography.core.data._data import DemogData, Labels
 from pydemography.gp.shared._memory import check_memory
 from pydemography.io.rformat._rvalue import RValue, r_list
 from pydemography.models.surface._build import build
 from pydemography.models.surface._estimate import Estimate, Settings
-from pydemography.models.surface._fit import JointSurfaceFit, SingleSurfaceFit, SurfaceFit
-from pydemography.models.surface._model import SurfaceOptions
+from pydemography.models.surface._fit import SurfaceFit
 from pydemography.models.surface._names import ParameterNames
 from pydemography.models.surface._posterior import Moments
 from pydemography.models.surface._process import Parameters, Surface
 from pydemography.r._run import run
+from pydemography.r._twin import twin
 from pydemography.r.convert._registry import encodes
 from pydemography.r.twins.surface._source import DRAWS, ESTIMATE, LIKELIHOOD, MODEL, MOMENTS
 
@@ -101,50 +99,17 @@ def _estimate(
     return Estimate(parameters, fitted["loglik"].scalar, _InR(surface, parameters), solver="dense")
 
 
-@overload
-def surface_gp(  # type: ignore[overload-overlap]
-    data: DemogData, series: str | None = ..., **options: Unpack[SurfaceOptions]
-) -> SingleSurfaceFit: ...
-@overload
-def surface_gp(
-    data: DemogData | Mapping[str, DemogData],
-    series: str | Iterable[str] | None = ...,
-    **options: Unpack[SurfaceOptions],
-) -> JointSurfaceFit: ...
-def surface_gp(
-    data: DemogData | Mapping[str, DemogData],
-    series: str | Iterable[str] | None = None,
-    *,
-    mean: str = "~age",
-    years: Labels = None,
-    ages: Labels = None,
-    offsets: bool = True,
-    improvement: float | None = None,
-    covtype: str = "gauss",
-    noise: str = "separate",
-    zeros: str = "omit",
-    segments: Labels = None,
-    params: Mapping[str, float] | pd.Series | None = None,
-    method: str = "mle",
-    priors: Mapping[str, tuple[float, float]] | None = None,
-    multistart: int = 3,
-    chains: int = 4,
-    draws: int = 500,
-    tune: int = 400,
-    seed: Seed = 0,
-    solver: str = "auto",
-) -> SurfaceFit:
+@twin(dm.surface_gp)
+def surface_gp(**options: Any) -> SurfaceFit:
     """``dm.surface_gp``, computed by DiceKriging. The fit predicts and simulates in R too.
 
     R has only maximum likelihood and a dense solver. Its ``multistart`` starts are random, and
     follow ``seed``.
 
-    Examples
-    --------
     >>> cut = {"ages": range(60, 96, 3), "years": range(1990, 2013, 2)}
-    >>> dm.r.surface_gp(dm.sample_mortality(), "male", **cut)  # doctest: +SKIP
+    >>> dm.r.surface_gp(dm.sample_mortality(), "male", **cut)
     """
-    return build(_estimate, locals())
+    return build(_estimate, options)
 
 
 @encodes
