@@ -11,36 +11,27 @@ _FITS = """lca bms random_walk fdm ftsm coherentfdm dynamic_fdm spline_gp surfac
 _JOINT = ["robust fdm", "joint surface_gp", "joint ensemble", "fertility ensemble"]
 _OTHERS = ["data", "life table", "paths", "summary", "fplsr", "km", "km prediction", "backtest"]
 _OTHERS += ["leave one out", "surface prediction", "improvement", "errors", "dm_test"]
+_LATER = ["m7", "m7 forecast", "bootstrap", "li_lee", "li_lee forecast", "closed forecast"]
+_LATER += ["dynupdate", "dynamic_FLR", "farforecast", "fbootstrap", "score bootstrap"]
+_LATER += ["noisy walk", "cut forecast"]
+# The kinds that no release has yet, one to a line, each made from the Danes aged 78 to 89.
 _NEWER = {
-    "m7": lambda data: dm.m7(data, clip=2),
-    "m7 forecast": lambda data: result_of("m7").forecast(3),
-    "bootstrap": lambda data: dm.lc(data).bootstrap(3, seed=1),
-    "li_lee": lambda data: dm.li_lee(data, ["female", "male"]),
-    "li_lee forecast": lambda data: result_of("li_lee").forecast(3),
-    "closed forecast": lambda data: dm.close_ages(result_of("lca forecast")),
-    "dynupdate": lambda data: dm.dynupdate(*_partly_seen(data), method="ols"),
-    "dynamic_FLR": lambda data: dm.dynamic_FLR(*_partly_seen(data)),
-    "farforecast": lambda data: dm.farforecast(data.rate["male"], 2, Dmax_value=2, Pmax_value=1),
-    "fbootstrap": lambda data: dm.fbootstrap(data.rate["male"], nb=20, seed=1),
-    "score bootstrap": lambda data: dm.pcscorebootstrapdata(data.rate["male"], 5, "mean", seed=1),
-    "noisy walk": lambda data: dm.random_walk(data, noise=True),
-    "cut forecast": lambda data: dm.set_upperage(dm.lca(data).forecast(3), 85),
+    "joint forecast with a whole": lambda data: dm.JointForecast(
+        result_of("li_lee forecast"), result_of("li_lee"), whole=result_of("lca forecast")
+    ),
 }
 KINDS = [
     *(name + end for name in _FITS.split() + _JOINT for end in ("", " forecast")),
     *_OTHERS,
+    *_LATER,
     *_NEWER,
 ]
-
-
-def _partly_seen(data):
-    return data.rate["male"].iloc[:, :-1], data.rate["male"].iloc[:4, -1]
 
 
 @cache
 def result_of(kind):
     if kind not in _NEWER:
-        return survey.results()[kind]
+        return (survey.results() if kind in survey.results() else survey.later_results())[kind]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return _NEWER[kind](survey.results()["data"])

@@ -11,11 +11,12 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from pydemography.compat._moved import MOVED, MOVED_NAMES
+from pydemography.compat._moved import FORMER_FIELDS, MOVED, MOVED_NAMES
 from pydemography.compat._upgrades import UPGRADES, State, Upgrade
 
 _PREFIX = "pydemography."
-_AMENDED = {name.partition(":")[0] for name in (*MOVED_NAMES, *UPGRADES)}
+_LOAD = "io.saved._file"  # It lies below compat/, so it cannot import the earlier formats.
+_AMENDED = {name.partition(":")[0] for name in (*MOVED_NAMES, *FORMER_FIELDS, *UPGRADES, _LOAD)}
 
 
 def install() -> None:
@@ -57,9 +58,11 @@ class _Loader:
             module.__loader__ = module.__spec__.loader = self._loader
             self._loader.exec_module(module)
         _answer_for_moved_names(module, own)
-        for name, upgrade in UPGRADES.items():
-            if name.startswith(f"{own}:"):
-                _upgrade_on_loading(getattr(module, name.partition(":")[2]), upgrade)
+        for name in (x for x in FORMER_FIELDS | UPGRADES if x.startswith(f"{own}:")):
+            kind = getattr(module, name.partition(":")[2])
+            _upgrade_on_loading(kind, FORMER_FIELDS.get(name, {}), UPGRADES.get(name))
+        if own == _LOAD:
+            module.EARLIER_FORMATS[1] = find("compat._format_1:listed")
 
 
 def _answer_for_moved_names(module: ModuleType, own: str) -> None:
@@ -78,10 +81,12 @@ def _answer_for_moved_names(module: ModuleType, own: str) -> None:
     vars(module)["__getattr__"] = __getattr__
 
 
-def _upgrade_on_loading(kind: Any, upgrade: Upgrade) -> None:
+def _upgrade_on_loading(kind: Any, former: dict[str, Any], upgrade: Upgrade | None) -> None:
     restore = getattr(kind, "__setstate__", lambda made, state: vars(made).update(state))
 
     def __setstate__(made: Any, state: State) -> None:
-        restore(made, upgrade(made, state))
+        state = {former.get(name, name): x for name, x in state.items() if former.get(name, name)}
+        restore(made, upgrade(made, state) if upgrade else state)
 
     kind.__setstate__ = __setstate__
+    kind._former_fields = getattr(kind, "_former_fields", {}) | former

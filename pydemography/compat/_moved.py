@@ -194,6 +194,9 @@ MOVED = {
     "timeseries._unit_root": "timeseries.autoregressive._unit_root",
 }
 
+# By a class's home today: the fields that it has renamed, or lost (None), since a release.
+FORMER_FIELDS: dict[str, dict[str, str | None]] = {}
+
 # From a released class or function to today's, where its module is still there but lacks it.
 MOVED_NAMES = {
     "life._old_ages:ClosedForecasts": "core.forecasts._joint:JointForecast",

@@ -79,6 +79,61 @@ def _results():
     return fits | forecasts | others
 
 
+@cache
+def later_results():
+    """The kinds that came with ``save``, and the options that make a result hold other classes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return _later_results(results()) if hasattr(dm, "save") else {}
+
+
+def all_results():
+    return results() | later_results()
+
+
+def _later_results(found):
+    points = pd.DataFrame({"x": np.linspace(0, 1, 8)})
+    both, men = found["data"], found["data"].select(series="male")
+    few, sexes = men.select(ages=range(80, 85), years=range(2003, 2013)), ["female", "male"]
+    rates, wave = men.rate["male"], np.sin(5 * points["x"])
+    partly_seen = rates.iloc[:, :-1], rates.iloc[:4, -1]
+    holed = few.rate["male"].copy()
+    holed.iloc[1, 2] = np.nan
+    holed = dm.DemogData(type=few.type, ages=few.ages, years=few.years, rate={"male": holed})
+    uneven = {"few": few, "fewer": few.select(years=range(2003, 2011))}
+    fits = {
+        "m7": dm.m7(both, clip=2),
+        "li_lee": dm.li_lee(both, sexes),
+        "ensemble of members": dm.ensemble(men, members=[dm.lca, dm.random_walk]),
+        "long-term ensemble": dm.ensemble(men, long_term=0.01),
+        "least squares": dm.dynamic_fdm(men, learner="linear", order=1),
+        "dense surface_gp": dm.surface_gp(few, solver="dense", multistart=1),
+        "segmented surface_gp": dm.surface_gp(men, segments=[84], multistart=1),
+        "holed surface_gp": dm.surface_gp(holed, multistart=1),
+        "uneven surface_gp": dm.surface_gp(uneven, multistart=1),
+    }
+    forecasts = {f"{name} forecast": fit.forecast(3) for name, fit in fits.items()}
+    others = {
+        "bootstrap": dm.lc(both).bootstrap(3, seed=1),
+        "closed forecast": dm.close_ages(found["lca forecast"]),
+        "closed joint forecast": dm.close_ages(forecasts["li_lee forecast"]),
+        "cut forecast": dm.set_upperage(dm.lca(both).forecast(3), 85),
+        "noisy walk": dm.random_walk(both, noise=True),
+        "dynupdate": dm.dynupdate(*partly_seen, method="ols"),
+        "dynamic_FLR": dm.dynamic_FLR(*partly_seen),
+        "farforecast": dm.farforecast(rates, 2, Dmax_value=2, Pmax_value=1),
+        "fbootstrap": dm.fbootstrap(rates, nb=20, seed=1),
+        "score bootstrap": dm.pcscorebootstrapdata(rates, 5, "mean", seed=1),
+        "scaled km": dm.km("~x", points, wave, scaling=True, seed=1),
+        "km cross-validation": found["km"].cv([[0, 1], [2, 3]]),
+        "spline points": dm.cm_spline([1, 2, 3], [1, 4, 9], n=5),
+        "variance": found["ftsm forecast"].var,
+        "forecast by a function": found["ftsm"].forecast(2, method=dm.timeseries.rwdrift),
+        "stmomo": dm.stmomo(men, period_age_fun=["1"]),
+    }
+    return fits | forecasts | others
+
+
 def public_attributes(result):
     return [name for name in dir(result) if not name.startswith("_")]
 
@@ -101,7 +156,7 @@ def interface():
         for name in package.__all__:
             member = getattr(package, name)
             found[f"{package.__name__}.{name}"] = callable(member) and parameters(member)
-    for kind, result in results().items():
+    for kind, result in all_results().items():
         if not isinstance(result, np.ndarray) and type(result) is not dict:
             for name in public_attributes(result):
                 member = inspect.getattr_static(result, name, None)
@@ -150,9 +205,12 @@ def write(path):
     warnings.simplefilter("ignore")
     with zipfile.ZipFile(path, "w", zipfile.ZIP_LZMA) as archive:
         archive.writestr("interface.json", json.dumps(interface()))
-        numbers = {name: numbers_of(result) for name, result in results().items()}
-        archive.writestr("results.pickle", pickle.dumps((results(), numbers)))
+        numbers = {name: numbers_of(result) for name, result in all_results().items()}
+        archive.writestr("results.pickle", pickle.dumps((all_results(), numbers)))
         with tempfile.TemporaryDirectory() as folder:
+            if hasattr(dm, "save"):
+                dm.save(all_results(), Path(folder, "results.dm"))
+                archive.write(Path(folder, "results.dm"), "results.dm")
             dm.backtest({"lca": dm.lca}, results()["data"], origins=[2009], h=2, cache=folder)
             for file in Path(folder).rglob("*.npz"):
                 archive.write(file, f"cache/{file.relative_to(folder)}")

@@ -1,10 +1,13 @@
 """What a release offered still exists, and what it stored opens whole."""
 
+import importlib
 import json
 import os
 import pickle
+import tempfile
 import zipfile
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +15,24 @@ import pandas as pd
 import pytest
 
 import pydemography as dm
-from pydemography.compat._moved import MOVED
+from pydemography.compat._hook import find
+from pydemography.compat._moved import FORMER_FIELDS, MOVED, MOVED_NAMES
+from pydemography.compat._upgrades import UPGRADES
 from pydemography.evaluation._cache import Cache
 from tests.released import survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::pydemography.DemographyWarning")
-RELEASE = zipfile.ZipFile(Path(__file__).with_name("ad1c0f9.zip"))
-INTERFACE = json.loads(RELEASE.read("interface.json"))
+RELEASES = {
+    path.stem: zipfile.ZipFile(path) for path in sorted(Path(__file__).parent.glob("*.zip"))
+}
+INTERFACES = {name: json.loads(one.read("interface.json")) for name, one in RELEASES.items()}
+STORED = [
+    (release, form, kind)
+    for release, interface in INTERFACES.items()
+    for form in ("pickle", "dm")
+    if f"results.{form}" in RELEASES[release].namelist()
+    for kind in sorted({name.split(":")[0] for name in interface if ":" in name} | {"paths"})
+]
 needs_pandas_3 = pytest.mark.skipif(
     int(pd.__version__.split(".")[0]) < 3, reason="pandas 2 cannot open the pickles of pandas 3"
 )
@@ -44,20 +58,17 @@ def breaks(released, today):
     return faults + [f"{name} is now required" for name in required if name not in known]
 
 
-def test_every_released_name_argument_and_flag_exists():
-    today = survey.interface()
-    assert sorted(INTERFACE.keys() - today.keys()) == []
-    of_dict = [
-        name for name in INTERFACE if today[name] is False and hasattr(dict, name.split()[-1])
-    ]
-    kept = {name: old for name, old in INTERFACE.items() if old and name not in of_dict}
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_argument_and_flag_exists(release):
+    released, today = INTERFACES[release], survey.interface()
+    assert sorted(released.keys() - today.keys()) == []
+    of_dict = [x for x in released if today[x] is False and hasattr(dict, x.split()[-1])]
+    kept = {name: old for name, old in released.items() if old and name not in of_dict}
     faults = {name: breaks(old, today[name] or []) for name, old in kept.items()}
-    # None now stands for the fit's own choice, which is False unless a newer option is given.
-    same_meaning = ["trend_uncertainty has another default"]
-    assert {name: found for name, found in faults.items() if found} == {
-        "spline_gp: forecast": same_meaning,
-        "spline_gp: simulate": same_meaning,
-    }
+    # None stands for the fit's own choice, which is False unless a newer option is given.
+    same_meaning = ["trend_uncertainty has another default"] * (release == "ad1c0f9")
+    assert faults.pop("spline_gp: forecast") == faults.pop("spline_gp: simulate") == same_meaning
+    assert {name: found for name, found in faults.items() if found} == {}
 
 
 def test_a_changed_signature_is_seen():
@@ -73,44 +84,89 @@ def test_a_changed_signature_is_seen():
 
 
 @cache
-def released_results():
-    return pickle.loads(RELEASE.read("results.pickle"))
+def released_results(release, form):
+    """The results that a release stored, and the numbers that it gave for them."""
+    if form == "pickle":
+        return pickle.loads(RELEASES[release].read("results.pickle"))
+    with tempfile.TemporaryDirectory() as folder:
+        results = dm.load(RELEASES[release].extract("results.dm", folder))
+    return results, released_results(release, "pickle")[1]
 
 
-@needs_pandas_3
-@pytest.mark.parametrize("name", sorted({x.split(":")[0] for x in INTERFACE if ":" in x}))
-def test_a_released_pickle_has_its_numbers_and_forecasts_them(name):
-    result, numbers = (part[name] for part in released_results())
+def assert_has_numbers(result, numbers):
     today = survey.numbers_of(result)
     assert numbers
     for key, values in numbers.items():
         np.testing.assert_allclose(today[key], values, rtol=1e-7, atol=1e-12, err_msg=key)
+
+
+def assert_works(result):
     assert repr(result)
-    if hasattr(result, "simulate") and name != "km":
+    if isinstance(result, dm.DemogData | dm.Forecast | dm.Paths):
+        assert len(result.age_widths) == len(result.ages)
+        assert (result.period, result.as_of) == (1, None)
+    if hasattr(result, "simulate") and not hasattr(result, "leaveOneOut"):
         ahead = {"h": 2} if hasattr(result, "forecast") else {}
         paths = result.simulate(**ahead, nsim=3, seed=1)
         assert np.isfinite(list(paths.values()) if isinstance(paths, dict) else paths).all()
 
 
+@needs_pandas_3
+@pytest.mark.parametrize(("release", "form", "kind"), STORED)
+def test_a_released_result_has_its_numbers_and_forecasts_them(release, form, kind, tmp_path):
+    result, numbers = (part[kind] for part in released_results(release, form))
+    assert_has_numbers(result, numbers)
+    assert_works(result)
+    if form == "pickle":
+        dm.save(result, tmp_path / "again.dm")
+        # A file holds no cached values, and ad1c0f9 took other steps for this numerical Hessian.
+        cached = {"var_coef/"} if release == "ad1c0f9" else set()
+        kept = {key: values for key, values in numbers.items() if key not in cached}
+        assert_has_numbers(dm.load(tmp_path / "again.dm"), kept)
+
+
+@needs_pandas_3
+@pytest.mark.parametrize("form", ["pickle", "dm"])
+@pytest.mark.parametrize(
+    "kind", ["li_lee forecast", "closed joint forecast", "coherentfdm forecast"]
+)
+def test_a_released_joint_forecast_draws_the_paths_of_a_new_one(kind, form):
+    stored, new = released_results("6542a4b", form)[0][kind], survey.all_results()[kind]
+    assert type(stored) is type(new)
+    np.testing.assert_allclose(stored.simulate(3, 1)["male"], new.simulate(3, 1)["male"], rtol=1e-3)
+
+
+def test_every_row_of_compat_leads_somewhere():
+    lines = files("pydemography.compat").joinpath("format_1.txt").read_text().splitlines()
+    in_format_1 = [line.split()[0] for line in lines if not line.startswith("#")]
+    for name in (*MOVED_NAMES, *in_format_1):
+        assert callable(find(name))
+    for name in (*UPGRADES, *FORMER_FIELDS):
+        assert f"{find(name).__module__}:{find(name).__name__}" == f"pydemography.{name}"
+
+
 @pytest.mark.parametrize("module", MOVED)
 def test_a_moved_module_imports(module):
-    assert vars(__import__(f"pydemography.{module}", fromlist=["_"]))
+    for name in (module, *MOVED[module].split()):
+        assert importlib.import_module(f"pydemography.{name}")
 
 
-def test_an_entry_of_the_released_backtest_cache_opens(tmp_path):
-    RELEASE.extractall(tmp_path)
+@pytest.mark.parametrize("release", RELEASES)
+def test_an_entry_of_the_released_backtest_cache_opens(release, tmp_path):
+    archive = RELEASES[release]
+    archive.extractall(tmp_path, [name for name in archive.namelist() if name.startswith("cache")])
     (entry,) = (tmp_path / "cache").iterdir()
     (curves,) = Cache(entry.parent, []).load(entry.stem).curves.values()
     today = dm.lca(survey.results()["data"].select(years=range(1989, 2010))).forecast(2)
     np.testing.assert_allclose(curves.values[0].T, today.rate, rtol=1e-9)
 
 
-@pytest.fixture
-def stored():
+@pytest.fixture(params=RELEASES)
+def stored(request):
     """Files that users' programs wrote with the release, from the bundled Danish sample."""
     if not os.environ.get("PYDEMOGRAPHY_RELEASED"):
         pytest.skip("PYDEMOGRAPHY_RELEASED names no folder of released files")
-    return Path(os.environ["PYDEMOGRAPHY_RELEASED"], "ad1c0f9")
+    return Path(os.environ["PYDEMOGRAPHY_RELEASED"], request.param)
 
 
 @needs_pandas_3
@@ -128,13 +184,39 @@ def test_stored_data_open_whole(stored):
     np.testing.assert_allclose(table.ex, dm.lifetable(data, table.series).ex, rtol=1e-12)
 
 
-@needs_pandas_3
-@pytest.mark.parametrize("model", ["bms", "ensemble", "fdm", "lca", "random_walk", "surface_gp"])
-def test_stored_forecasts_open_whole(stored, model):
-    forecast = pickle.loads((stored / f"{model}-forecast.pickle").read_bytes())
+def assert_its_model_forecasts_it(forecast):
     again = forecast.model.forecast(len(forecast.years), forecast.level)
     for name in ("rate", "lower", "upper"):
-        np.testing.assert_allclose(getattr(again, name), getattr(forecast, name), rtol=1e-3)
-    measure = dm.tfr if forecast.type == "fertility" else dm.flife_expectancy
-    assert measure(forecast, PI=True, nsim=10, seed=1).notna().all(axis=None)
-    assert forecast.plot() and forecast.summary() is not None
+        np.testing.assert_allclose(getattr(again, name), getattr(forecast, name), rtol=1e-7)
+    assert_works(forecast)
+
+
+@needs_pandas_3
+def test_stored_forecasts_open_whole(stored):
+    assert len(found := sorted(stored.glob("*-forecast.pickle"))) >= 6
+    for file in found:
+        assert_its_model_forecasts_it(forecast := pickle.loads(file.read_bytes()))
+        measure = dm.tfr if forecast.type == "fertility" else dm.flife_expectancy
+        assert measure(forecast, PI=True, nsim=10, seed=1).notna().all(axis=None)
+        assert forecast.plot() and forecast.summary() is not None
+
+
+@pytest.mark.parametrize("stored", ["6542a4b"], indirect=True)
+@pytest.mark.parametrize(
+    ("file", "end"), [("results.dm", "-forecast"), ("every-kind.dm", " forecast")]
+)
+def test_saved_files_open_whole(stored, file, end):
+    results = dm.load(stored / file)
+    for result in results.values():
+        assert_works(result)
+    fits = {x: results.get(x.removesuffix(end) + "-fit" * (end[0] == "-")) for x in results}
+    pairs = [(fit, results[x]) for x, fit in fits.items() if x.endswith(end) and fit is not None]
+    assert len(pairs) >= 8
+    for fit, forecast in pairs:
+        first = next(iter(forecast.values())) if isinstance(forecast, dict) else forecast
+        again = fit.forecast(
+            len(first.years if hasattr(first, "rate") else first.mean), first.level
+        )
+        for name in ("lower", "upper"):
+            ours = next(iter(again.values())) if isinstance(again, dict) else again
+            np.testing.assert_allclose(getattr(ours, name), getattr(first, name), rtol=1e-7)

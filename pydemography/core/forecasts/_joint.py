@@ -46,6 +46,7 @@ class JointForecast(Plottable, dict[Any, Forecast]):
     _exposures: dict[Any, Array] | None = None
     _source: "JointForecast | None" = None  # What these forecasts were cut or closed from.
     _members: dict[Any, Forecast]  # As they were made: a program may change the dict.
+    _items: dict[Any, Forecast]  # The dict itself, in pickles and saved files alone.
 
     def __init__(
         self,

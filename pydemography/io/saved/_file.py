@@ -1,27 +1,28 @@
 """``save`` and ``load``: a zip of one JSON manifest and NumPy's plain arrays."""
 
+import inspect
 import io
 import json
 import math
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from functools import partial
 from typing import Any, TypeVar, overload
 
 import numpy as np
-import pandas as pd
 
 from pydemography import __version__
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError, ReadError
-from pydemography.core.forecasts._paths import Paths
 from pydemography.io.files._write import atomic_path
-from pydemography.io.saved._names import name_of
+from pydemography.io.saved._fields import fields_of
 from pydemography.io.saved._pack import packed
-from pydemography.io.saved._unpack import Unpacker
+from pydemography.io.saved._types import listed_as
+from pydemography.io.saved._unpack import Catalogue, Listed, UnknownError, Unpacker, member, role_of
 
-FORMAT, VERSION, MANIFEST = "pydemography", 1, "manifest.json"
+FORMAT, VERSION, MANIFEST = "pydemography", 2, "manifest.json"
+EARLIER_FORMATS: dict[int, Catalogue] = {}  # compat/ adds them.
 _MOST_GROWTH = 2  # Nothing is compressed, so members that add up to more overlap or lie.
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError),
@@ -38,7 +39,8 @@ def save(x: object, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     x
-        A result of pydemography, or a dict of them.
+        A result of pydemography, or a dict of them. A fit of your own model is refused; its
+        forecast is saved without the model, with a warning.
     path : str or path
         The usual suffix is ``.dm``.
 
@@ -52,14 +54,14 @@ def save(x: object, path: str | os.PathLike[str]) -> None:
     """
     if isinstance(x, str | os.PathLike):
         raise OptionError("The result comes first, and then the path: save(fit, 'fit.dm').")
-    if not (name_of(type(x)) or isinstance(x, Mapping | Paths | pd.Series | pd.DataFrame)):
+    if x is None or np.isscalar(x) or inspect.isroutine(x):
         raise DataError(
-            f"save takes pydemography's data, fits and forecasts, not a {type(x).__name__}. "
-            "For a model of your own, save its forecast."
+            f"save takes pydemography's data, fits and forecasts, not a {type(x).__name__}."
         )
     packer, root = packed(x)
     about = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-    manifest = json.dumps(about | {"root": root, "objects": packer.objects}, allow_nan=False)
+    content = {"types": packer.types, "root": root, "objects": packer.objects}
+    manifest = json.dumps(about | content, allow_nan=False)
     with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(MANIFEST), manifest)
         for number, array in enumerate(packer.arrays):
@@ -116,6 +118,15 @@ def load(path: str | os.PathLike[str], kind: type | None = None) -> Any:
     return result
 
 
+def is_saved(path: str | os.PathLike[str]) -> bool:
+    """Whether ``save`` wrote this file."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(MANIFEST) as manifest:
+            return json.dumps({"format": FORMAT})[:-1].encode() in manifest.read(200)
+    except _DAMAGE:
+        return False
+
+
 def _not_saved(path: Any) -> ReadError:
     return ReadError(f"{path} was not written by save. For a file of data, use read.")
 
@@ -126,16 +137,37 @@ def _read(archive: zipfile.ZipFile, path: Any, size: int) -> Any:
     if sum(member.file_size for member in archive.infolist()) > _MOST_GROWTH * size + 2**24:
         raise ValueError("it unpacks to far more than its size")
     manifest = json.loads(archive.read(MANIFEST))
-    if manifest.get("format") != FORMAT:
+    if type(manifest) is not dict or manifest.get("format") != FORMAT:
         raise _not_saved(path)
-    if manifest["version"] > VERSION:
+    version, release = member(manifest, "version", int), f"{manifest.get('written_by')!s:.40}"
+    if version > VERSION:
         raise ReadError(
-            f"{path} is in format {manifest['version']}, from pydemography "
-            f"{manifest.get('written_by')}; this is {__version__}, which reads up to {VERSION}. "
-            "Upgrade pydemography."
+            f"{path} is in format {version}, from pydemography {release}; this is {__version__}, "
+            f"which reads up to {VERSION}. Upgrade pydemography."
         )
-    unpacker = Unpacker(manifest["objects"], lambda n: _array(archive.read(f"{n}.npy")))
-    return unpacker.unpack(manifest["root"])
+    if version == VERSION:
+        catalogue: Catalogue = partial(_listed, member(manifest, "types", dict))
+    else:
+        catalogue = EARLIER_FORMATS[version]
+    objects = member(manifest, "objects", list)
+    unpacker = Unpacker(objects, lambda n: _array(archive.read(f"{n}.npy")), catalogue)
+    try:
+        return unpacker.unpack(manifest["root"])
+    except UnknownError as error:
+        raise ReadError(
+            f"{path} holds {error}. It is from pydemography {release}, and this is {__version__}. "
+            "Upgrade pydemography to open the files of a later release."
+        ) from None
+
+
+def _listed(types: dict[str, Any], tag: str) -> Listed | None:
+    """An object needs the fields that its type had when the file was written."""
+    if (found := listed_as(tag)) is None:
+        return None
+    if role_of(found) in ("function", "table"):
+        return Listed(found)
+    allowed = fields_of(found).names.union(getattr(found, "_former_fields", ()))
+    return Listed(found, member(types, tag, list), allowed)
 
 
 def _array(content: bytes) -> Array:
@@ -143,6 +175,8 @@ def _array(content: bytes) -> Array:
     stream = io.BytesIO(content)
     np.lib.format.read_magic(stream)
     shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    if dtype.kind not in "biufcUSmM":
+        raise ValueError("an array holds neither numbers nor text")
     if not dtype.itemsize or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
         raise ValueError("an array is not of its stated size")
     return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)

@@ -1,7 +1,8 @@
 """Turn a result into a tree of JSON values and a list of plain arrays."""
 
+from dataclasses import fields
 from functools import partial
-from inspect import isfunction
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,29 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, warn
+from pydemography.core.data._cells import cells_of
 from pydemography.core.data._tables import Tables
 from pydemography.core.display._view import View
 from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import JointForecast
 from pydemography.core.forecasts._paths import Paths
-from pydemography.io.saved._names import name_of
+from pydemography.core.forecasts._plausibility import unchecked
+from pydemography.io.saved._fields import fields_of, misfit
+from pydemography.io.saved._types import tag_of
+from pydemography.io.saved._unpack import is_attrs, is_plain
 
 
 class _Foreign(DataError):
     """A result holds something that only code could rebuild."""
+
+    def __init__(self, where: str, value: Any) -> None:
+        name = getattr(value, "__name__", "") if callable(value) else ""
+        what = f"the function {name}" if name else f"a {type(value).__name__}"
+        self.cause = f"{where} is {what}, which save cannot store"
+        super().__init__(
+            f"{self.cause}: a saved file holds only pydemography's own results, and no code. "
+            "Save its data or its forecast instead, or use pickle."
+        )
 
 
 class Packer:
@@ -26,6 +41,7 @@ class Packer:
     def __init__(self) -> None:
         self.arrays: list[Array] = []
         self.objects: list[Any] = []
+        self.types: dict[str, list[str]] = {}  # The fields that all objects of each type have.
         # By identity, so that what is shared is stored once. Holding each value keeps its id.
         self._seen: dict[int, tuple[Any, dict[str, Any]]] = {}
 
@@ -44,14 +60,20 @@ class Packer:
         return self._seen[id(value)][1]
 
     def _node(self, value: Any, where: str) -> dict[str, Any]:
-        def parts(kind: str, **members: Any) -> dict[str, Any]:
+        def parts(kind: str, /, **members: Any) -> dict[str, Any]:
+            if not (is_attrs(members.get("attrs", {})) and is_plain(members.get("name"))):
+                raise _Foreign(f"The name or the attrs of {where}", members.get("attrs"))
             return {"is": kind} | {name: self.pack(x, where) for name, x in members.items()}
 
         if isinstance(value, Paths) and value._is_labelled:
-            labels = {"ages": value.ages, "years": value.years, "per": value.per}
-            return parts("paths", values=np.asarray(value), **labels)
+            labels = {x: getattr(value, x) for x in ("ages", "years", "per", "type", "series")}
+            return parts("paths with cells", values=np.asarray(value), **labels, **cells_of(value))
         if isinstance(value, np.ndarray) and not np.ma.isMaskedArray(value):
             return self._array(np.asarray(value), where)
+        if isinstance(value, pd.DataFrame) and (tag := tag_of(type(value))):
+            frame = pd.DataFrame(value)
+            frame.attrs = value.attrs
+            return parts("subclass", frame=frame) | {"class": tag}
         if isinstance(value, pd.DataFrame):
             labels = {"index": value.index, "columns": value.columns, "attrs": dict(value.attrs)}
             if len(set(value.dtypes)) == 1 and value.dtypes.iloc[0].kind in "fiub":
@@ -73,68 +95,97 @@ class Packer:
             return parts("tables", arguments=value.__reduce__()[1])
         if type(value) in (range, slice):
             return parts(type(value).__name__, ends=[value.start, value.stop, value.step])
-        if type(value) in (list, tuple, set, frozenset):
+        if type(value) in (list, tuple):
             return {"is": type(value).__name__, "items": [self.pack(x, where) for x in value]}
+        if type(value) in (set, frozenset):
+            return {"is": type(value).__name__, "items": [self._plain(x, where) for x in value]}
         if type(value) is dict:
             pairs = [
-                [self.pack(k, where), self.pack(x, f"{where}[{k!r}]")] for k, x in value.items()
+                [self._plain(k, where), self.pack(x, f"{where}[{k!r}]")] for k, x in value.items()
             ]
             return {"is": "dict", "items": pairs}
-        if type(value) is partial:
+        if type(value) is partial and is_plain(value.args) and is_attrs(value.keywords):
             return parts("partial", function=value.func, given=value.args, named=value.keywords)
-        if name := name_of(value):
-            return {"is": "named", "name": name}
+        if type(value) is FunctionType and (tag := tag_of(value)):
+            return {"is": "named", "name": tag}
         return self._object(value, where)
+
+    def _plain(self, value: Any, where: str) -> Any:
+        if not (is_plain(value) or isinstance(value, View)):
+            raise _Foreign(f"A key or a cell of {where[0].lower()}{where[1:]}", value)
+        return self.pack(value, where)
 
     def _array(self, values: Array, where: str) -> dict[str, Any]:
         if values.dtype.kind == "O":
-            items = [self.pack(x, where) for x in values.ravel().tolist()]
+            items = [self._plain(x, where) for x in values.ravel().tolist()]
             return {"is": "objects", "shape": list(values.shape), "items": items}
+        node = {"is": "array", "number": len(self.arrays), "fixed": not values.flags.writeable}
+        if not values.flags.forc:  # The order of the axes in memory decides how sums are rounded.
+            order = np.argsort([-abs(step) for step in values.strides], kind="stable")
+            values, node["axes"] = values.transpose(order), np.argsort(order).tolist()
         self.arrays.append(values)
-        return {"is": "array", "number": len(self.arrays) - 1, "fixed": not values.flags.writeable}
+        return node
 
     def _object(self, value: Any, where: str) -> dict[str, Any]:
-        if (name := name_of(type(value))) is None:
-            raise _Foreign(
-                f"{where} is a {type(value).__name__} from outside pydemography's own models, and "
-                "a saved file holds no code. Save its data or its forecast instead, or use pickle."
-            )
+        if (tag := tag_of(type(value))) is None:
+            raise _Foreign(where, value)
+        entry: dict[str, Any] = {"class": tag}
+        node = entry
         if isinstance(value, tuple):
-            fields = {x: self.pack(y, f"{where}.{x}") for x, y in value._asdict().items()}  # type: ignore[attr-defined]
-            return {"is": "record", "class": name, "fields": fields}
-        # Listed before its fields are read, since one of them may lead back to it.
-        entry: dict[str, Any] = {"class": name, "fields": {}}
-        node = {"is": "object", "number": len(self.objects)}
-        self.objects.append(entry)
-        self._seen[id(value)] = value, node
-        for field, member in (value.__getstate__() or {}).items():
-            if not isfunction(getattr(type(value), field, None)):
-                entry["fields"][field] = self.pack(member, f"{where}.{field}")
-        if len(entry["fields"]) < len(value.__getstate__() or {}):  # The bridge replaced methods.
-            warn(f"{where} was fitted by R. Once loaded, it forecasts natively.")
+            entry["is"] = "record"
+        else:  # Listed before its fields are read, since one of them may lead back to it.
+            node = {"is": "object", "number": len(self.objects)}
+            self.objects.append(entry)
+            self._seen[id(value)] = value, node
+        state = _state(value, where)
+        entry["fields"] = {name: self.pack(x, f"{where}.{name}") for name, x in state.items()}
+        if name := misfit(type(value), state):  # It would be refused on loading.
+            raise _Foreign(f"{where}.{name}", state[name])
+        self.types[tag] = [name for name in self.types.get(tag, state) if name in state]
         return node
 
 
+def _state(value: Any, where: str) -> dict[str, Any]:
+    held = value._asdict() if isinstance(value, tuple) else value.__getstate__() or {}  # type: ignore[attr-defined]
+    known = fields_of(type(value))
+    state = {x: held[x] if x in held else getattr(value, x) for x in known.declared}
+    if any(type(getattr(type(value), x, None)) is FunctionType for x in held):  # Methods of R's.
+        warn(f"{where} was fitted by R. Once loaded, it forecasts natively.")
+    return state | {name: x for name, x in held.items() if name in known.assigned}
+
+
 def packed(value: Any) -> tuple[Packer, Any]:
-    """A forecast whose model is the user's own is kept without it."""
+    """A forecast that holds a user's own code is kept without its model."""
+    where = f"The {type(value).__name__}"
     try:
-        return (packer := Packer()), packer.pack(value, f"The {type(value).__name__}")
+        return (packer := Packer()), packer.pack(value, where)
     except _Foreign as error:
-        if not isinstance(value, Forecast) or value.model is None:
-            raise
-        bare = Forecast.__new__(Forecast)
-        vars(bare).update({x: getattr(value, x) for x in _FIELDS_OF_A_BARE_FORECAST}, model=None)
-        vars(bare)["_simulate_options"] = {}
-        result = packed(bare)
-        cause = str(error).partition(", and a saved")[0]
-        warn(f"{cause}. The forecast is saved without its model, so it will not simulate.")
-        return result
+        cause = error.cause
+    root = (packer := Packer()).pack(_without_foreign_models(value), where)
+    warn(f"{cause}. The forecast is saved without its model, so it will not simulate.")
+    return packer, root
 
 
-_FIELDS_OF_A_BARE_FORECAST = (
-    *("rate", "lower", "upper", "level"),
-    *("type", "label", "series", "per", "method", "history", "age_widths", "period", "as_of"),
-)
+def _without_foreign_models(value: Any) -> Any:
+    if type(value) is dict:
+        return {key: _without_foreign_models(x) for key, x in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_without_foreign_models, value))
+    if isinstance(value, Forecast | JointForecast):
+        try:
+            Packer().pack(value, "The forecast")
+        except _Foreign:
+            return _bare(value)
+    return value
+
+
+def _bare(forecast: Forecast | JointForecast) -> Any:
+    if isinstance(forecast, JointForecast):
+        whole = None if forecast.whole is None else _bare(forecast.whole)
+        return JointForecast({key: _bare(one) for key, one in forecast.items()}, whole=whole)
+    kept = [x.name for x in fields(Forecast) if x.name != "model" and not x.name.startswith("_")]
+    with unchecked():
+        return Forecast(**{name: getattr(forecast, name) for name in kept})
 
 
 def _values(column: pd.Series | pd.Index) -> Any:

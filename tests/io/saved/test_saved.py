@@ -80,8 +80,8 @@ def rewritten(path, change, **members):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    with pytest.raises(dm.ReadError, match=r"format 2, from pydemography 9\.0.*Upgrade"):
-        dm.load(rewritten(path, {"version": 2, "written_by": "9.0"}))
+    with pytest.raises(dm.ReadError, match=r"format 3, from pydemography 9\.0.*Upgrade"):
+        dm.load(rewritten(path, {"version": 3, "written_by": "9.0"}))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,152 @@
+"""All the classes and functions that a saved file may hold, each under a tag that never changes.
+
+To save a new class, add a line. When a class moves or is renamed, change the right side alone.
+List nothing that touches files or R. The only functions are the forecasters of one series, which
+a forecast keeps when it was made with ``method=dm.timeseries.ets`` or the like.
+"""
+
+import importlib
+from typing import Any
+
+_PREFIX = "pydemography."
+
+TYPES = {
+    "DemogData": "core.data._data:DemogData",
+    "FitSummary": "core.forecasts._summary:FitSummary",
+    "Forecast": "core.forecasts._forecast:Forecast",
+    "JointForecast": "core.forecasts._joint:JointForecast",
+    "Populations": "core.data._populations:Populations",
+    "baseline.RandomWalkFit": "models.baseline._fit:RandomWalkFit",
+    "cohort.CohortBootstrap": "models.cohort._bootstrap:CohortBootstrap",
+    "cohort.CohortFit": "models.cohort._fit:CohortFit",
+    "cohort.CohortForecast": "models.cohort._forecast:CohortForecast",
+    "cohort.Parameters": "models.cohort._parameters:Parameters",
+    "cohort.Setting": "models.cohort._setting:Setting",
+    "cohort.Table": "models.cohort._cells:Table",
+    "cohort.Terms": "models.cohort._parameters:Terms",
+    "components.Decomposition": "components._principal:Decomposition",
+    "components.DynamicComponents": "components._long_run:DynamicComponents",
+    "components.StationarityTest": "components._dependence:StationarityTest",
+    "dynamic.Candidate": "models.dynamic._strategies:Candidate",
+    "dynamic.DynamicFit": "models.dynamic._fit:DynamicFit",
+    "dynamic.DynamicForecast": "models.dynamic._forecast:DynamicForecast",
+    "dynamic.LeastSquares": "models.dynamic._learners:LeastSquares",
+    "dynamic.Network": "models.dynamic._learners:Network",
+    "dynamic.Plan": "models.dynamic._estimate:Plan",
+    "dynamic.ScoreForecast": "models.dynamic._strategies:ScoreForecast",
+    "ensemble.Ensemble": "models.ensemble._fit:Ensemble",
+    "ensemble.Ensembles": "models.ensemble._fit:Ensembles",
+    "ensemble.Guests": "models.ensemble._guests:Guests",
+    "ensemble.Link": "models.ensemble._paths:Link",
+    "ensemble.LongTerm": "models.ensemble._long_term:LongTerm",
+    "ensemble.Rules": "models.ensemble._rules:Rules",
+    "ensemble.Spread": "models.ensemble._spread:Spread",
+    "evaluation.Backtest": "evaluation._backtest_result:Backtest",
+    "evaluation.Comparison": "evaluation._compare:Comparison",
+    "evaluation.DieboldMariano": "evaluation._diebold_mariano:DieboldMariano",
+    "evaluation.ForecastErrors": "evaluation._compare_demogdata:ForecastErrors",
+    "evaluation.Population": "evaluation._plan:Population",
+    "functional.CoherentFit": "models.functional._coherent:CoherentFit",
+    "functional.CoherentForecast": "models.functional._coherent_forecast:CoherentForecast",
+    "functional.CurveBootstrap": "models.functional.procedures._bootstrap:CurveBootstrap",
+    "functional.CurveUpdate": "models.functional.procedures._update:CurveUpdate",
+    "functional.Curves": "models.functional._curves:Curves",
+    "functional.FarForecast": "models.functional.procedures._autoregression:FarForecast",
+    "functional.FdmFit": "models.functional._fdm_fit:FdmFit",
+    "functional.FplsrFit": "models.functional._fplsr:FplsrFit",
+    "functional.FunctionalFit": "models.functional._fit:FunctionalFit",
+    "functional.FunctionalForecast": "models.functional._forecast:FunctionalForecast",
+    "functional.GroupForecast": "models.functional._coherent_forecast:GroupForecast",
+    "functional.Recipe": "models.functional._estimate:Recipe",
+    "functional.Regression": "models.functional._fplsr_intervals:Regression",
+    "functional.RegressionUpdate": "models.functional.procedures._regression:RegressionUpdate",
+    "functional.ScoreBootstrap": "models.functional.procedures._bootstrap:ScoreBootstrap",
+    "functional.Start": "models.functional._scores:Start",
+    "functional.Variance": "models.functional._variance:Variance",
+    "gp.DenseGridSolver": "gp.grid._dense:DenseGridSolver",
+    "gp.DenseSolution": "gp.shared._dense:DenseSolution",
+    "gp.Gaps": "gp.grid._kronecker:Gaps",
+    "gp.GridCovariance": "gp.grid._covariance:GridCovariance",
+    "gp.GridRegression": "gp.grid._regression:GridRegression",
+    "gp.GridSolution": "gp.grid._regression:GridSolution",
+    "gp.GridTrend": "gp.grid._covariance:GridTrend",
+    "gp.KroneckerSolver": "gp.grid._kronecker:KroneckerSolver",
+    "gp.MissingColumns": "gp.grid._columns:MissingColumns",
+    "gp.Node": "gp.shared._formula:Node",
+    "gp.Trend": "gp.shared._trends:Trend",
+    "km.Control": "gp.km._problem:Control",
+    "km.CrossValidation": "gp.km._cross_validation:CrossValidation",
+    "km.KmFit": "gp.km._fit:KmFit",
+    "km.KmOptions": "gp.km._problem:KmOptions",
+    "km.KmPrediction": "gp.km._prediction:KmPrediction",
+    "km.KmProblem": "gp.km._problem:KmProblem",
+    "km.LeaveOneOut": "gp.km._cross_validation:LeaveOneOut",
+    "km.Objective": "gp.km._criteria:Objective",
+    "km.Observations": "gp.km._criteria:Observations",
+    "km.ScalingCovariance": "gp.km._covariance:ScalingCovariance",
+    "km.TensorCovariance": "gp.km._covariance:TensorCovariance",
+    "lee_carter.LeeCarterFit": "models.lee_carter._fit:LeeCarterFit",
+    "lee_carter.LeeCarterForecast": "models.lee_carter._fit:LeeCarterForecast",
+    "lee_carter.LiLeeFit": "models.lee_carter._li_lee_fit:LiLeeFit",
+    "lee_carter.MemberForecast": "models.lee_carter._li_lee_fit:MemberForecast",
+    "lee_carter.OneSeries": "models.lee_carter._li_lee_preset:OneSeries",
+    "life.ClosedForecast": "life._old_ages:ClosedForecast",
+    "life.Closing": "life._closing:Closing",
+    "life.CutForecast": "life._cut:CutForecast",
+    "life.LifeTable": "life._table:LifeTable",
+    "models.ConstantFit": "models.shared._scores:ConstantFit",
+    "models.Scale": "models.shared._scale:Scale",
+    "smoothing.SplinePoints": "smoothing._monotone:SplinePoints",
+    "spline.SplineGPFit": "models.spline._fit:SplineGPFit",
+    "spline.YearGrid": "models.spline._process:YearGrid",
+    "surface.ImprovementFactors": "models.surface._results:ImprovementFactors",
+    "surface.MeanOptions": "models.surface._mean:MeanOptions",
+    "surface.MixturePosterior": "models.surface._posterior:MixturePosterior",
+    "surface.Moments": "models.surface._posterior:Moments",
+    "surface.Parameters": "models.surface._process:Parameters",
+    "surface.PointPosterior": "models.surface._posterior:PointPosterior",
+    "surface.Populations": "models.surface._populations:Populations",
+    "surface.SegmentedPosterior": "models.surface._posterior:SegmentedPosterior",
+    "surface.Surface": "models.surface._process:Surface",
+    "surface.SurfaceFit": "models.surface._fit:SurfaceFit",
+    "surface.SurfaceMean": "models.surface._mean:SurfaceMean",
+    "surface.SurfacePrediction": "models.surface._results:SurfacePrediction",
+    "timeseries.ArFit": "timeseries.autoregressive._ar:ArFit",
+    "timeseries.ArfimaFit": "timeseries.autoregressive._arfima:ArfimaFit",
+    "timeseries.ArfimaModel": "timeseries.autoregressive._arfima:_Model",
+    "timeseries.ArimaFit": "timeseries.autoregressive._arima:ArimaFit",
+    "timeseries.Calendar": "timeseries.shared._calendar:Calendar",
+    "timeseries.Estimate": "timeseries.autoregressive._estimate:Estimate",
+    "timeseries.EtsFit": "timeseries.exponential._ets_fit:EtsFit",
+    "timeseries.EtsNaFit": "timeseries.exponential._ets_na:EtsNaFit",
+    "timeseries.Form": "timeseries.exponential._ets_fit:Form",
+    "timeseries.RandomWalkFit": "timeseries._random_walk:RandomWalkFit",
+    "timeseries.Regression": "timeseries.autoregressive._estimate:Regression",
+    "timeseries.SeriesForecast": "timeseries.shared._protocol:SeriesForecast",
+    "timeseries.State": "timeseries.shared._state:State",
+    "timeseries.StructFit": "timeseries.structural._struct:StructFit",
+    "timeseries.ar": "timeseries.autoregressive._ar:ar",
+    "timeseries.arfima": "timeseries.autoregressive._arfima:arfima",
+    "timeseries.arima": "timeseries.autoregressive._arima:arima",
+    "timeseries.auto_arima": "timeseries.autoregressive._auto_arima:auto_arima",
+    "timeseries.ets": "timeseries.exponential._ets:ets",
+    "timeseries.ets_na": "timeseries.exponential._ets_na:ets_na",
+    "timeseries.rw": "timeseries._random_walk:rw",
+    "timeseries.rwdrift": "timeseries._random_walk:rwdrift",
+    "timeseries.struct": "timeseries.structural._struct:struct",
+}
+_TAGS = {_PREFIX + home: tag for tag, home in TYPES.items()}
+
+
+def tag_of(listed: Any) -> str | None:
+    """The tag of a class or function, if it is listed. That of its base does not count."""
+    tag = _TAGS.get(f"{listed.__module__}:{listed.__qualname__}")
+    return tag if tag and listed_as(tag) is listed else None
+
+
+def listed_as(tag: str) -> Any:
+    """The class or function of a tag, or ``None``."""
+    if tag not in TYPES:
+        return None
+    module, _, name = TYPES[tag].partition(":")
+    return getattr(importlib.import_module(_PREFIX + module), name)
