@@ -17,6 +17,7 @@ from pydemography.io.databases._search import find_files
 from pydemography.io.files._frames import as_frame
 from pydemography.io.files._grid import R_MAGIC
 from pydemography.io.files._source import PathLike, Source, existing_path, file_source, members
+from pydemography.io.saved._file import is_saved_work
 from pydemography.io.tables import _cells
 from pydemography.io.tables._request import Request, parsed_by, parsed_holds, parsed_where
 from pydemography.io.tables._sources import data_of, for_people, populations_of, tables_in
@@ -214,7 +215,7 @@ def _found_in_one(given: Any, request: Request) -> _Found:
         source = file_source(file)
         is_saved = source.read(16).startswith(R_MAGIC)
         return _of_r(source, request) if is_saved else tables_in(source, request)
-    if file.is_file() and {"manifest.json", "0.npy"} <= {source.parts[-1] for source in inside}:
+    if file.is_file() and is_saved_work(file):
         raise ReadError(f"{file} was written by save. Open it with dm.load.")
     tables = [source for source in inside if _TABLE_NAME.fullmatch(source.parts[-1])]
     tables = tables or inside

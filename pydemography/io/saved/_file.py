@@ -118,7 +118,7 @@ def load(path: str | os.PathLike[str], kind: type | None = None) -> Any:
     return result
 
 
-def is_saved(path: str | os.PathLike[str]) -> bool:
+def is_saved_work(path: str | os.PathLike[str]) -> bool:
     """Whether ``save`` wrote this file."""
     try:
         with zipfile.ZipFile(path) as archive, archive.open(MANIFEST) as manifest:
