@@ -119,7 +119,7 @@ def test_a_released_result_has_its_numbers_and_forecasts_them(release, form, kin
     assert_works(result)
     if form == "pickle":
         dm.save(result, tmp_path / "again.dm")
-        # A file holds no cached values, and ad1c0f9 took other steps for this numerical Hessian.
+        # A file holds no cached values, and ad1c0f9 had another way to this numerical Hessian.
         cached = {"var_coef/"} if release == "ad1c0f9" else set()
         kept = {key: values for key, values in numbers.items() if key not in cached}
         assert_has_numbers(dm.load(tmp_path / "again.dm"), kept)
@@ -193,7 +193,8 @@ def assert_its_model_forecasts_it(forecast):
 
 @needs_pandas_3
 def test_stored_forecasts_open_whole(stored):
-    assert len(found := sorted(stored.glob("*-forecast.pickle"))) >= 6
+    found = sorted(stored.glob("*-forecast.pickle"))
+    assert len(found) >= 6
     for file in found:
         assert_its_model_forecasts_it(forecast := pickle.loads(file.read_bytes()))
         measure = dm.tfr if forecast.type == "fertility" else dm.flife_expectancy
