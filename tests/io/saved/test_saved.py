@@ -1,8 +1,7 @@
-import io
-import json
 import pickle
-import zipfile
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pydemography as dm
+from tests.io.saved.edits import manifest_of, rewritten
 from tests.kinds import KINDS, result_of
 from tests.released.survey import numbers_of
 
@@ -68,36 +68,120 @@ def own(data, series):
     return SimpleNamespace(forecast=fit.forecast, simulate=fit.simulate)
 
 
-def rewritten(path, change, **members):
+class Wandering(dm.BaseFit):
+    def draw(self, h, nsim, rng):
+        return self.rates.to_numpy()[:, -1:] * np.exp(rng.normal(0, 0.03, (nsim, 1, h)))
+
+
+def test_a_users_fit_is_refused_with_the_cure_and_its_forecasts_are_kept(path):
+    fit = Wandering(result_of("data"), "male")
+    with pytest.raises(dm.DataError, match=r"Wandering.*Save its data or its forecast.*pickle"):
+        dm.save(fit, path)
+    forecast = fit.forecast(3)
+    joint = dm.JointForecast({"a": forecast}, whole=forecast)
+    held = {"own": [dm.close_ages(forecast)], "joint": joint, "lca": result_of("lca forecast")}
+    with pytest.warns(dm.DataWarning, match="Wandering.*without its model"):
+        dm.save(held, path)
+    loaded = dm.load(path)
+    assert loaded["own"][0].upper.equals(held["own"][0].upper)
+    assert loaded["own"][0].age_widths[-1] == np.inf
+    assert loaded["joint"].to_frame().equals(joint.to_frame())
+    assert loaded["joint"].whole.rate.equals(forecast.rate)
+    np.testing.assert_array_equal(loaded["lca"].simulate(2, 1), held["lca"].simulate(2, 1))
+
+
+def test_a_comparison_comes_back_as_one(path):
+    comparison = dm.compare(result_of("data"), result_of("data"))
+    dm.save({"it": comparison}, path)
+    pd.testing.assert_frame_equal(loaded := dm.load(path)["it"], comparison)
+    assert type(loaded) is type(comparison) and "agree" in repr(loaded)
+
+
+def test_cells_come_back_as_they_were_stated(path):
+    rates = {"male": np.outer([0.01, 0.02, 0.04], [1, 0.9, 0.83, 0.7])}
+    cells = {"age_widths": [4, 5, np.inf], "period": 2, "as_of": "end"}
+    years = range(2000, 2020, 5)
+    data = dm.DemogData(type="mortality", ages=[20, 25, 30], years=years, rate=rates, **cells)
+    forecast = dm.random_walk(data).forecast(2)
+    regions = dm.Populations({("north", 1): data, ("south", 2): data}, by=["region", "class"])
+    dm.save([regions, forecast, forecast.simulate(2, 1)], path)
+    loaded, *ahead = dm.load(path)
+    assert type(loaded) is dm.Populations and loaded == regions and loaded.by == regions.by
+    for one in (*loaded.values(), *ahead):
+        assert [one.age_widths.tolist(), one.period, one.as_of] == list(cells.values())
+    assert loaded["north", 1].account == data.account
+    assert (ahead[1].type, ahead[1].series) == ("mortality", "male")
+
+
+@pytest.mark.parametrize("change", [lambda x: x, dm.close_ages])
+@pytest.mark.parametrize("kind", ["joint ensemble", "li_lee", "coherentfdm"])
+def test_joint_paths_stay_joint(kind, change, path):
+    forecast = change(result_of(f"{kind} forecast"))
+    dm.save(forecast, path)
+    before, after = forecast.simulate(3, 1), dm.load(path, dm.JointForecast).simulate(3, 1)
+    assert list(after) == list(before)
+    np.testing.assert_allclose(list(after.values()), list(before.values()), rtol=1e-12)
+
+
+def test_the_whole_and_a_change_to_the_dict_are_kept(path):
+    forecast = copy(result_of("joint forecast with a whole"))
+    del forecast["female"]
+    dm.save(forecast, path)
+    loaded = dm.load(path)
+    assert list(loaded) == ["male"] and loaded.whole.rate.equals(forecast.whole.rate)
+
+
+def test_a_forecaster_given_as_a_function_is_kept(path):
+    method = partial(dm.timeseries.arima, order=(0, 1, 1))
+    forecast = result_of("dynamic_fdm").forecast(2, method=method)
+    dm.save(forecast, path)
+    np.testing.assert_allclose(dm.load(path).simulate(2, 1), forecast.simulate(2, 1), rtol=1e-12)
+
+
+def test_what_would_not_load_is_not_saved(path):
+    table = pd.Series([1.0])
+    table.attrs["fit"] = result_of("lca")
+    for unfit in (table, pd.Series([result_of("lca")]), replace(result_of("lca"), ax=None), dm.lca):
+        with pytest.raises(dm.DataError, match="save"):
+            dm.save(unfit, path)
+    assert not path.exists()
+
+
+LATER = {
+    "format 3": lambda manifest: manifest.update(version=3),
+    "'Tomorrow'": lambda manifest: manifest["objects"][1].update({"class": "Tomorrow"}),
+    "field 'extra'": lambda manifest: manifest["objects"][0]["fields"].update(extra=1),
+    "kind 'tensor'": lambda manifest: manifest["root"].update({"is": "tensor"}),
+}
+
+
+@pytest.mark.parametrize("new", LATER)
+def test_a_file_of_a_later_release_asks_for_an_upgrade(new, path):
     dm.save(result_of("lca"), path)
-    with zipfile.ZipFile(path) as archive:
-        held = {name: archive.read(name) for name in archive.namelist()}
-    held["manifest.json"] = json.dumps(json.loads(held["manifest.json"]) | change)
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in (held | members).items():
-            archive.writestr(name, content)
-    return path
+    LATER[new](manifest := manifest_of(path) | {"written_by": "9.0"})
+    with pytest.raises(dm.ReadError, match=rf"{new}.*from pydemography 9\.0.*Upgrade") as caught:
+        dm.load(rewritten(path, path, manifest))
+    assert "damaged" not in str(caught.value)
 
 
-def test_a_newer_file_asks_for_an_upgrade(path):
-    with pytest.raises(dm.ReadError, match=r"format 3, from pydemography 9\.0.*Upgrade"):
-        dm.load(rewritten(path, {"version": 3, "written_by": "9.0"}))
+def test_a_field_that_came_later_takes_its_default(path):
+    dm.save(result_of("lca"), path)
+    manifest = manifest_of(path)
+    fit = manifest["objects"][0]
+    for name in ("jumpchoice", "kt"):
+        del fit["fields"][name]
+        manifest["types"][fit["class"]].remove(name)
+        rewritten(path, path.with_name(name), manifest)
+    assert dm.load(path.with_name("jumpchoice")).jumpchoice == "fit"
+    with pytest.raises(dm.ReadError, match="lacks its field 'kt'"):
+        dm.load(path.with_name("kt"))
 
 
-@pytest.mark.parametrize(
-    "name", ["os:system", "core._errors:os", "r._call:call", "core._forecast:dataclass", "core.x:y"]
-)
-def test_a_file_can_name_nothing_but_our_results(path, name):
-    with pytest.raises(dm.ReadError, match="none of pydemography's results"):
-        dm.load(rewritten(path, {"root": {"is": "named", "name": name}}))
-
-
-def test_pickles_in_arrays_and_bombs_are_refused(path):
-    stream = io.BytesIO()
-    np.save(stream, np.array([print], dtype=object))
-    for content in (stream.getvalue(), bytes(2**25)):
-        with pytest.raises(dm.ReadError, match="damaged"):
-            dm.load(rewritten(path, {}, **{"0.npy": content}))
+def test_a_file_names_no_module(path):
+    dm.save(result_of("fdm forecast"), path)
+    manifest = manifest_of(path)
+    assert manifest["version"] == 2 and "DemogData" in manifest["types"]
+    assert [tag for tag in manifest["types"] if "._" in tag or ":" in tag] == []
 
 
 def test_damage_is_named_or_harmless(path):
