@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,18 @@ class SplineFunction:
 
     x: Array
     y: Array
-    _evaluate: Callable[[Array, int], Array]
+    _evaluate: Callable[[Array, int], Array] | None = None  # In place of the native spline.
+
+    @cached_property
+    def _spline(self) -> Callable[[Array, int], Array]:
+        return self._evaluate or monotone_spline(self.x, self.y)
 
     def __call__(self, x: ArrayLike, deriv: int = 0) -> Any:
         """The spline, or its derivative of order 1 to 3, in the shape of ``x``."""
         if check_count("deriv", deriv, minimum=0) > 3:
             raise OptionError(f"deriv must be 0, 1, 2 or 3, not {deriv!r}.")
         points = _numbers("x", x)
-        return self._evaluate(points.ravel(), int(deriv)).reshape(points.shape)[()]
+        return self._spline(points.ravel(), int(deriv)).reshape(points.shape)[()]
 
     def __repr__(self) -> str:
         return f"Monotone spline through {len(self.x)} points, {self.x[0]:g} to {self.x[-1]:g}"
@@ -61,7 +66,7 @@ def cm_splinefun(x: ArrayLike, y: ArrayLike | None = None) -> SplineFunction:
     [0.0, 5.0, 10.0]
     """
     knots, values = spline_points(x, y)
-    return SplineFunction(knots, values, monotone_spline(knots, values))
+    return SplineFunction(knots, values)
 
 
 def cm_spline(

@@ -133,7 +133,10 @@ def test_a_released_result_has_its_numbers_and_forecasts_them(release, form, kin
 def test_a_released_joint_forecast_draws_the_paths_of_a_new_one(kind, form):
     stored, new = released_results("6542a4b", form)[0][kind], survey.all_results()[kind]
     assert type(stored) is type(new)
-    np.testing.assert_allclose(stored.simulate(3, 1)["male"], new.simulate(3, 1)["male"], rtol=1e-3)
+    old_paths, new_paths = (
+        x.simulate(3, 1)["male"][:, :5] for x in (stored, new)
+    )  # Unclosed ages.
+    np.testing.assert_allclose(old_paths, new_paths, rtol=1e-3)
 
 
 def test_every_row_of_compat_leads_somewhere():

@@ -38,7 +38,7 @@ class Fields(NamedTuple):
 
 @cache
 def fields_of(kind: type) -> Fields:
-    """A cached property is no field: it is computed again after loading."""
+    """A cached property is computed again after loading, unless it stands for a declared field."""
     declared, assigned = {}, set()
     for base in reversed(kind.__mro__):
         if base.__module__.startswith("pydemography."):
@@ -48,8 +48,7 @@ def fields_of(kind: type) -> Fields:
                 assigned |= {step.argval for step in steps if step.opname == "STORE_ATTR"}
 
     def is_field(name: str) -> bool:
-        member = inspect.getattr_static(kind, name, None)
-        is_computed = hasattr(member, "__get__") and name not in getattr(kind, "_fields", ())
+        is_computed = isinstance(inspect.getattr_static(kind, name, None), property | FunctionType)
         return name != "_" and not is_computed and get_origin(declared.get(name)) is not ClassVar
 
     return Fields(

@@ -164,7 +164,7 @@ def _listed(types: dict[str, Any], tag: str) -> Listed | None:
     """An object needs the fields that its type had when the file was written."""
     if (found := listed_as(tag)) is None:
         return None
-    if role_of(found) in ("function", "table"):
+    if role_of(found) in ("function", "subclass"):
         return Listed(found)
     allowed = fields_of(found).names.union(getattr(found, "_former_fields", ()))
     return Listed(found, member(types, tag, list), allowed)

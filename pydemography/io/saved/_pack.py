@@ -19,7 +19,7 @@ from pydemography.core.forecasts._paths import Paths
 from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.io.saved._fields import fields_of, misfit
 from pydemography.io.saved._types import tag_of
-from pydemography.io.saved._unpack import is_attrs, is_plain
+from pydemography.io.saved._unpack import cast_to, is_attrs, is_plain, role_of
 
 
 class _Foreign(DataError):
@@ -70,10 +70,8 @@ class Packer:
             return parts("paths with cells", values=np.asarray(value), **labels, **cells_of(value))
         if isinstance(value, np.ndarray) and not np.ma.isMaskedArray(value):
             return self._array(np.asarray(value), where)
-        if isinstance(value, pd.DataFrame) and (tag := tag_of(type(value))):
-            frame = pd.DataFrame(value)
-            frame.attrs = value.attrs
-            return parts("subclass", frame=frame) | {"class": tag}
+        if role_of(type(value)) == "subclass" and (tag := tag_of(type(value))):
+            return parts("subclass", value=cast_to(type(value).__base__, value)) | {"class": tag}
         if isinstance(value, pd.DataFrame):
             labels = {"index": value.index, "columns": value.columns, "attrs": dict(value.attrs)}
             if len(set(value.dtypes)) == 1 and value.dtypes.iloc[0].kind in "fiub":

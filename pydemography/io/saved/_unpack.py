@@ -166,9 +166,9 @@ class Unpacker:
         if kind == "named":
             return self._listed(member(node, "name", str), "function").member
         if kind == "subclass":
-            table = self._listed(member(node, "class", str), "table").member
-            frame = self._checked(node["frame"], _of(pd.DataFrame), "frame of a table")
-            return _with_attrs(table(frame), frame.attrs)
+            subclass = self._listed(member(node, "class", str), "subclass").member
+            value = self._checked(node["value"], _of(subclass.__base__), "value of a subclass")
+            return cast_to(subclass, value)
         if kind == "record":
             return self._record(node)
         if kind == "object":
@@ -231,9 +231,14 @@ class Unpacker:
 def role_of(listed: Any) -> str:
     if not isinstance(listed, type):
         return "function"
-    if issubclass(listed, pd.DataFrame):
-        return "table"
+    if listed.__bases__ in ((pd.DataFrame,), (dict,)):  # It adds methods, and no fields.
+        return "subclass"
     return "record" if issubclass(listed, tuple) else "object"
+
+
+def cast_to(kind: Any, value: Any) -> Any:
+    """A dict or a DataFrame as one of its subclasses, or the other way round."""
+    return kind(value) if isinstance(value, dict) else _with_attrs(kind(value), value.attrs)
 
 
 def member(node: Any, name: str, kind: type) -> Any:

@@ -138,6 +138,14 @@ def test_a_forecaster_given_as_a_function_is_kept(path):
     np.testing.assert_allclose(dm.load(path).simulate(2, 1), forecast.simulate(2, 1), rtol=1e-12)
 
 
+def test_a_spline_and_paths_by_population_come_back(path):
+    spline, paths = dm.cm_splinefun([1, 2, 4], [1, 4, 5]), result_of("li_lee").simulate(2, 2, 1)
+    dm.save((spline, paths), path)
+    loaded = dm.load(path)
+    assert loaded[0](2.5) == spline(2.5) and type(loaded[1]) is type(paths)
+    np.testing.assert_array_equal(loaded[1]["male"], paths["male"])
+
+
 def test_what_would_not_load_is_not_saved(path):
     table = pd.Series([1.0])
     table.attrs["fit"] = result_of("lca")
