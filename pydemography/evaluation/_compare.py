@@ -38,7 +38,9 @@ def compare(ours: Any, theirs: Any) -> pd.DataFrame:
     ----------
     ours, theirs
         A native result and its twin's: data, fits, forecasts, life tables, simulated paths,
-        pandas objects, arrays, or mappings of those.
+        pandas objects, arrays, or mappings of those, such as ``Populations``. Two fits of your
+        own model are compared by their forecasts and paths of ten years, and by ``fitted`` and
+        ``residuals`` if they have them.
 
     Returns
     -------

@@ -40,3 +40,63 @@ def test_unrelated_results_are_refused():
     data = dm.sample_fertility()
     with pytest.raises(dm.DataError, match="nothing to compare"):
         dm.compare(data, dm.lca(data, adjust="none"))
+
+
+class Wandering(dm.BaseFit):
+    sd = 0.03
+
+    def draw(self, h, nsim, rng):
+        steps = rng.normal(0, self.sd, size=(nsim, 1, h)).cumsum(axis=2)
+        return self.rates.iloc[:, -1:].to_numpy() * np.exp(steps)
+
+
+class TwoMethods:
+    """Its forecast is the same whatever the spread of its paths."""
+
+    def __init__(self, data, sd):
+        self.fit, self.drawn = Wandering(data), Wandering(data)
+        self.drawn.sd = sd
+
+    def forecast(self, h, level):
+        return self.fit.forecast(h, level)
+
+    def simulate(self, h, nsim, seed):
+        return np.asarray(self.drawn.simulate(h, nsim, seed))
+
+
+def differing(ours, theirs):
+    table = dm.compare(ours, theirs)
+    return set(table.quantity[~table.ok])
+
+
+def test_fits_and_forecasts_of_a_users_own_model():
+    data = dm.sample_fertility().select(ages=range(20, 30))
+    fit, earlier = Wandering(data), Wandering(data.select(years=data.years[:-1]))
+    assert differing(fit, Wandering(data)) == differing(fit.forecast(3), fit.forecast(3)) == set()
+    assert {"forecast: years", "forecast: log rate"} <= differing(fit, earlier)
+    assert differing(fit.forecast(3), fit.forecast(3, 95)) == {"log lower", "log upper"}
+    assert differing(TwoMethods(data, 0.03), TwoMethods(data, 0.03)) == set()
+    assert "paths: mean deviation" in differing(TwoMethods(data, 0.03), TwoMethods(data, 0.09))
+    with pytest.raises(dm.DataError, match="does not know the numbers of a object"):
+        dm.compare(object(), object())
+
+
+def test_populations_and_joint_forecasts_name_the_member_that_differs():
+    data = dm.sample_mortality().select(ages=range(60, 70), series="male")
+    other = data._replace(rate={"male": data.rate["male"] * 1.001})
+    same, changed = (
+        dm.Populations({"north": data, "south": x}, by="region") for x in (data, other)
+    )
+    assert differing(same, same) == set()
+    assert differing(same, changed) == {"south: rate[male]"}
+    one, two = (dm.random_walk(x).forecast(2) for x in (data, other))
+    joint = dm.JointForecast({"north": one, "south": one}, whole=one)
+    assert differing(joint, joint) == set()
+    found = differing(joint, dm.JointForecast({"north": one, "south": two}, whole=two))
+    assert {name.split()[0] for name in found} == {"south", "whole:"}
+
+
+def test_counts_without_rates_are_compared():
+    cells = {"type": "mortality", "label": "", "ages": [60, 61], "years": [2000]}
+    one, two = (dm.DemogData(**cells, count={"male": [[5.0], [x]]}) for x in (6.0, 7.0))
+    assert differing(one, two) == {"count[male]"}

@@ -19,7 +19,8 @@ from pydemography.evaluation.quantities._registry import (
 @names_quantities
 def _demog_data(data: DemogData) -> Quantities:
     quantities = {"ages": Quantity(data.ages, "exact"), "years": Quantity(data.years, "exact")}
-    for field in ("rate", "pop", "obs_var", "serate"):
+    # R's data keep no counts beside their rates.
+    for field in ("rate" if data.rate else "count", "pop", "obs_var", "serate"):
         kind = "closed_form" if field == "pop" else kind_of(data._made_by)
         for name, values in getattr(data, field).arrays.items():
             quantity = Quantity(values, kind)
@@ -37,23 +38,23 @@ def _forecast(forecast: Forecast) -> Quantities:
         "ages": Quantity(forecast.ages, "exact"),
         "years": Quantity(forecast.years, "exact"),
     }
+    kind, unit = kind_of(forecast._made_by), forecast._sensitivity
     for name in ("rate", "lower", "upper"):
         values = getattr(forecast, name).to_numpy()
         if forecast.type == "migration":  # Net numbers of people, which have no log.
-            quantities[name] = Quantity(values, kind_of(forecast._made_by), forecast._sensitivity)
+            quantities[name] = Quantity(values, kind, unit)
             continue
         with np.errstate(divide="ignore", invalid="ignore"):
-            quantities[f"log {name}"] = Quantity(
-                np.log(values), kind_of(forecast._made_by), forecast._sensitivity
-            )
+            quantities[f"log {name}"] = Quantity(np.log(values), kind, unit)
     return quantities
 
 
 @names_quantities
 def _joint_forecast(joint: JointForecast) -> Quantities:
+    whole = [] if joint.whole is None else [("whole:", joint.whole)]
     return {
         f"{name} {label}": quantity
-        for name, forecast in joint.items()
+        for name, forecast in [*joint.items(), *whole]
         for label, quantity in quantities_of(forecast).items()
     }
 

@@ -1,4 +1,4 @@
-"""The quantities of pandas objects, arrays, paths and mappings."""
+"""The quantities of pandas objects, arrays, paths, mappings and a user's own fits."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -10,7 +10,9 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import normal_quantile
+from pydemography.core._errors import DataError
 from pydemography.core.forecasts._paths import Paths
+from pydemography.core.forecasts._protocol import Fit
 from pydemography.evaluation._tolerances import kind_of
 from pydemography.evaluation.quantities._registry import (
     Quantities,
@@ -18,6 +20,30 @@ from pydemography.evaluation.quantities._registry import (
     names_quantities,
     quantities_of,
 )
+
+_YEARS, _LEVEL, _PATHS, _SEED = 10, 80, 200, 0
+
+
+@names_quantities(object)
+def _by_behaviour(result: Any) -> Quantities:
+    """A fit of an unknown type is judged by what it forecasts and simulates."""
+    if isinstance(result, Fit):
+        tables = {name: getattr(result, name, None) for name in ("fitted", "residuals")}
+        found = {name: x for name, x in tables.items() if isinstance(x, pd.DataFrame | pd.Series)}
+        paths: Any = result.simulate(h=_YEARS, nsim=_PATHS, seed=_SEED)
+        is_joint = isinstance(paths, Mapping)
+        drawn = {f"paths {key}": x for key, x in paths.items()} if is_joint else {"paths": paths}
+        return _mapping(found | {"forecast": result.forecast(h=_YEARS, level=_LEVEL)}) | {
+            f"{key}: {name}": quantity
+            for key, each in drawn.items()
+            for name, quantity in path_quantities(each).items()
+        }
+    if all(hasattr(result, name) for name in ("rate", "lower", "upper")):
+        return _mapping({name: getattr(result, name) for name in ("rate", "lower", "upper")})
+    raise DataError(
+        f"compare does not know the numbers of a {type(result).__name__}. Give data, a fit with "
+        "forecast and simulate, a forecast, a table or an array."
+    )
 
 
 @names_quantities(np.ndarray | Real | list | tuple)

@@ -7,8 +7,6 @@ from functools import cache, singledispatch
 from importlib.util import find_spec
 from typing import Any
 
-from pydemography.core._errors import DataError
-
 
 @dataclass(frozen=True)
 class Quantity:
@@ -35,7 +33,7 @@ Quantities = dict[str, Quantity]
 
 @singledispatch
 def _by_type(result: Any) -> Quantities:
-    raise DataError(f"compare does not know the numbers of a {type(result).__name__}.")
+    raise NotImplementedError  # `_plain.py` registers what to do with any object.
 
 
 names_quantities = _by_type.register

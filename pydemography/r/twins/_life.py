@@ -165,7 +165,8 @@ def e0(**options: Any) -> pd.Series | pd.DataFrame:
 
     >>> dm.r.e0(dm.sample_mortality(), "male")
     """
-    return flife_expectancy(**options | {"age": 0})
+    options["age"] = 0
+    return flife_expectancy(**options)
 
 
 @twin(dm.tfr)

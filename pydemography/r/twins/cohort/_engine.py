@@ -13,7 +13,7 @@ from pydemography.models.cohort import _links
 from pydemography.models.cohort._bootstrap import CohortBootstrap
 from pydemography.models.cohort._constraints import ConstFun, identified
 from pydemography.models.cohort._fit import CohortFit
-from pydemography.models.cohort._fitting import FitOptions, setting_of
+from pydemography.models.cohort._fitting import setting_of
 from pydemography.models.cohort._forecast import CohortForecast
 from pydemography.models.cohort._forms import Form
 from pydemography.models.cohort._future import RANDOM_WALK, Options
@@ -29,7 +29,7 @@ _IN_STMOMO = {name: name for name in ("LC", "APC", "CBD", "M6", "M7", "M8")}
 _IN_STMOMO["Renshaw–Haberman"] = "RH"
 
 
-def fit_in_r(form: Form, data: DemogData, series: str | None, given: FitOptions) -> CohortFit:
+def fit_in_r(form: Form, data: DemogData, series: str | None, given: Any) -> CohortFit:
     setting = setting_of(form, data, series, given)
     named: dict[str, Any] = dict(given)
     options: dict[str, Any] = {

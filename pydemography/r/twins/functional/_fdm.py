@@ -198,12 +198,12 @@ def _coherent_fit_from_r(value: RValue, per: float | None) -> CoherentFit:
 
 @encodes
 def _coherent_forecast_to_r(forecast: CoherentForecast) -> RValue:
-    _require_r_scale(forecast.model.product.data)
-    product, years = forecast_to_r(forecast.product), forecast.model.product.years
+    _require_r_scale(forecast._fit.product.data)
+    product, years = forecast_to_r(forecast.product), forecast._fit.product.years
     shared = {name: product[name] for name in ("label", "age", "year", "type", "lambda", "per")}
     members = {}
     for group, own in forecast.items():
-        past = transformed_curves(forecast.model.data[group]).values
+        past = transformed_curves(forecast._fit.data[group]).values
         model = list(product["model"].items())
         model[3] = series_to_r(own.series), r_matrix(past, own.ages, years)
         tables = {series_to_r(own.series): own.rate, "lower": own.lower, "upper": own.upper}
