@@ -86,6 +86,8 @@ def test_example(examples, require_r, assert_agree):
         assert doctest.OutputChecker().check_output(want, got, flags), got
     native = list(map(_natively, sources))
     if native != sources:
-        assert_agree(_results(native)[-1], results[-1])
+        with dm.like_r():
+            ours = _results(native)[-1]
+        assert_agree(ours, results[-1])
     else:
         assert printed, "This example has no native counterpart, so it must show its result."
