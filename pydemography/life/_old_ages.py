@@ -45,11 +45,11 @@ class ClosedForecast(Forecast):
         return _closed_paths(paths, self._closing, self.series)
 
     # The interval takes 1,000 paths, and valuations never read it, so it waits until it is read.
-    @cached_property
+    @cached_property  # type: ignore[misc]
     def lower(self) -> pd.DataFrame:  # type: ignore[override]
         return self._with_interval()["lower"]
 
-    @cached_property
+    @cached_property  # type: ignore[misc]
     def upper(self) -> pd.DataFrame:  # type: ignore[override]
         return self._with_interval()["upper"]
 
@@ -238,7 +238,7 @@ def _closed_forecast(
 ) -> ClosedForecast:
     rates, years, series = forecast._stored("rate"), forecast.years, forecast.series
     line = fit(closing, rates / forecast.per, None)
-    _check_years(line, closing, np.isfinite(rates).any(axis=0), years, series)
+    _check_years(line, closing, np.isfinite(rates).sum(axis=0) > 0, years, series)
     rates = np.vstack([rates[: closing.kept], closing.new_rates(line, series, line) * forecast.per])
     history = forecast.history
     if history is not None and np.array_equal(history.ages, forecast.ages):

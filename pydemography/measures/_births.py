@@ -23,7 +23,7 @@ def _births_by_group(rates: Rates, method: str) -> Array:
     """Births per woman in each age group: ages × years × versions."""
     data, values = rates.data, rates.values
     warn_of_gaps(data, method)
-    missing = np.isnan(values)
+    missing: Any = np.isnan(values)
     if missing.any():
         warn(
             f"Rates are missing in {describe_cells(missing.any(axis=2), data.ages, data.years)}. "

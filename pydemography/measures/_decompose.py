@@ -166,8 +166,9 @@ def _decomposed(a: list[Rates], b: list[Rates], keys: list[Any], method: str) ->
     old, new = (np.array([x.values for x in side]) for side in (a, b))
     if 1 < old.shape[-1] != new.shape[-1] > 1:
         raise DataError("a and b must have the same number of paths.")
+    old, new = np.broadcast_arrays(old, new)
     totals = [_total(side) for side in (a, b)]
-    parts = _parts(*np.broadcast_arrays(old, new), *totals, method)  # Cause, age, year, version.
+    parts = _parts(old, new, totals[0], totals[1], method)  # Cause, age, year, version.
     spread = max(totals, key=lambda x: (not x.has_point, x.draws is not None))
     ages = age_index(first.ages)
     if keys == [None] and len(years) == 1:

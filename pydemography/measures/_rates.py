@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from pydemography.life._table import DEFAULT_MAX_AGE
 One = DemogData | Forecast | Paths
 Source = One | Mapping[Any, One]
 Series = str | Sequence[str] | None
-Table = pd.Series | pd.DataFrame
+Table: TypeAlias = pd.Series | pd.DataFrame
 _LEVEL_OF_PATHS = 80
 
 
