@@ -82,7 +82,7 @@ def _answer_for_moved_names(module: ModuleType, own: str) -> None:
 
 
 def _upgrade_on_loading(kind: Any, former: dict[str, Any], upgrade: Upgrade | None) -> None:
-    restore = getattr(kind, "__setstate__", lambda made, state: vars(made).update(state))
+    restore = getattr(kind, "__setstate__", lambda made, state: made.__dict__.update(state))
 
     def __setstate__(made: Any, state: State) -> None:
         state = {former.get(name, name): x for name, x in state.items() if former.get(name, name)}

@@ -195,7 +195,9 @@ MOVED = {
 }
 
 # By a class's home today: the fields that it has renamed, or lost (None), since a release.
-FORMER_FIELDS: dict[str, dict[str, str | None]] = {}
+FORMER_FIELDS: dict[str, dict[str, str | None]] = {
+    "evaluation._backtest_result:Backtest": {"_tolerances": "_origins"},
+}
 
 # From a released class or function to today's, where its module is still there but lacks it.
 MOVED_NAMES = {

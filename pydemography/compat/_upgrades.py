@@ -2,7 +2,7 @@
 
 An upgrade takes the empty object and the stored fields, and gives the fields to set. It is called
 for today's files too, and leaves those as they are. A class needs none for a new field with a
-default, or for a field that it has lost. Imports wait in the functions, to keep start-up short.
+default, or for a rename in ``FORMER_FIELDS``. Imports are in the functions, for a quick start.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ State = dict[str, Any]
 Upgrade = Callable[[Any, State], State]
 
 
-_RENAMED = {"_kind": "_made_by", "_unit": "_sensitivity", "_tolerances": "_origins"}
+_RENAMED = {"_kind": "_made_by", "_unit": "_sensitivity"}
 
 
 def _origin(made: Any, state: State) -> State:
@@ -21,6 +21,11 @@ def _origin(made: Any, state: State) -> State:
     if type(engine := state.pop("_engine", None)).__module__.startswith("pydemography.r."):
         engine.attach(made)
     return state
+
+
+def _gained(**fields: Any) -> Upgrade:
+    """For new fields whose value in a stored object is not the class's own default."""
+    return lambda made, state: fields | state
 
 
 def _data(made: Any, state: State) -> State:
@@ -93,10 +98,11 @@ UPGRADES: dict[str, Upgrade] = {
     "core.data._data:DemogData": _data,
     "core.forecasts._forecast:Forecast": _forecast,
     "core.forecasts._joint:JointForecast": _joint_forecast,
+    "gp.grid._kronecker:Gaps": _gained(columns=()),
+    "models.surface._process:Surface": _gained(age_noise=None, counts_zeros=False),
     "models.ensemble._spread:Spread": _spread,
     "models.functional._coherent_forecast:CoherentForecast": _coherent_forecast,
     "models.functional._scores:Start": _start,
-    "evaluation._backtest_result:Backtest": _origin,
     "gp.km._cross_validation:CrossValidation": _origin,
     "gp.km._cross_validation:LeaveOneOut": _origin,
     "gp.km._fit:KmFit": _origin,

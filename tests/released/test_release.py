@@ -139,6 +139,13 @@ def test_a_released_joint_forecast_draws_the_paths_of_a_new_one(kind, form):
     np.testing.assert_allclose(old_paths, new_paths, rtol=1e-3)
 
 
+@needs_pandas_3
+@pytest.mark.parametrize("form", ["pickle", "dm"])
+def test_a_renamed_field_takes_its_new_name(form):
+    stored = released_results("6542a4b", form)[0]["backtest"]
+    assert "_tolerances" not in vars(stored) and list(vars(stored)["_origins"]) == ["lca"]
+
+
 def test_every_row_of_compat_leads_somewhere():
     lines = files("pydemography.compat").joinpath("format_1.txt").read_text().splitlines()
     in_format_1 = [line.split()[0] for line in lines if not line.startswith("#")]

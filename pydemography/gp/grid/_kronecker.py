@@ -31,7 +31,7 @@ def eigen(covariance: Array) -> tuple[Array, Array]:
 class Gaps:
     """A grid's missing ``columns``, and the smallest grid that holds its other missing cells."""
 
-    columns: tuple[Array, ...] = ()  # Their populations and years. Released pickles lack this.
+    columns: tuple[Array, ...]  # Their populations and years.
 
     def __init__(self, observed: Array) -> None:
         self.observed = observed

@@ -39,7 +39,8 @@ class Fields(NamedTuple):
 @cache
 def fields_of(kind: type) -> Fields:
     """A cached property is computed again after loading, unless it stands for a declared field."""
-    declared, assigned = {}, set()
+    declared: dict[str, Any] = {}
+    assigned: set[str] = set()
     for base in reversed(kind.__mro__):
         if base.__module__.startswith("pydemography."):
             declared |= inspect.get_annotations(base)

@@ -145,9 +145,10 @@ class Packer:
 
 def _state(value: Any, where: str) -> dict[str, Any]:
     held = value._asdict() if isinstance(value, tuple) else value.__getstate__() or {}  # type: ignore[attr-defined]
-    known = fields_of(type(value))
+    kind: type = type(value)
+    known = fields_of(kind)
     state = {x: held[x] if x in held else getattr(value, x) for x in known.declared}
-    if any(type(getattr(type(value), x, None)) is FunctionType for x in held):  # Methods of R's.
+    if any(type(getattr(kind, x, None)) is FunctionType for x in held):  # Methods of R's.
         warn(f"{where} was fitted by R. Once loaded, it forecasts natively.")
     return state | {name: x for name, x in held.items() if name in known.assigned}
 

@@ -54,6 +54,11 @@ def _all(check: Callable[[Any], bool]) -> Callable[[Any], bool]:
     return lambda value: type(value) in (list, tuple) and all(map(check, value))
 
 
+def _axes(count: int) -> Callable[[Any], bool]:
+    """pandas would repeat an array with too few axes, to any size."""
+    return lambda value: type(value) in (np.ndarray, pd.Categorical) and value.ndim == count
+
+
 def _is_index(value: Any) -> bool:
     return isinstance(value, pd.Index)
 
@@ -84,7 +89,7 @@ def _is_number(value: Any) -> bool:
 
 _ARRAY, _COLUMN, _TEXT = (
     _of(np.ndarray),
-    _of(np.ndarray, pd.Categorical),
+    _axes(1),
     _of(str, np.str_, NoneType),
 )
 _ENDS = {"ends": _all(lambda end: end is None or _is_number(end))}
@@ -94,7 +99,7 @@ _CELLS = {"age_widths": _ARRAY, "period": _is_number, "as_of": _TEXT}
 
 # For each kind of node whose members are nodes: what builds it, and a check of each member.
 _BUILDERS: dict[str, tuple[Callable[..., Any], dict[str, Callable[[Any], bool]]]] = {
-    "scalar": (lambda array: array[()], {"array": lambda x: _ARRAY(x) and not x.ndim}),
+    "scalar": (lambda array: array[()], {"array": _axes(0)}),
     "float": (lambda text: float(text), {"text": _of(str)}),
     "range": (lambda ends: range(*ends), _ENDS),
     "slice": (lambda ends: slice(*ends), _ENDS),
@@ -106,7 +111,7 @@ _BUILDERS: dict[str, tuple[Callable[..., Any], dict[str, Callable[[Any], bool]]]
         lambda values, index, columns, attrs: _with_attrs(
             pd.DataFrame(values, index, columns), attrs
         ),
-        {"values": _ARRAY} | _LABELS,
+        {"values": _axes(2)} | _LABELS,
     ),
     "series": (
         lambda values, index, name, attrs: _with_attrs(pd.Series(values, index, name=name), attrs),

@@ -49,10 +49,6 @@ class Surface:
     ``regression`` has each age divided by its ``spread``, which leaves one noise a population.
     """
 
-    # Released pickles lack these.
-    age_noise: Array | None = None
-    counts_zeros = False
-
     def __init__(
         self,
         values: Array,
