@@ -15,9 +15,14 @@ Upgrade = Callable[[Any, State], State]
 _RENAMED = {"_kind": "_made_by", "_unit": "_sensitivity"}
 
 
+def renamed(fields: Any) -> State:
+    """Today's names for the fields of a result, or for the ``attrs`` of a pandas object."""
+    return {_RENAMED.get(name, name): x for name, x in fields.items()}
+
+
 def _origin(made: Any, state: State) -> State:
     """Results held a kind of tolerance, which ``compare`` still takes, and R's held an engine."""
-    state = {_RENAMED.get(name, name): x for name, x in state.items()}
+    state = renamed(state)
     if type(engine := state.pop("_engine", None)).__module__.startswith("pydemography.r."):
         engine.attach(made)
     return state

@@ -100,3 +100,9 @@ def test_counts_without_rates_are_compared():
     cells = {"type": "mortality", "label": "", "ages": [60, 61], "years": [2000]}
     one, two = (dm.DemogData(**cells, count={"male": [[5.0], [x]]}) for x in (6.0, 7.0))
     assert differing(one, two) == {"count[male]"}
+
+
+def test_a_released_series_keeps_its_tolerance():
+    old = pd.Series([80.0])
+    old.attrs.update(_kind="root", _unit=0.5)
+    assert differing(old, old + 1e-3) == set() and differing(old, old + 0.01) == {"values"}

@@ -9,6 +9,7 @@ import pytest
 import pydemography as dm
 from pydemography.r import _run
 from pydemography.r._twin import twin
+from pydemography.r.twins._lee_carter import _InR
 
 PAIRS = [
     (getattr(twins, name), getattr(natives, name))
@@ -79,3 +80,13 @@ def test_a_fit_of_r_and_its_copies_forecast_in_r(name, monkeypatch):
     for each in copies:
         with pytest.raises(dm.BridgeError, match="R was asked"):
             each.predict([0.5], "UK") if name == "km" else each.forecast(2)
+
+
+@pytest.mark.needs_r("demography")
+def test_a_released_pickle_of_a_fit_of_r_still_forecasts_in_r():
+    fields = vars(dm.lca(_old())) | {"_engine": _InR()}
+    fit = object.__new__(type(dm.lca(_old())))
+    fit.__setstate__(fields)
+    with pytest.raises(dm.OptionError, match="R has no option `residuals`"):
+        fit.forecast(2, residuals=True)
+    assert dm.compare(fit.forecast(2), dm.lca(_old()).forecast(2)).ok.all()

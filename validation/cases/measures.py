@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydemography.core._quantity import Quantity
 from scipy.special import expit
 
 import pydemography as dm
+from pydemography.evaluation.quantities._registry import Quantity
 from validation.case import Run
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pydemography.compat._upgrades import renamed
 from pydemography.core._arrays import Array
 from pydemography.core._checks import normal_quantile
 from pydemography.core._errors import DataError
@@ -78,7 +79,8 @@ def path_quantities(paths: Array) -> Quantities:
 
 @names_quantities
 def _labelled(result: pd.Series | pd.DataFrame) -> Quantities:
-    kind, unit = kind_of(result.attrs.get("_made_by", "")), result.attrs.get("_sensitivity", 1.0)
+    attrs = renamed(result.attrs)
+    kind, unit = kind_of(attrs.get("_made_by", "")), attrs.get("_sensitivity", 1.0)
 
     def exact(values: Array) -> Quantity:
         if values.dtype.kind not in "iuf":
