@@ -136,6 +136,7 @@ from .models.functional.procedures._update import CurveUpdate as CurveUpdate
 from .models.lee_carter._fit import LeeCarterFit as LeeCarterFit
 from .models.lee_carter._fit import LeeCarterForecast as LeeCarterForecast
 from .models.lee_carter._li_lee_fit import LiLeeFit as LiLeeFit
+from .models.reconcile._model import reconcile as reconcile
 from .models.spline._fit import SplineGPFit as SplineGPFit
 from .models.surface._fit import SurfaceFit as SurfaceFit
 from .models.surface._results import ImprovementFactors as ImprovementFactors

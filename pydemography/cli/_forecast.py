@@ -17,6 +17,11 @@ from pydemography.models._registry import model_named
 
 def run(options: Namespace) -> int:
     paths = output_paths(options.out, "forecast", inputs_of(options))
+    if options.by:
+        from pydemography.cli import _regions
+
+        _regions.present(options, paths)
+        return 0
     data, fit = fitted(options)
     forecast = fit.forecast(steps(data, options.horizon), options.level)
     forecast = closed(forecast, options) if options.close_ages else usual_closing(forecast, data)
@@ -53,14 +58,15 @@ def shown_years(index: pd.DataFrame) -> pd.DataFrame:
     return index.iloc[np.unique([0, *range(4, len(index), 5), len(index) - 1])]
 
 
-def index_of(forecast: dm.Forecast) -> tuple[str, pd.DataFrame | None]:
+def index_of(forecast: dm.Forecast, nsim: int = 500) -> tuple[str, pd.DataFrame | None]:
     try:
         if forecast.type == "fertility":
             unit = "" if forecast.per == 1 else f" per {forecast.per:,g} women"
-            return f"Total fertility{unit}", dm.tfr(forecast, PI=True, seed=1)
+            return f"Total fertility{unit}", dm.tfr(forecast, PI=True, nsim=nsim, seed=1)
         if forecast.ages[-1] >= LOWEST_OPEN_AGE:
             where = f"age {forecast.ages[0]:g}" if forecast.ages[0] else "birth"
-            return f"Life expectancy at {where}", dm.flife_expectancy(forecast, PI=True, seed=1)
+            index = dm.flife_expectancy(forecast, PI=True, nsim=nsim, seed=1)
+            return f"Life expectancy at {where}", index
     except dm.DataError as error:  # The rates are still worth having.
         warn(str(error))
     return "", None

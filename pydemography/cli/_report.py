@@ -21,8 +21,10 @@ from pydemography.io.files._write import atomic_path
 from pydemography.models._registry import MODELS, model_named
 
 _YEARS_TESTED, _ORIGINS, _FEWEST_TO_FIT = 10, 6, 10
+_DOWNLOAD = "Download every rate and bound as CSV"
 _SCORES = {
     "rmse": ("Error in log rates (RMSE)", "{:.3f}"),
+    "deviance": ("Poisson deviance per cell", "{:.3f}"),
     "e0_error": ("Error in life expectancy (years)", "{:.2f}"),
     "tfr_error": ("Error in total fertility", "{:.3f}"),
     "coverage": ("Rates inside the interval", "{:.0f}%"),
@@ -33,19 +35,12 @@ _SCORES = {
 def run(options: Namespace) -> int:
     path = _destination(options.out, inputs_of(options))
     with _heard() as cautions:
-        data, fit = fitted(options)
-        series = data.series[0]
-        forecast = fit.forecast(steps(data, options.horizon), options.level)
-        forecast = usual_closing(forecast, data)
-        name, index = index_of(forecast)
-        headline = _headline(forecast, fit, name, index)
-        sections = [
-            *_index_section(forecast, name, index),
-            _rates_section(forecast),
-            _backtest_section(data, options),
-            _data_section(data.select(series=series), inputs_of(options)),
-        ]
-    title = f"{data.label or 'Forecast'}: {series} {data.type} to {forecast.years[-1]:g}"
+        if options.by:
+            from pydemography.cli._regions_report import regions_page
+
+            title, headline, sections = regions_page(options)
+        else:
+            title, headline, sections = _page_of_one(options)
     footer = f"Made by pydemography {dm.__version__} with the model {options.model}."
     text = page.document(title, [headline, _warnings_section(cautions), *sections], footer)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -53,6 +48,26 @@ def run(options: Namespace) -> int:
         temporary.write_text(text, encoding="utf-8")
     print(f"Wrote {path}")
     return 0
+
+
+def _page_of_one(options: Namespace) -> tuple[str, str, list[str]]:
+    """The title, the headline and the sections."""
+    data, fit = fitted(options)
+    series = data.series[0]
+    forecast = fit.forecast(steps(data, options.horizon), options.level)
+    forecast = usual_closing(forecast, data)
+    name, index = index_of(forecast)
+    headline = headline_of(forecast, fit, name, index)
+    sections = [
+        *_index_section(forecast, name, index),
+        rates_section(
+            forecast, "Rates by age", page.download(forecast.to_frame(), "forecast.csv", _DOWNLOAD)
+        ),
+        _backtest_section(data, options),
+        data_section([data.select(series=series)], inputs_of(options)),
+    ]
+    title = f"{data.label or 'Forecast'}: {series} {data.type} to {forecast.years[-1]:g}"
+    return title, headline, sections
 
 
 def _destination(out: Path, inputs: list[str]) -> Path:
@@ -82,14 +97,14 @@ def _heard() -> Iterator[list[str]]:
         yield kept
 
 
-def _headline(forecast: dm.Forecast, fit: dm.Fit, name: str, index: pd.DataFrame | None) -> str:
+def headline_of(forecast: dm.Forecast, fit: dm.Fit, name: str, index: pd.DataFrame | None) -> str:
     assert forecast.history is not None
     basis = f"The model was fitted to {describe_runs(forecast.history.years)}."
     if shocks := shocks_of(fit):
         basis += f" It left out as shocks: {shocks}."
     if index is None:
         return page.paragraph(basis, "lead")
-    digits, (mean, lower, upper) = _digits(forecast), index.iloc[-1]
+    digits, (mean, lower, upper) = digits_of(forecast), index.iloc[-1]
     measure = dm.tfr if forecast.type == "fertility" else dm.flife_expectancy
     past = measure(forecast.history).dropna()
     since = f", from {past.iloc[-1]:.{digits}f} in {past.index[-1]:g}" if len(past) else ""
@@ -100,7 +115,7 @@ def _headline(forecast: dm.Forecast, fit: dm.Fit, name: str, index: pd.DataFrame
     )
 
 
-def _digits(forecast: dm.Forecast) -> int:
+def digits_of(forecast: dm.Forecast) -> int:
     return 1 if forecast.type == "mortality" else 2 if forecast.per == 1 else 0
 
 
@@ -119,29 +134,41 @@ def _index_section(forecast: dm.Forecast, name: str, index: pd.DataFrame | None)
     forecast.plot(kind, level=sorted({50, 95, *levels}), seed=1, ax=axes, **age)
     share = f"{forecast.level:g}%"
     table = shown_years(index).set_axis(["Forecast", f"Lower {share}", f"Upper {share}"], axis=1)
-    table = table.map(f"{{:.{_digits(forecast)}f}}".format).rename_axis("Year")
+    table = table.map(f"{{:.{digits_of(forecast)}f}}".format).rename_axis("Year")
     return [page.section(name, page.image(axes, f"{name}, past and forecast"), page.table(table))]
 
 
-def _rates_section(forecast: dm.Forecast) -> str:
+def rates_section(forecast: dm.Forecast, heading: str, download: str) -> str:
     fans, curves = page.panel(), page.panel()
     forecast.plot("fan", ax=fans)
     forecast.plot("functions", history=True, ax=curves)
     return page.section(
-        "Rates by age",
+        heading,
         page.image(fans, "Rates at some ages over time, with their intervals"),
         page.image(curves, "The forecast rates by age, over the past ones"),
-        page.download(forecast.to_frame(), "forecast.csv", "Download every rate and bound as CSV"),
+        download,
+    )
+
+
+def backtest_origins(data: dm.DemogData, count: int) -> tuple[np.ndarray, int]:
+    """The latest origins that leave years to fit and to test, and the horizon in periods."""
+    h = min(steps(data, _YEARS_TESTED), len(data.years) - _FEWEST_TO_FIT)
+    return data.years[_FEWEST_TO_FIT - 1 : -h][-count:], h
+
+
+def league_table(league: pd.DataFrame) -> pd.DataFrame:
+    league = league.loc[:, league.any() | (league.columns != "failures")]
+    return pd.DataFrame(
+        {words: league[x].map(form.format) for x, (words, form) in _SCORES.items() if x in league}
     )
 
 
 def _backtest_section(data: dm.DemogData, options: Namespace) -> str:
     heading = "How the models did in the past"
-    h = min(steps(data, _YEARS_TESTED), len(data.years) - _FEWEST_TO_FIT)
+    origins, h = backtest_origins(data, _ORIGINS)
     if h < 1:
         text = f"A backtest needs more than {_FEWEST_TO_FIT} years or periods of data."
         return page.section(heading, page.paragraph(text))
-    origins = data.years[_FEWEST_TO_FIT - 1 : -h][-_ORIGINS:]
     rivals = [name for name, x in MODELS.items() if x.classical and not x.refusal(data)]
     names = list(dict.fromkeys([options.model, *rivals]))
     with warnings.catch_warnings():
@@ -152,10 +179,7 @@ def _backtest_section(data: dm.DemogData, options: Namespace) -> str:
             result.plot(ax=axes)
         except dm.DemographyError as error:
             return page.section(heading, page.paragraph(f"The backtest failed: {error}"))
-    league = league.loc[:, league.any() | (league.columns != "failures")]
-    table = pd.DataFrame(
-        {words: league[x].map(form.format) for x, (words, form) in _SCORES.items() if x in league}
-    )
+    table = league_table(league)
     table.index = pd.Index([f"{x}: {model_named(x).about}" for x in league.index], name="Model")
     place = int(np.flatnonzero(league.index == options.model)[0]) + 1
     ahead = data.years[-1] - origins[-1]
@@ -170,10 +194,11 @@ def _backtest_section(data: dm.DemogData, options: Namespace) -> str:
     return page.section(heading, page.paragraph(text), page.table(table), figure)
 
 
-def _data_section(data: dm.DemogData, paths: list[str]) -> str:
+def data_section(members: list[dm.DemogData], paths: list[str], *more: str) -> str:
+    data = members[0]
     # Only the files' names: their folders are the sender's own business.
     facts = {"source": ", ".join(Path(x).resolve().name for x in paths), **data._description.fields}
-    cells = data.summary().iloc[0]
+    cells = sum(one.summary().iloc[0] for one in members)
     facts["cells"] = f"{cells.cells:,.0f}; {cells.missing:,.0f} missing and {cells.zero:,.0f} zero"
     listed = [f"{name.capitalize()}: {text}" for name, text in facts.items()]
-    return page.section("What was read", page.items([*listed, *data.account]))
+    return page.section("What was read", page.items([*listed, *more, *data.account]))

@@ -14,6 +14,7 @@ from pydemography.core._checks import check_count, check_level
 from pydemography.core._errors import FitWarning, warn
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._extract import pool_ages
+from pydemography.core.data._populations import Populations, name_of_key
 from pydemography.core.running._jobs import check_jobs, progress_bar
 from pydemography.evaluation._backtest_result import Backtest
 from pydemography.evaluation._cache import Cache
@@ -35,7 +36,7 @@ _FIT = ["model", "population", "origin"]
 
 def backtest(
     models: Mapping[str, Callable[..., Any] | str] | list[str] | tuple[str, ...] | str,
-    data: DemogData | Mapping[str, DemogData],
+    data: DemogData | Mapping[Any, DemogData],
     series: str | Iterable[str] | None = None,
     *,
     origins: ByPopulation = None,
@@ -60,8 +61,8 @@ def backtest(
     models : mapping or list of str
         From a name to any ``model(data, series)`` whose result has ``forecast(h, level)``. The
         command line's names, such as ``"fdm"``, stand for its models, which work on raw data.
-    data : DemogData or mapping
-        One population, or several by name.
+    data : DemogData, Populations or mapping
+        One population, or several. The results name each by its key, as text.
     series : str or list of str, optional
         The first by default. With a list, each series of each data set is a population.
     origins : numbers or mapping, optional
@@ -117,7 +118,7 @@ def backtest(
     )
     outcomes = _run(
         plan_tasks(entries, populations),
-        _preparer(populations, int(horizons[-1]), level, window),
+        _preparer(data, populations, int(horizons[-1]), level, window),
         None if cache is None else Cache(cache, entries),
         n_jobs,
         progress,
@@ -130,9 +131,10 @@ def backtest(
 
 
 def _preparer(
-    populations: list[Population], h: int, level: float, window: int | None
+    data: object, populations: list[Population], h: int, level: float, window: int | None
 ) -> Callable[[Task], Trial]:
     sources = {population.source: population.data for population in populations}
+    group = (data.by, {name_of_key(x): x for x in data}) if isinstance(data, Populations) else ()
 
     @lru_cache(maxsize=len(sources))  # Tasks come by origin, so no older cut is needed again.
     def cut(source: str, origin: float) -> DemogData:
@@ -142,7 +144,15 @@ def _preparer(
     def prepare(task: Task) -> Trial:
         training = {one.source: cut(one.source, task.origin) for one in task.inputs}
         wanted = {one.source: (one.ages, one.targets[task.origin][1]) for one in task.scored}
-        return Trial(task.model, training, task.series, h, level, wanted)
+        return Trial(
+            task.model,
+            training,
+            task.series,
+            h,
+            level,
+            wanted,
+            *(group if task.model.joint else ()),
+        )
 
     return prepare
 

@@ -32,7 +32,7 @@ class Cache:
         """The name of a trial's entry, or ``None`` if its model cannot be told from another."""
         identity = self._identities[trial.model]
         given = (trial.training, trial.series, trial.h, trial.level, trial.wanted)
-        return identity and fingerprint(FORMAT, identity, given)
+        return identity and fingerprint(FORMAT, identity, (*given, trial.by) if trial.by else given)
 
     def load(self, key: str) -> Outcome | None:
         """The stored outcome, or ``None`` if it is absent, damaged or in another format."""

@@ -12,7 +12,7 @@ from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._labels import locate
-from pydemography.core.data._populations import populations_of
+from pydemography.core.data._populations import Populations, name_of_key, populations_of
 from pydemography.core.display._describe import describe_runs
 from pydemography.models._registry import MODELS, model_named
 
@@ -125,7 +125,8 @@ def plan_populations(
 ) -> list[Population]:
     """Each data set with each series, and what is to be forecast from which origin."""
     members = populations_of(data, series, "backtest")
-    labels = [str(one.key) if one.key is not None else one.source.label for one in members]
+    text = name_of_key if isinstance(data, Populations) else str
+    labels = [text(one.key) if one.key is not None else one.source.label for one in members]
     sources = {label or "population": None for label in labels}
     _warn_of_smoothed([one.source for one in members])
     populations = []
@@ -187,7 +188,7 @@ def _warn_of_smoothed(sources: list[DemogData]) -> None:
 def _for_source(argument: str, given: Any, source: str, sources: Collection[str]) -> Labels:
     if not isinstance(given, Mapping):
         return given
-    by_name = {str(name): labels for name, labels in given.items()}
+    by_name = {str(x) if str(x) in sources else name_of_key(x): own for x, own in given.items()}
     check_names(argument, by_name, sources)
     if source not in by_name:
         raise OptionError(f"{argument} is given by population, but has no entry for {source!r}.")

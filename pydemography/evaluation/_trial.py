@@ -15,6 +15,7 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import FitError, FitWarning, warn
 from pydemography.core.data._cells import widths_between
 from pydemography.core.data._data import DemogData
+from pydemography.core.data._populations import Populations
 from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._plausibility import check_forecast, outlook_of
@@ -34,6 +35,16 @@ class Trial:
     h: int
     level: float
     wanted: dict[str, tuple[Array, Array]]  # The ages and years to return, by data set.
+    by: tuple[str, ...] = ()  # Of the user's `Populations`, which a joint model is given again,
+    keys: Mapping[str, Any] = field(default_factory=dict)  # under these keys.
+
+    @property
+    def data(self) -> Any:
+        if not self.model.joint:
+            return next(iter(self.training.values()))
+        if self.by:
+            return Populations({self.keys[x]: one for x, one in self.training.items()}, self.by)
+        return dict(self.training)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +118,7 @@ def run_trial(trial: Trial) -> Outcome:
     outcome, start, model = Outcome(), time.perf_counter(), trial.model
     with _LISTENER.gathering(outcome.warnings):
         try:
-            data = dict(trial.training) if model.joint else next(iter(trial.training.values()))
-            fit = model.fit(data, trial.series)
+            fit = model.fit(trial.data, trial.series)
             if not hasattr(fit, "forecast"):
                 raise FitError(
                     f"The model returned a {type(fit).__name__}, not a fit with a forecast method."
@@ -134,7 +144,7 @@ def _pick(forecast: Any, source: str, trial: Trial) -> Any:
             raise FitError("A joint model must forecast a mapping from population to Forecast.")
         return forecast
     keys = [source] if several else [trial.series, source, trial.training[source].label]
-    for key in keys:
+    for key in (*keys, trial.keys.get(source, source)):
         if key in forecast:
             return forecast[key]
     raise FitError(f"The model forecast {', '.join(map(repr, forecast))}, but not {keys[0]!r}.")

@@ -12,6 +12,7 @@ from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import check_data, exposures_of, rates_of
+from pydemography.core.data._populations import describe_keys, name_of_key
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._cohort import with_history
@@ -38,13 +39,18 @@ def resolve(
 
 
 def _member(forecasts: Mapping[str, Forecast], series: str | None) -> Forecast:
-    name = next(iter(forecasts), "") if series is None else series
-    name = name if name in forecasts else str(name).lower()
-    if name in forecasts:
-        return forecasts[name]
+    key = next(iter(forecasts), "") if series is None else series
+    if key in forecasts:
+        return forecasts[key]
+    name = name_of_key(key).lower()
+    for known, forecast in forecasts.items():
+        if name_of_key(known).lower() == name:
+            return forecast
+    if name == "total" and (whole := getattr(forecasts, "whole", None)) is not None:
+        return whole
     if name == "total" and {"female", "male"} <= forecasts.keys():
         return _both_sexes(forecasts["female"], forecasts["male"])
-    raise DataError(f"The forecasts have no {series!r}; they have {', '.join(forecasts)}.")
+    raise DataError(f"The forecasts have no {series!r}; they have {describe_keys(forecasts)}.")
 
 
 @dataclass(frozen=True)

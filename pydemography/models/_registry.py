@@ -4,7 +4,7 @@ Nothing here imports a model before it is used, so that ``--help`` is immediate.
 """
 
 import importlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +51,8 @@ class Model:
     classical: bool = False
 
     def __call__(self, data: "DemogData", series: str | None = None) -> "Fit":
+        if isinstance(data, Mapping):  # A joint fit. Presets are for one population.
+            return _load(self.function)(data, series)
         data, options = self.prepared(data, series)
         return _load(self.function)(data, series, **options)
 

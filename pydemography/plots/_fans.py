@@ -38,7 +38,7 @@ def draw_fan(
     style = {"color": color, "linewidth": 1.8, "label": "Forecast" if named else label}
     canvas.trace(ax, years, canvas.drawable(mean, lambda_), **style)
     for rank, level in enumerate(sorted(bands)):
-        lower, upper = (canvas.drawable(bound, lambda_) for bound in bands[level])
+        lower, upper = drawable_band(mean, *bands[level], lambda_)
         x = years if len(years) > 1 else years + np.array([-0.3, 0.3])
         ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
         if named:  # The bands lie on each other, so an inner one looks darker.
@@ -46,6 +46,13 @@ def draw_fan(
             words = f"{level:g}% interval" if level else "Interval"
             ax.fill([], [], color=color, alpha=seen, linewidth=0, label=words)
     canvas.whole_ticks(ax.xaxis, 6)
+
+
+def drawable_band(mean: Any, lower: Any, upper: Any, lambda_: float | None) -> tuple[Array, Array]:
+    """On a log scale, a lower bound of zero is drawn at a tenth of the forecast."""
+    if lambda_ is not None and lambda_ <= 0:
+        lower = np.where(np.asarray(lower) == 0, np.asarray(mean) / 10, lower)
+    return canvas.drawable(lower, lambda_), canvas.drawable(upper, lambda_)
 
 
 def levels_of(level: Levels) -> list[float]:

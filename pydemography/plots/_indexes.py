@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from pydemography.core._arrays import Seed
 from pydemography.core._errors import DataError, DataWarning, OptionError
 from pydemography.core.data._data import DemogData
+from pydemography.core.data._populations import name_of_key
 from pydemography.life._expectancy import flife_expectancy
 from pydemography.life._fertility import tfr
 from pydemography.plots import _canvas as canvas
@@ -120,7 +121,7 @@ def _plot_index(
     ax, several = canvas.panel(ax), len(members) > 1
     for key, (mean, bands) in results.items():
         source, name = members[key], str(mean.name)
-        words = ", ".join(filter(None, [label, key if several else None])) or None
+        words = ", ".join(filter(None, [label, name_of_key(key) if several else None])) or None
         if isinstance(source, DemogData):
             canvas.trace(ax, *canvas.broken(mean.index, mean), color=_next_colour(ax), label=words)
             canvas.whole_ticks(ax.xaxis)

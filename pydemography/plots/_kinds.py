@@ -9,16 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core.data._populations import describe_keys, name_of_key
 from pydemography.core.display._plotting import ProductAndRatios
+from pydemography.core.forecasts._forecast import Forecast
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._drawings import Kinds, drawings_of
 from pydemography.plots._literal import with_literal_labels
+from pydemography.plots._populations import plot_ranking, plot_ratios, plot_spread
 from pydemography.plots._rainbow import STYLES
 from pydemography.plots._tables import member
 
 _R_SPELLINGS = {"function": "functions", "component": "components"}
 _DRAWN_TOGETHER = ("life_expectancy", "tfr")
-_MOST_COLUMNS = 3
+_OF_A_GROUP = (plot_spread, plot_ranking, plot_ratios)
+_MOST_COLUMNS, _FEW, _MOST_PANELS = 3, 9, 60
 
 
 @with_literal_labels
@@ -39,6 +43,7 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Axes | Figure:
         - Forecasts also: ``"fan"``, ``"overview"``, ``"components"``, ``"variance"``.
         - Fits: ``"components"``, ``"fitted"``, ``"residuals"``, ``"improvement"``,
           ``"correlation"``, ``"weights"``, ``"leave_one_out"``.
+        - Several populations also: ``"spread"``, ``"ranking"``, ``"ratios"``.
         - Backtests: ``"errors"``.
     **options
         Those of the kind, such as ``series``, ``years``, ``ages`` and ``level``. A plot of one
@@ -106,9 +111,13 @@ def _plot_group(group: Any, kind: str | None, options: dict[str, Any]) -> Any:
     members = group if isinstance(group, Mapping) else parts
     each = [drawings_of(one) for one in members.values()]
     kinds = {k: draw for k, draw in (each or [{}])[0].items() if all(k in own for own in each)}
+    if not parts and "series" not in options:
+        kinds = _with_group_kinds(group, kinds)
     if parts:  # The components and variances are those of the product and the ratios.
         kinds |= {k: draw for k, draw in drawings_of(group.product).items() if k not in kinds}
     kind, series = _chosen(group, kind, kinds), options.pop("series", None)
+    if kinds[kind] in _OF_A_GROUP:
+        return _call(kinds[kind], group, kind, options)
     if parts and not all(kind in own for own in each):
         members = parts
     draw, is_panel = kinds[kind], "ax" in _option_names(kinds[kind])
@@ -120,12 +129,25 @@ def _plot_group(group: Any, kind: str | None, options: dict[str, Any]) -> Any:
         return drawing
     if kind in _DRAWN_TOGETHER:
         return _call(draw, members, kind, options)
-    if not is_panel or options.pop("ax", None) is not None:
-        raise OptionError(f"Choose one of {', '.join(map(repr, members))} with series=.")
+    if not is_panel or options.pop("ax", None) is not None or len(members) > _MOST_PANELS:
+        names = ", ".join(map(repr, members)) if len(members) <= _FEW else describe_keys(members)
+        raise OptionError(f"Choose one of {names} with series=.")
     axes = _side_by_side(draw, members, kind, options)
     if members is parts:
         _name_as_ratio(axes[1:])
     return axes[0].figure
+
+
+def _with_group_kinds(group: Mapping[Any, Any], kinds: Kinds) -> Kinds:
+    """Add the drawings of a whole group. For many populations, one of them is the default."""
+    own: Kinds = {}
+    if kinds.keys() & set(_DRAWN_TOGETHER) and len(group) > 1:
+        own["spread"] = plot_spread
+        if all(isinstance(one, Forecast) for one in group.values()):
+            own["ranking"] = plot_ranking
+    if len(getattr(group, "ratios", ())):
+        own["ratios"] = plot_ratios
+    return own | kinds if len(group) > _FEW else kinds | own
 
 
 def _name_as_ratio(axes: list[Any]) -> None:
@@ -142,9 +164,9 @@ def _side_by_side(
     columns = 2 if len(members) == 4 else min(len(members), _MOST_COLUMNS)
     _, grid = canvas.panels(math.ceil(len(members) / columns), columns, "", 5.6, 3.9)
     axes = list(grid.flat)
-    for ax, (name, one) in zip(axes, members.items(), strict=False):
+    for ax, name, one in zip(axes, map(name_of_key, members), members.values(), strict=False):
         _call(draw, one, kind, options | {"ax": ax})
-        if str(name).lower() not in (title := ax.get_title("left")).lower():
+        if name.lower() not in (title := ax.get_title("left")).lower():
             ax.set_title(f"{name} – {title}", loc="left", fontsize="medium")
     for ax in axes[len(members) :]:
         ax.remove()

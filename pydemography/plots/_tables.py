@@ -12,6 +12,7 @@ from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._labels import locate
+from pydemography.core.data._populations import name_of_key
 
 _RATES = {
     "mortality": "Death rate",
@@ -152,8 +153,11 @@ def past_rates(forecast: Any) -> pd.DataFrame | None:
 
 def member(members: Mapping[str, Any], name: str | None) -> tuple[str, Any]:
     """The named member, or the first."""
-    name = next(iter(members)) if name is None else check_choice("series", name, list(members))
-    return name, members[name]
+    by_name = {name_of_key(key): one for key, one in members.items()}
+    name = (
+        next(iter(by_name)) if name is None else check_choice("series", name_of_key(name), by_name)
+    )
+    return name, by_name[name]
 
 
 def model_scale(fit: Any) -> str:

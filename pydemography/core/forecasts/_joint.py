@@ -72,6 +72,11 @@ class JointForecast(Plottable, dict[Any, Forecast]):
         return next(iter(self.values()))
 
     @property
+    def _has_model(self) -> bool:
+        """Whether one model draws the paths of all."""
+        return self._fit is not None or self._source is not None
+
+    @property
     def model(self) -> JointFit:
         """The fit that made these forecasts."""
         return self._first.model if self._fit is None else self._fit

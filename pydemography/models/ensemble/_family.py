@@ -1,24 +1,21 @@
 """The future of a group's parts, on arrays: the group's rates times each part's ratio."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._checks import normal_quantile
+from pydemography.core.data._cells import closed_widths
+from pydemography.core.forecasts._adding import remembered
 from pydemography.models.ensemble._fit import Ensemble
 from pydemography.models.ensemble._forecast import Course
 from pydemography.models.ensemble._ratios import Ratio
 from pydemography.models.ensemble._spread import observed_log_ratio, sampling_noise
 
-T = TypeVar("T")
 # A year without events keeps this share of its rate, so that every path has a log.
 _LEAST_SHARE = 0.01
-# What all parts need is kept for the next of them, and is not stored with the fit.
-_LATEST: "WeakKeyDictionary[Family, dict[str, tuple[Any, Any]]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,27 +29,37 @@ class Family:
     freedom: Array
     shares: Array | None = None  # Parts × ages × 1, if the parts add up to the group.
 
-    def _kept(self, name: str, key: Any, compute: Callable[[], T]) -> T:
-        latest = _LATEST.setdefault(self, {})
-        found = latest.get(name)
-        if found is None or found[0] != key:
-            found = latest[name] = key, compute()
-        return found[1]
-
     def course(self, h: int) -> Course:
-        return self._kept("course", h, lambda: self.group._course(h))
+        return remembered(self, "course", h, lambda: self.group._course(h))
 
     def log_ratio(self, place: int, h: int) -> Array:
         """A part's log ratio to the group after 0, 1, ... ``h`` periods, by age."""
-        own, shares = self.ratios[place].mean(h), self.shares
+        own, shares = self._own_ratio(self.ratios[place], h), self.shares
         if shares is None:
             return own
 
         def total() -> Array:
             pairs = zip(shares, self.ratios, strict=True)
-            return np.log(sum(share.T * np.exp(ratio.mean(h)) for share, ratio in pairs))
+            return np.log(
+                sum(share.T * np.exp(self._own_ratio(ratio, h)) for share, ratio in pairs)
+            )
 
-        return own - self._kept("total", h, total)
+        return own - remembered(self, "total", h, total)
+
+    def _own_ratio(self, ratio: Ratio, h: int) -> Array:
+        log_ratio = ratio.mean(h)
+        if self.group.data.type != "fertility" or h == 0:
+            return log_ratio
+        # A city has its births late. It does not have more because the group's come later too.
+        births = remembered(self, "births", h, lambda: self._births(h))
+        then, now = ((x * np.exp(log_ratio)).sum(1, keepdims=True) for x in (births[:1], births))
+        return log_ratio + np.log(then / now)
+
+    def _births(self, h: int) -> Array:
+        """Each age's share of the group's total fertility, after 0, 1, ... ``h`` periods."""
+        rates = np.vstack([self.group.jump_off, np.exp(self.course(h).log_rates)])
+        births = rates * closed_widths(self.group.data.age_widths)
+        return births / births.sum(1, keepdims=True)
 
     def bounds(self, place: int, log_rate: Array, level: float) -> tuple[Array, Array]:
         """For the observed rates, about a part's log rates of horizons × ages."""
@@ -74,7 +81,8 @@ class Family:
     def draw(self, place: int, log_rate: Array, nsim: int, seed: int, noisy: bool) -> Array:
         """One part's paths, before they are made to add up: paths × ages × years."""
         h, group = len(log_rate), self.group
-        shared = self._kept(
+        shared = remembered(
+            self,
             "paths",
             (h, nsim, seed),
             lambda: (
@@ -107,7 +115,7 @@ class Family:
             whole = self.group.simulate(h, nsim, seed, sampling_noise=noisy)
             return np.asarray(whole) / (self.group.data.per * total)
 
-        return self._kept("factor", (h, nsim, seed, noisy), factor)
+        return remembered(self, "factor", (h, nsim, seed, noisy), factor)
 
     def log_rates(self, place: int, h: int) -> Array:
         return self.course(h).log_rates + self.log_ratio(place, h)[1:]

@@ -11,8 +11,7 @@ from pydemography.core._errors import DataError, OptionError
 from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Population, Populations, name_of_key, places_of
-from pydemography.core.data._total import total_of
-from pydemography.core.forecasts._adding import last_exposures, shares_of
+from pydemography.core.forecasts._adding import last_exposures, shares_of, total_past
 from pydemography.models.ensemble._family import Family
 from pydemography.models.ensemble._fit import Ensemble
 from pydemography.models.ensemble._group import (
@@ -193,24 +192,7 @@ def added_up(
     if len(terms) == 1:
         alone = next(iter(terms))
     else:
-        data = _whole_data([[fits[key].data for key in keys] for keys in by_people.values()])
+        data = total_past([[fits[key].data for key in keys] for keys in by_people.values()])
         alone = fitter.estimate([fitter.prepare(data)], [])[0]
     whole = Sum(alone.data, alone, tuple(terms), np.array(list(terms.values())))
     return Regions(fits, whole, exposures)
-
-
-def _whole_data(by_people: list[list[DemogData]]) -> DemogData:
-    """The past of the whole. Each list has the causes of death of one population."""
-    parts = [total_of({str(n): x for n, x in enumerate(one)}, causes=True) for one in by_people]
-    labels = {one.label for one in parts}
-    if len({one.series for one in parts}) > 1:
-        parts = [
-            one._replace(
-                rate={"total": one.rate.arrays[one.series[0]]},
-                pop={"total": one.pop.arrays[one.series[0]]},
-                **dict.fromkeys(("count", "obs_var", "serate")),
-            )
-            for one in parts
-        ]
-    total = group_of(parts).total
-    return total._replace(label=labels.pop()) if len(labels) == 1 else total

@@ -1,0 +1,1 @@
+"""Make the forecasts of parts and totals agree, whatever models made them."""
