@@ -14,8 +14,14 @@ _OTHERS += ["leave one out", "surface prediction", "improvement", "errors", "dm_
 _LATER = ["m7", "m7 forecast", "bootstrap", "li_lee", "li_lee forecast", "closed forecast"]
 _LATER += ["dynupdate", "dynamic_FLR", "farforecast", "fbootstrap", "score bootstrap"]
 _LATER += ["noisy walk", "cut forecast"]
+_SERIES = ["female", "male", "total"]
 # The kinds that no release has yet, one to a line, each made from the Danes aged 78 to 89.
 _NEWER = {
+    "regions": lambda data: dm.ensemble(_two_regions(data), _SERIES, add_up=True),
+    "regions forecast": lambda data: result_of("regions").forecast(3),
+    "reconciled": lambda data: dm.reconcile(
+        {x: dm.lca(data, x).forecast(3) for x in _SERIES}, nsim=20
+    ),
     "joint forecast with a whole": lambda data: dm.JointForecast(
         result_of("li_lee forecast"), result_of("li_lee"), whole=result_of("lca forecast")
     ),
@@ -26,6 +32,11 @@ KINDS = [
     *_LATER,
     *_NEWER,
 ]
+
+
+def _two_regions(data):
+    smaller = data._replace(pop={name: people / 3 for name, people in data.pop.items()})
+    return dm.Populations({"north": data, "south": smaller}, by="region")
 
 
 @cache

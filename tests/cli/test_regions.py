@@ -24,7 +24,7 @@ def births(tmp_path_factory):
     return str(path)
 
 
-@pytest.mark.parametrize("model", ["ensemble", "random_walk"])
+@pytest.mark.parametrize("model", ["ensemble", "lca"])
 def test_forecast_writes_regions_that_add_up(births, model, tmp_path, capsys):
     options = ["--by", "region", "--horizon", "3", "--model", model, "--out", str(tmp_path)]
     assert main(["forecast", births, *options]) == 0

@@ -108,6 +108,8 @@ TYPES = {
     "projection.Plan": "projection._run:Plan",
     "projection.Projection": "projection._result:Projection",
     "projection.Run": "projection._run:Run",
+    "reconcile.Member": "models.reconcile._fit:Member",
+    "reconcile.Reconciliation": "models.reconcile._fit:Reconciliation",
     "smoothing.SplineFunction": "smoothing._monotone:SplineFunction",
     "smoothing.SplinePoints": "smoothing._monotone:SplinePoints",
     "spline.SplineGPFit": "models.spline._fit:SplineGPFit",

@@ -5,7 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.models.ensemble._correlation import population_correlation, symmetric_root
+from pydemography.models.ensemble._correlation import (
+    correlation_with_the_rest,
+    population_correlation,
+    symmetric_root,
+)
 from pydemography.models.ensemble._paths import Link
 from pydemography.models.ensemble._record import LONG_RECORD, Record
 from pydemography.models.ensemble._smoothing import (
@@ -24,6 +28,7 @@ from pydemography.models.ensemble._widths import Errors
 _OWN_COURSE = 15.0  # The half-life, in years, of a population's departure from the group's trend.
 _KEPT_GAP = 0.25  # The least share of a gap between two populations that lasts.
 _SHORT_HORIZON = 5
+_MOST_IN_PAIRS = 30  # A correlation for each pair of more populations would cost their square.
 
 
 def tied(
@@ -88,7 +93,7 @@ def linked(
     ages = np.unique(np.concatenate([training.data.ages for training in trainings]))
     rows = [np.searchsorted(ages, training.data.ages) for training in trainings]
     years = np.unique(np.concatenate([training.surface.years for training in trainings]))
-    roots = []
+    roots, loadings = [], []
     for part, size in (("index", 1), ("rates", len(ages))):
         cells = np.zeros((2, len(trainings), _SHORT_HORIZON, len(years), size))
         for place, (record, past) in enumerate(zip(records, errors, strict=True)):
@@ -101,9 +106,14 @@ def linked(
             weight /= horizon.max(initial=0) + 1
             at = horizon[:, None], np.searchsorted(years, targets), rows[place] if size > 1 else 0
             cells[0, place][at], cells[1, place][at] = np.sqrt(weight) * error, weight * noise
-        correlation = population_correlation(*cells.reshape(2, len(trainings), -1))
-        roots.append(symmetric_root(correlation))
+        cells = cells.reshape(2, len(trainings), -1)
+        if len(trainings) > _MOST_IN_PAIRS:
+            roots.append(np.ones((1, 1)))
+            loadings.append(correlation_with_the_rest(*cells))
+        else:
+            roots.append(symmetric_root(population_correlation(*cells)))
     earliest = min(training.data.years[-1] for training in trainings)
     delays = [round((one.data.years[-1] - earliest) / one.surface.step) for one in trainings]
     shared, extent = np.array(roots), (max(delays), len(ages))
-    return [Link(place, shared, rows[place], delay, extent) for place, delay in enumerate(delays)]
+    pairs = list(zip(*loadings, strict=True)) or [None] * len(delays)
+    return [Link(n, shared, rows[n], delay, extent, pairs[n]) for n, delay in enumerate(delays)]

@@ -59,7 +59,7 @@ def error_persistence(horizons: Array, errors: Array, noise: Array, weights: Arr
     return float(blend)
 
 
-def population_correlation(errors: Array, noise: Array) -> Array:
+def population_correlation(errors: Array, noise: Array, prior: float = _PRIOR_BETWEEN) -> Array:
     """The correlation between populations, with the sampling noise taken out.
 
     Both arrays are populations × cells, weighted so that a year adds up to 1, and zero where a
@@ -69,10 +69,25 @@ def population_correlation(errors: Array, noise: Array) -> Array:
     found = np.clip(errors @ errors.T / np.sqrt(own * own.T), -1, 1)
     # The prior counts for one typical year, and for more where noise hides the errors.
     evidence = np.sqrt(own * own.T) / (1 + noise.sum(1).max() / _PRIOR_YEARS**2)
-    found = (evidence * found + _PRIOR_BETWEEN) / (evidence + 1)
+    found = (evidence * found + prior) / (evidence + 1)
     np.fill_diagonal(found, 1)
     values, vectors = np.linalg.eigh(found)
     return _as_correlation(vectors * np.maximum(values, 0.01) @ vectors.T)
+
+
+def correlation_with_the_rest(errors: Array, noise: Array) -> list[float]:
+    """Each population's correlation with the mean of all the others, from the same arrays."""
+    total, total_noise, others = errors.sum(0), noise.sum(0), len(errors) - 1
+    return [
+        float(
+            population_correlation(
+                np.array([own, (total - own) / others]),
+                np.array([own_noise, (total_noise - own_noise) / others**2]),
+                np.sqrt(_PRIOR_BETWEEN),
+            )[0, 1]
+        )
+        for own, own_noise in zip(errors, noise, strict=True)
+    ]
 
 
 def symmetric_root(correlation: Array) -> Array:

@@ -30,7 +30,7 @@ class Comparison(NamedTuple):
     prior: Prior
     observed: Array
     expected: Array
-    shocks: list[Array]  # Each part's years that were left out.
+    shocks: list[Array]  # Each part's own disasters, by year.
     latest: Array  # The exposures to expect, parts × ages.
 
 
@@ -46,7 +46,8 @@ def form_a_group(parts: Sequence[DemogData]) -> bool:
     )
 
 
-def group_of(parts: Sequence[DemogData]) -> Group:
+def group_of(parts: Sequence[DemogData], left_out: Sequence[Array] = ()) -> Group:
+    """``left_out`` has, for each part, the years to treat as missing."""
     first, name = parts[0], parts[0].series[0]
     years = np.unique(np.concatenate([one.years for one in parts]))
     events, people = np.full((2, len(parts), len(first.ages), len(years)), np.nan)
@@ -54,6 +55,8 @@ def group_of(parts: Sequence[DemogData]) -> Group:
         columns, pop = np.searchsorted(years, one.years), one.pop.arrays[name]
         people[place][:, columns] = pop
         events[place][:, columns] = np.where(pop == 0, 0, one.rate.arrays[name] * pop / one.per)
+    for place, own in enumerate(left_out):
+        events[place][:, np.isin(years, own)] = np.nan
     known = np.isfinite(events)
     events, exposure = np.where(known, events, 0), np.where(known, people, 0)
     pop = exposure.sum(0)
@@ -95,9 +98,7 @@ def compare_with_group(group: Group, surface: Surface, detect_shocks: bool) -> C
     observed, expected = prior.bands @ events, prior.bands @ (exposure * rate)
     shocks = _own_shocks(observed.sum(1), expected.sum(1))
     shocks &= detect_shocks and total.type == "mortality"
-    observed, expected = (
-        prior.spans @ (x * ~shocks[:, None]).swapaxes(1, 2) for x in (observed, expected)
-    )
+    observed, expected = (prior.spans @ x.swapaxes(1, 2) for x in (observed, expected))
     years = [surface.years[found] for found in shocks]
     return Comparison(prior, observed, expected, years, _latest(surface.ages, exposure))
 

@@ -12,7 +12,7 @@ from pydemography.models.ensemble._smoothing import between
 from pydemography.models.ensemble._spread import TAIL_IN_A_MEAN, Spread, observed_log_ratio
 from pydemography.models.ensemble._widths import MEASURED_YEARS
 
-_BATCH = 50
+_BATCH, _BATCH_OF_MANY = 50, 20
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Link:
     rows: Array  # Its ages among those of all.
     delay: int  # How many steps after the earliest its forecast starts.
     size: tuple[int, int]  # The longest delay, and the number of ages of all.
+    # In a large group, all share one set of numbers, and have these correlations with it.
+    loadings: tuple[float, float] | None = None
 
     @classmethod
     def alone(cls, ages: int) -> "Link":
@@ -62,20 +64,26 @@ class Sampler:
 
     def log_rates(self, shocks: tuple[Array, Array], rng: np.random.Generator) -> Array:
         """Paths × horizons × ages, from the shocks to the index and to the rest."""
-        index = self._own(shocks[0], self.link.roots[0])
+        index = self._own(shocks[0], 0, rng)
         # Noise in the jump-off is the population's own, and the same in all years.
         start = rng.standard_normal((len(index), 1, 1))
         index = np.sqrt(1 - self.start) * index + np.sqrt(self.start) * start
-        field = self._own(shocks[1][..., self.link.rows], self.link.roots[1]) @ self.over_ages
+        field = self._own(shocks[1][..., self.link.rows], 1, rng) @ self.over_ages
         # The field's own part in the index is replaced by one of the right size.
         field += self.loading * (self.stretch * index - (field * self.to_index).sum(2)[..., None])
         field *= np.sqrt((1 - self.share) / (1 + (self.stretch**2 - 1) * self.loading**2))
         field += np.sqrt(self.share) * rng.standard_normal(field.shape)
         return self.median + observed_log_ratio(field, self.variance, self.noise, self.tail)
 
-    def _own(self, shocks: Array, root: Array) -> Array:
+    def _own(self, shocks: Array, part: int, rng: np.random.Generator) -> Array:
         """This population's standard normal paths, from populations × paths × steps × rows."""
         shocks = shocks[:, :, self.link.delay : self.link.delay + len(self.median)]
+        root = self.link.roots[part]
+        if self.link.loadings is not None:
+            loading = self.link.loadings[part]
+            rest = self.apart * np.sqrt(1 - loading**2)
+            common, own = self.over_years @ [shocks[0], rng.standard_normal(shocks[0].shape)]
+            return (loading * common + rest * own) / np.hypot(loading, rest)
         if len(root) == 1:
             return self.over_years @ shocks[0]
         mixes = np.array([root.mean(0), root[self.link.place] - root.mean(0)])
@@ -111,7 +119,7 @@ def draw(
     populations, steps = link.roots.shape[1], len(samplers[0].median) + link.size[0]
     entropy = int(rng.integers(2**62))
     own = [np.random.default_rng([entropy, sampler.link.place]) for sampler in samplers]
-    batch = max(_BATCH // populations, 1)
+    batch = _BATCH_OF_MANY if link.loadings else max(_BATCH // populations, 1)
     for start in range(0, nsim, batch):
         shape = (populations, min(batch, nsim - start), steps)
         shocks = rng.standard_normal((*shape, 1)), rng.standard_normal((*shape, link.size[1]))

@@ -78,6 +78,10 @@ def borrowings(
         group = group_of(parts)
         training = fitter.prepare(group.total)
         comparison = compare_with_group(group, training.surface, fitter.detect_shocks)
+        if any(map(len, shocks := comparison.shocks)):  # They would move the group's rates too.
+            group = group_of(parts, shocks)
+            training = replace(fitter.prepare(group.total), data=training.data)
+            comparison = compare_with_group(group, training.surface, False)._replace(shocks=shocks)
         ratios = estimate_ratios(*comparison[:3], fitter.n_jobs)
         found[name] = Borrowing(training, comparison, ratios)
     return {} if borrow is None and all(map(_are_unlike, found.values())) else found

@@ -73,3 +73,33 @@ def test_one_seed_gives_each_forecast_its_part_of_the_joint_paths():
     joint = fits.simulate(4, 30, seed=5)
     for name, forecast in fits.forecast(4).items():
         np.testing.assert_array_equal(forecast.simulate(30, seed=5), joint[name])
+
+
+def test_paths_move_from_year_to_year_as_their_persistence_says():
+    """The jump-off's error is the same in every year, so it is not in a year's change."""
+    nation = dm.sample_mortality().select(series="male", ages=range(60, 90))
+    pop = nation.pop["male"] / 100
+    deaths = np.random.default_rng(1).poisson(pop * nation.rate["male"])
+    fit = dm.ensemble(dm.demogdata({"male": deaths / pop}, {"male": pop}))
+    level = np.log(fit.simulate(6, 1500, seed=1, sampling_noise=False)).mean(axis=1)
+    steps = np.diff(level, axis=1)
+    assert steps[:, 0].std() < 0.7 * level[:, 0].std()
+    # Noise drawn anew each year would be undone in the next, and give a negative correlation.
+    assert np.corrcoef(steps[:, 1], steps[:, 2])[0, 1] > 0
+
+
+def test_a_large_group_shares_one_set_of_numbers():
+    nation, rng = dm.sample_fertility(), np.random.default_rng(1)
+    nation = nation.select(years=nation.years[-12:], ages=range(20, 40, 2))
+    swings = np.exp(rng.normal(0, 0.04, (33, 1, 12)).cumsum(axis=2))
+    shared = [swings[0] if n else swings[1] for n in range(32)]
+    fit = dm.ensemble(
+        {
+            n: nation._replace(rate={"female": x * nation.rate["female"]}, pop={})
+            for n, x in enumerate(shared)
+        }
+    )
+    paths = fit.simulate(3, 200, seed=1)
+    np.testing.assert_array_equal(fit[5].simulate(3, 200, seed=1), paths[5])
+    together = np.corrcoef([np.log(paths[n]).mean(axis=1)[:, -1] for n in (0, 1, 2)])
+    assert together[0, 1] < together[1, 2] - 0.2 and 0.6 < together[1, 2] < 0.999
