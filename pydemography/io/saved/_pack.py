@@ -42,6 +42,7 @@ class Packer:
         self.arrays: list[Array] = []
         self.objects: list[Any] = []
         self.types: dict[str, list[str]] = {}  # The fields that all objects of each type have.
+        self.fitted_by_r: list[str] = []
         # By identity, so that what is shared is stored once. Holding each value keeps its id.
         self._seen: dict[int, tuple[Any, dict[str, Any]]] = {}
 
@@ -135,7 +136,11 @@ class Packer:
             node = {"is": "object", "number": len(self.objects)}
             self.objects.append(entry)
             self._seen[id(value)] = value, node
-        state = _state(value, where)
+        # The bridge puts R's steps on a fit, in place of its methods. They are not saved.
+        held = getattr(value, "__dict__", ())
+        if any(type(getattr(type(value), name, None)) is FunctionType for name in held):
+            self.fitted_by_r.append(where)
+        state = _state(value)
         entry["fields"] = {name: self.pack(x, f"{where}.{name}") for name, x in state.items()}
         if name := misfit(type(value), state):  # It would be refused on loading.
             raise _Foreign(f"{where}.{name}", state[name])
@@ -143,25 +148,27 @@ class Packer:
         return node
 
 
-def _state(value: Any, where: str) -> dict[str, Any]:
+def _state(value: Any) -> dict[str, Any]:
     held = value._asdict() if isinstance(value, tuple) else value.__getstate__() or {}  # type: ignore[attr-defined]
     kind: type = type(value)
     known = fields_of(kind)
     state = {x: held[x] if x in held else getattr(value, x) for x in known.declared}
-    if any(type(getattr(kind, x, None)) is FunctionType for x in held):  # Methods of R's.
-        warn(f"{where} was fitted by R. Once loaded, it forecasts natively.")
     return state | {name: x for name, x in held.items() if name in known.assigned}
 
 
 def packed(value: Any) -> tuple[Packer, Any]:
     """A forecast that holds a user's own code is kept without its model."""
     where = f"The {type(value).__name__}"
+    cause = None
     try:
-        return (packer := Packer()), packer.pack(value, where)
+        root = (packer := Packer()).pack(value, where)
     except _Foreign as error:
         cause = error.cause
-    root = (packer := Packer()).pack(_without_foreign_models(value), where)
-    warn(f"{cause}. The forecast is saved without its model, so it will not simulate.")
+    if cause:
+        root = (packer := Packer()).pack(_without_foreign_models(value), where)
+        warn(f"{cause}. The forecast is saved without its model, so it will not simulate.")
+    if packer.fitted_by_r:
+        warn(f"{packer.fitted_by_r[0]} was fitted by R. Once loaded, it forecasts natively.")
     return packer, root
 
 
