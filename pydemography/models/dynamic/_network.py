@@ -5,21 +5,31 @@ criterion has many minima, so the search has nnet's settings too, and ends at th
 Loops run along the cases, which are padded so that they fill the processor's vector registers.
 """
 
-import numba
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core.numerics._compile import compiled
-from pydemography.timeseries.search._bfgs import Settings, minimise
-from pydemography.timeseries.shared._machine import Floats, Kernel, after, packed
+from pydemography.timeseries.search._bfgs import Bfgs, Settings
 
 _BLOCK = 16
-_HEADER = 4
-_SEARCH = Settings(tolerance=1e-8, floor=1e-4, most=100)
+_SETTINGS = Settings(tolerance=1e-8, floor=1e-4, most=100)
 _SATURATION = 15.0
 
-# Sums may be reordered, so that they vectorise. These functions are cached with their callers.
-_vectorised = numba.njit(fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+# Sums may be reordered, so that they vectorise.
+_vectorised = partial(compiled, fastmath={"reassoc", "contract", "nsz"})
+
+
+class Training(NamedTuple):
+    """The cases and the penalty, and the arrays that a forward pass fills."""
+
+    inputs: Array
+    target: Array
+    decay: float
+    hidden: Array
+    errors: Array
 
 
 @_vectorised
@@ -61,8 +71,10 @@ def _forward(weights: Array, inputs: Array, hidden: Array, output: Array) -> Non
 
 
 @_vectorised
-def _loss(weights: Array, inputs: Array, target: Array, decay: float, errors: Array) -> float:
-    """The penalised sum of squares. Turns outputs into errors, which are 0 in the padding."""
+def _loss(weights: Array, training: Training) -> float:
+    """The penalised sum of squares. The errors are 0 in the padding."""
+    inputs, target, decay, hidden, errors = training
+    _forward(weights, inputs, hidden, errors)
     total = 0.0
     for case in range(len(errors)):
         error = (errors[case] - target[case]) * inputs[0, case]
@@ -74,10 +86,9 @@ def _loss(weights: Array, inputs: Array, target: Array, decay: float, errors: Ar
 
 
 @_vectorised
-def _gradient(
-    weights: Array, inputs: Array, decay: float, hidden: Array, errors: Array, slopes: Array
-) -> None:
+def _gradient(weights: Array, training: Training, slopes: Array) -> None:
     """Back-propagate the errors of the last forward pass, which uses up ``hidden``."""
+    inputs, _, decay, hidden, errors = training
     width, cases = inputs.shape
     last = len(hidden) * width
     total = 0.0
@@ -100,27 +111,7 @@ def _gradient(
         slopes[i] = 2 * (slopes[i] + decay * weights[i])
 
 
-@_vectorised
-def _parts(problem: Floats) -> tuple[Array, Array, Array, Array]:
-    """The inputs, the target, and room for the hidden nodes and the errors."""
-    width, cases, size = int(problem[0]), int(problem[1]), int(problem[2])
-    rows = numba.carray(after(problem, _HEADER), (width + size + 2, cases))
-    return rows[:width], rows[width], rows[width + 2 :], rows[width + 1]
-
-
-@Kernel
-def _criterion(point: Floats, count: int, problem: Floats, value: Floats) -> None:
-    inputs, target, hidden, errors = _parts(problem)
-    weights = numba.carray(point, len(hidden) * (len(inputs) + 1) + 1)
-    _forward(weights, inputs, hidden, errors)
-    value[0] = _loss(weights, inputs, target, problem[3], errors)
-
-
-@Kernel
-def _slopes(point: Floats, count: int, problem: Floats, slopes: Floats) -> None:
-    inputs, _, hidden, errors = _parts(problem)
-    weights = numba.carray(point, len(hidden) * (len(inputs) + 1) + 1)
-    _gradient(weights, inputs, problem[3], hidden, errors, numba.carray(slopes, len(weights)))
+_SEARCH = Bfgs(_loss, _gradient)
 
 
 @compiled
@@ -137,11 +128,12 @@ def _padded(x: Array) -> Array:
 def train(weights: Array, x: Array, y: Array, size: int, decay: float) -> None:
     """Train a network from each row of ``weights``, in place, on cases × inputs."""
     inputs = _padded(x)
-    width, cases = inputs.shape
-    problem = packed((width, cases, size, decay), np.append(inputs, y), (size + 2) * cases)
+    cases = inputs.shape[1]
+    target = np.append(y, np.zeros(cases - len(y)))
+    training = Training(inputs, target, float(decay), np.empty((size, cases)), np.empty(cases))
     units = np.ones(weights.shape[1])
     for start in weights:
-        minimise(_criterion, problem, start, units, _SEARCH, _slopes)
+        _SEARCH.minimise(training, start, units, _SETTINGS)
 
 
 @compiled

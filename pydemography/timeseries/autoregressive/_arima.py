@@ -149,7 +149,7 @@ def arima_fields(calendar: Calendar, fit: Estimate) -> dict[str, Any]:
     """The fields of an `ArimaFit`. The estimate may start later than the calendar."""
     (p, d, q), regression, coef = fit.order, fit.regression, fit.coef
     n = regression.data.shape[1]
-    likelihood = _kalman.Likelihood(regression.data, fit.order, _kalman.EXACT)
+    likelihood = _kalman.Likelihood(regression.data[0], fit.order, _kalman.EXACT, regression.names)
     filtered = likelihood.filtered(np.array(coef, dtype=float))
     variances = filtered.variances  # Negative at first, if the AR part is explosive.
     errors = filtered.errors / np.sqrt(np.where(variances > 0, variances, np.nan))

@@ -14,7 +14,6 @@ from pydemography.timeseries.autoregressive._polynomials import (
     make_invertible,
     partial_autocorrelations,
 )
-from pydemography.timeseries.search._bfgs import minimise
 
 Order = tuple[int, int, int]
 _DIFFERENCE_STEP = 1e-3
@@ -66,9 +65,8 @@ class Estimate:
     converged: bool = True
 
     def likelihood(self) -> _kalman.Likelihood:
-        exact = self.kind != _kalman.SUM_OF_SQUARES
-        data = self.regression.data if exact else self.regression.differenced
-        return _kalman.Likelihood(data, self.order, self.kind)
+        regression = self.regression
+        return _kalman.Likelihood(regression.data[0], self.order, self.kind, regression.names)
 
     @property
     def loglik(self) -> float:
@@ -93,8 +91,7 @@ class Estimate:
         if n < len(self.par):
             units = np.zeros(len(self.par))
             units[self.free] = self.scale
-        found = minimise(_kalman.criterion, likelihood.problem, self.par, units)
-        self.value, self.converged = found
+        self.value, self.converged = likelihood.minimise(self.par, units)
         if math.isnan(self.value):
             raise FitError(
                 f"The likelihood of ARIMA{self.order} is not finite on this series: it may fit "

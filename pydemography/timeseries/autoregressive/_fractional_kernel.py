@@ -14,27 +14,39 @@ from pydemography.core.numerics._compile import compiled
 _D_TOLERANCE = 2.0**-13 + 3 * 2.0**-26
 _SEARCH = {"ftol": 2.0**-13 / 10, "maxfev": 100}
 _EXACT_LAGS = 100
-# The rows of `room`, each as long as the series; one for each AR lag follows them.
-_FILTERED, _MEAN_WEIGHT, _PRECISION, _WEIGHTS, _LAGS = range(5)
 
 
 def best_fraction(x: Array, p: int, q: int, limits: tuple[float, float]) -> tuple[float, Array]:
     """The best d, and the ARMA coefficients at the last d that was tried, as R reports them."""
     from scipy.optimize import fminbound, leastsq
 
-    room, coef = np.zeros((_LAGS + p + 1, len(x))), np.zeros(p + q)
-    filtered = room[_FILTERED]
+    filtered, mean_weights, precisions, weights = np.zeros((4, len(x)))
+    coef, columns = np.zeros(p + q), np.empty((p + 1, len(x)))
+    errors = np.empty(len(x) - max(p, q))
+    slopes, last = np.empty((p + q, len(errors))), b""
+
+    def errors_at(point: Array) -> Array:
+        nonlocal last
+        _fill_errors(point, filtered, p, errors)
+        last = point.tobytes()
+        return errors.copy()
+
+    def slopes_at(point: Array) -> Array:
+        if point.tobytes() != last:
+            errors_at(point)
+        _fill_slopes(point, filtered, p, errors, slopes)
+        return slopes
 
     def deviance(d: float) -> float:
         """Minus twice the log likelihood, without constants. Each search starts from the last."""
-        logs, last_variance = _filter(x, d or 1e-12, room)
+        logs, last_variance = _filter(x, d or 1e-12, filtered, mean_weights, precisions, weights)
         if p + q:  # fracdiff takes this small constant from the series, and its d depends on it.
             np.subtract(filtered, last_variance / len(x), out=filtered)
         if q:
-            found = leastsq(_errors, coef, (filtered, p), _slopes, True, True, **_SEARCH)
+            found = leastsq(errors_at, coef, (), slopes_at, True, True, **_SEARCH)
             coef[:], squares = found[0], found[2]["fvec"] @ found[2]["fvec"]
         else:
-            squares = _unexplained(room, p)
+            squares = _unexplained(filtered, columns)
         return len(x) * math.log(max(squares, 1e-300)) + logs
 
     d = float(fminbound(deviance, *limits, xtol=_D_TOLERANCE))
@@ -45,15 +57,16 @@ def best_fraction(x: Array, p: int, q: int, limits: tuple[float, float]) -> tupl
 
 
 @compiled
-def _filter(x: Array, d: float, room: Array) -> tuple[float, float]:
-    """Standardised one-step errors of fractional noise about its best mean.
+def _filter(
+    x: Array, d: float, filtered: Array, mean_weights: Array, precisions: Array, weights: Array
+) -> tuple[float, float]:
+    """Fill ``filtered`` with standardised one-step errors of fractional noise about its best mean.
 
     Returns the sum of the logs of their variances, and the last variance.
     """
     n = len(x)
     variance = math.exp(math.lgamma(1 - 2 * d) - 2 * math.lgamma(1 - d))
     logs = distant = numerator = denominator = 0.0
-    weights = room[_WEIGHTS]
     for t in range(n):
         lags = t if t < _EXACT_LAGS else _EXACT_LAGS
         if 0 < t < _EXACT_LAGS:  # Hosking's (1981) partial regression coefficients.
@@ -74,31 +87,32 @@ def _filter(x: Array, d: float, room: Array) -> tuple[float, float]:
             error -= tail * distant / (t - lags)
             mean_weight -= tail
         precision = 1 / variance if t < _EXACT_LAGS else 1.0
-        room[_FILTERED, t], room[_MEAN_WEIGHT, t] = error, mean_weight
-        room[_PRECISION, t] = precision
+        filtered[t], mean_weights[t] = error, mean_weight
+        precisions[t] = precision
         logs -= math.log(precision)
         numerator += error * mean_weight * precision
         denominator += mean_weight * mean_weight * precision
     for t in range(n):
-        room[_FILTERED, t] -= numerator / denominator * room[_MEAN_WEIGHT, t]
-        room[_FILTERED, t] *= math.sqrt(room[_PRECISION, t])
+        filtered[t] -= numerator / denominator * mean_weights[t]
+        filtered[t] *= math.sqrt(precisions[t])
     return logs, variance
 
 
 @compiled
-def _unexplained(room: Array, p: int) -> float:
+def _unexplained(filtered: Array, columns: Array) -> float:
     """The sum of squares that p lags leave in the filtered series, by Gram and Schmidt."""
-    n, squares = room.shape[1] - p, 0.0
+    p = len(columns) - 1
+    n, squares = len(filtered) - p, 0.0
     for k in range(p + 1):
-        column = room[_LAGS + k]
+        column = columns[k]
         for t in range(n):
-            column[t] = room[_FILTERED, t + k]
+            column[t] = filtered[t + k]
         for j in range(k):
             share = 0.0
             for t in range(n):
-                share += column[t] * room[_LAGS + j, t]
+                share += column[t] * columns[j, t]
             for t in range(n):
-                column[t] -= share * room[_LAGS + j, t]
+                column[t] -= share * columns[j, t]
         squares = 0.0
         for t in range(n):
             squares += column[t] * column[t]
@@ -109,11 +123,9 @@ def _unexplained(room: Array, p: int) -> float:
 
 
 @compiled
-def _errors(coef: Array, y: Array, p: int) -> Array:
+def _fill_errors(coef: Array, y: Array, p: int, errors: Array) -> None:
     """The ARMA errors after the first max(p, q) years, in which they count as zero."""
-    q = len(coef) - p
-    first = max(p, q)
-    errors = np.empty(len(y) - first)
+    q, first = len(coef) - p, len(y) - len(errors)
     for t in range(len(errors)):
         error = y[first + t]
         for j in range(p):
@@ -121,18 +133,17 @@ def _errors(coef: Array, y: Array, p: int) -> Array:
         for j in range(min(q, t)):
             error -= coef[p + j] * errors[t - 1 - j]
         errors[t] = error
-    return errors
 
 
 @compiled
-def _slopes(coef: Array, y: Array, p: int) -> Array:
-    """Their derivatives, in a row for each coefficient."""
-    errors, q = _errors(coef, y, p), len(coef) - p
-    first, slopes = len(y) - len(errors), np.empty((len(coef), len(errors)))
-    for k in range(len(coef)):
-        for t in range(len(errors)):
-            slope = -y[first + t - 1 - k] if k < p else -errors[t - 1 - k + p] if t > k - p else 0.0
-            for j in range(min(q, t)):
-                slope -= coef[p + j] * slopes[k, t - 1 - j]
-            slopes[k, t] = slope
-    return slopes
+def _fill_slopes(coef: Array, y: Array, p: int, errors: Array, slopes: Array) -> None:
+    """The derivatives of these errors, in a row for each coefficient."""
+    q, first = len(coef) - p, len(y) - len(errors)
+    for t in range(len(errors)):
+        for k in range(p):
+            slopes[k, t] = -y[first + t - 1 - k]
+        for k in range(q):
+            slopes[p + k, t] = -errors[t - 1 - k] if t > k else 0.0
+        for j in range(min(q, t)):
+            for k in range(p + q):
+                slopes[k, t] -= coef[p + j] * slopes[k, t - 1 - j]

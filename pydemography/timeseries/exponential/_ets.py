@@ -9,26 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, FitError, OptionError
 from pydemography.timeseries.exponential._ets_fit import PARAMETERS, EtsFit, Form, ets_fit
 from pydemography.timeseries.exponential._ets_kernel import (
     CRITERIA,
     PERFECT,
+    SEARCH,
     Rules,
-    criterion,
-    problem_of,
     smooth,
+    smoother,
 )
 from pydemography.timeseries.exponential._ets_short import short_holt
-from pydemography.timeseries.search._simplex import minimise
+from pydemography.timeseries.exponential._ets_start import starting_smoothing, starting_states
 from pydemography.timeseries.shared._base import information_criteria
 from pydemography.timeseries.shared._calendar import Calendar, is_constant, on_calendar
 from pydemography.timeseries.shared._remarks import remark
 
-_STARTING_YEARS = 10
 _SPARE_YEARS = 4
+_BARELY = 1e-3  # With no limits but stability, alpha and beta start below this.
 
 
 def ets(
@@ -111,39 +110,41 @@ class _Settings:
     kind: int
     steps: int
 
-    def start(self, form: Form) -> tuple[list[float], Rules]:
-        """R's starting values of alpha, beta and phi, and the rules of the search."""
-        lower, upper, given = self.lower.copy(), self.upper.copy(), self.given
-        lower[0] = max(lower[0], given.get(1, -math.inf))
-        rules = Rules(self.kind, self.steps, self.bounds != "usual")
+    def start(self) -> list[float]:
+        """The first alpha, beta and phi."""
         if self.bounds == "admissible":
-            lower[:2], upper[:2] = (0.0, 0.0), (1e-3, 1e-3)
-        else:
-            low, high = (
-                (limit[0], limit[1] if form.trend else 0.0, limit[2] if form.damped else 1.0)
-                for limit in (lower, upper)
-            )
-            rules = Rules(*rules[:3], low, high)
-        alpha = given.get(0, lower[0] + 0.2 * (upper[0] - lower[0]))
-        beta = given.get(1, lower[1] + 0.1 * (min(upper[1], alpha) - lower[1]))
-        phi = given.get(2, lower[2] + 0.99 * (upper[2] - lower[2]))
-        return [alpha, beta if form.trend else 0.0, phi if form.damped else 1.0], rules
+            ranges = (0.0, 0.0, self.lower[2]), (_BARELY, _BARELY, self.upper[2])
+            return starting_smoothing(*ranges, self.given)
+        return starting_smoothing(self._floors(), self.upper, self.given)
+
+    def rules(self, form: Form) -> Rules:
+        if self.bounds == "admissible":
+            return Rules(self.kind, self.steps, True)
+        low, high = (_within(form, *limits) for limits in (self._floors(), self.upper))
+        return Rules(self.kind, self.steps, self.bounds == "both", low, high)
+
+    def _floors(self) -> list[float]:
+        """Alpha may not lie below a given beta."""
+        return [max(self.lower[0], self.given.get(1, -math.inf)), *self.lower[1:]]
+
+
+def _within(form: Form, alpha: float, beta: float, phi: float) -> tuple[float, float, float]:
+    """These values, with those that the form lacks made neutral."""
+    return alpha, beta if form.trend else 0.0, phi if form.damped else 1.0
 
 
 def _choose(calendar: Calendar, forms: list[Form], settings: _Settings, ic: str) -> EtsFit:
     y, count, given = calendar.values[calendar.span.start :], len(calendar.observed), settings.given
-    level, intercept, slope = _starting_states(y)
+    smoothing, states = settings.start(), starting_states(y)
     best, lowest = None, math.inf
     for form in forms:
         free = [i for i in form.used if i not in given]
         if len(free) >= count - 1:
             continue
-        smoothing, rules = settings.start(form)
-        states = [given.get(3, intercept), given.get(4, slope)]
-        states = states if form.trend else [given.get(3, level), 0.0]
-        par = smoothing + states
-        problem = problem_of(y, form.relative, par, free, rules)
-        value, found = minimise(criterion, problem, [par[i] for i in free])
+        level, slope = states[form.trend]
+        par = [*_within(form, *smoothing), given.get(3, level), given.get(4, slope) * form.trend]
+        problem = smoother(y, form.relative, par, free, settings.rules(form))
+        value, found = SEARCH.minimise(problem, [par[i] for i in free])
         if value < math.inf:
             for i, number in zip(free, found, strict=True):
                 par[i] = number
@@ -160,19 +161,6 @@ def _choose(calendar: Calendar, forms: list[Form], settings: _Settings, ic: str)
             "or use bounds='admissible'."
         )
     return ets_fit(calendar, *best)
-
-
-def _starting_states(y: Array) -> tuple[float, float, float]:
-    """The mean of the first values, and the intercept and slope of the line through them."""
-    present = np.flatnonzero(y == y)[:_STARTING_YEARS]
-    values, n = y[present], len(present)
-    mean, middle = float(values.sum()) / n, float(present.sum()) / n
-    offsets = present - middle
-    slope = float(offsets @ values / (offsets @ offsets))
-    intercept = mean - slope * (middle + 1)
-    if abs(intercept + slope) < 1e-8:  # A first forecast of zero breaks relative errors.
-        return mean, intercept * (1 + 1e-3), slope * (1 - 1e-3)
-    return mean, intercept, slope
 
 
 def _forms(model: Any, damped: Any, additive_only: bool, positive: bool) -> list[Form]:

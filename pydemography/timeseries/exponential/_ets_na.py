@@ -94,7 +94,7 @@ def _search(values: Array, name: str, limits: Array) -> tuple[float, str, list[f
 
     order: Order = _ORDERS[name]
     n, size = len(values), order[0] + order[2]
-    likelihood = _kalman.Likelihood(values[None], order, _kalman.EXACT)
+    likelihood = _kalman.Likelihood(values, order, _kalman.EXACT)
     present = np.flatnonzero(~np.isnan(values))
 
     def log_variance(par: Sequence[float]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.timeseries.exponential._ets_fit import EtsFit, Form, ets_fit
-from pydemography.timeseries.exponential._ets_kernel import CRITERIA, Rules, criterion, problem_of
+from pydemography.timeseries.exponential._ets_kernel import CRITERIA, Rules, ets_criterion, smoother
 from pydemography.timeseries.shared._calendar import Calendar
 
 _STENCIL = 1e-3 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])  # For central differences.
@@ -28,14 +28,12 @@ def short_holt(calendar: Calendar, trend: bool, given: dict[int, float]) -> EtsF
         alpha = given.get(0, point[0])
         return [alpha, given.get(1, alpha * point[1]) if trend else 0, 1, level, slope]
 
-    problem = problem_of(y, False, parameters(np.zeros(2)), (0, 1), Rules(CRITERIA.index("sigma")))
+    problem = smoother(y, False, parameters(np.zeros(2)), (0, 1), Rules(CRITERIA.index("sigma")))
 
     def squares_and_gradient(point: Array) -> tuple[float, Array]:
         points = np.minimum(np.maximum(point + _STENCIL, 0), 1)
-        values = np.empty(len(points))
         smoothing = np.array([parameters(each)[:2] for each in points.tolist()], dtype=float)
-        criterion(smoothing, len(points), problem, values)
-        values *= len(calendar.observed)
+        values = np.array([ets_criterion(x, problem) for x in smoothing]) * len(calendar.observed)
         return values[0], (values[1:3] - values[3:]) / (points[1:3] - points[3:]).diagonal()
 
     start = np.array([0.2, 0.1 * given.get(0, 0.2)])

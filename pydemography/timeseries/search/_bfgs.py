@@ -7,157 +7,163 @@ many steps as there are parameters, and the search ends only when steepest desce
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core.numerics._compile import WhenBusy
-from pydemography.timeseries.shared._machine import LANES, Criterion, Floats, Kernel, after, score
+from pydemography.core.numerics._compile import compiled
 
 _SHRINK = 0.2
 _SUFFICIENT = 1e-4
 _ROUNDING = 1e-15
+_DIFFERENCE_STEP = 1e-3  # Times a parameter's scale.
 
 
 class Settings(NamedTuple):
     """The search ends at a relative gain below ``tolerance``, at a value below ``floor``, or
-    after ``most`` gradients. Central differences move a parameter by ``step`` times its scale. The
-    curvature is kept for ``memory`` steps for each parameter."""
+    after ``most`` gradients. The curvature is kept for ``memory`` steps for each parameter."""
 
     tolerance: float = 2.0**-26
     floor: float = -math.inf
     most: int = 100
-    step: float = 1e-3
     memory: int = 2
 
 
-_OPTIM = Settings()
+class Bfgs:
+    """The search for a minimum of a compiled ``criterion(x, problem)``.
 
-
-def minimise(
-    criterion: Kernel,
-    problem: Array,
-    x: Array,
-    scale: Array,
-    settings: Settings = _OPTIM,
-    gradient: Kernel | None = None,
-) -> tuple[float, bool]:
-    """Move ``x`` to a minimum. Return the value there, NaN on failure, and whether it converged.
-
-    ``scale`` is each parameter's unit; 0 holds it fixed. ``gradient`` is called like a criterion,
-    always at the last point that was scored. Without it, central differences are taken.
+    ``gradient(x, problem, slopes)`` is always called at the last point that the criterion saw.
+    Without it, central differences are taken.
     """
-    n = len(x)
-    room = np.zeros(1 + 4 * n + n * n + (2 * n + LANES) * (n + 1))
-    search, slopes = (_descend, gradient.address) if gradient else (_descend_when_busy, 0)
-    converged = search(criterion.address, slopes, problem, x, scale, n, room, *settings)
-    return room.item(0), bool(converged)
+
+    def __init__(self, criterion: Callable[..., float], gradient: Any = None) -> None:
+        self._descend = _descent(criterion, gradient)
+
+    def minimise(
+        self,
+        problem: Any,
+        x: Array,
+        scale: Array,
+        settings: Settings = Settings(),  # noqa: B008
+    ) -> tuple[float, bool]:
+        """Move ``x`` to a minimum. Return the value there, NaN on failure, and if it converged.
+
+        ``scale`` is each parameter's unit; 0 holds it fixed.
+        """
+        n = len(x)
+        return self._descend(problem, x, scale, np.zeros((5, n)), np.empty((n, n)), *settings)
 
 
-@Kernel
-def _descend(
-    criterion: Criterion,
-    gradient: Criterion,
-    problem: Floats,
-    x: Floats,
-    scale: Floats,
-    n: int,
-    room: Floats,
-    tolerance: float,
-    floor: float,
-    most: int,
-    step: float,
-    memory: int,
-) -> int:
-    slopes = after(room, 1)
-    change, direction, image = after(slopes, n), after(slopes, 2 * n), after(slopes, 3 * n)
-    inverse = after(image, n)
-    values = after(inverse, n * n)
-    points = after(values, 2 * n + LANES)
-    width = 1 if gradient else LANES  # Of the step lengths that are tried together.
-    score(criterion, x, 1, problem, room)
-    updates = -1  # Of the inverse Hessian, since it was last forgotten.
-    length = 0.0
-    for _ in range(most - 1):
-        free = 0
-        if gradient:
-            score(gradient, x, 1, problem, image)
-            free = n
-        else:
-            for i in range(n):
+def _descent(criterion: Any, gradient: Any) -> Any:
+    """The compiled search. It is made for one criterion, so that numba can cache the two."""
+    by_differences = gradient is None
+    gradient = gradient or _no_gradient
+
+    def descend(
+        problem: Any,
+        x: Array,
+        scale: Array,
+        vectors: Array,
+        inverse: Array,
+        tolerance: float,
+        floor: float,
+        most: int,
+        memory: int,
+    ) -> tuple[float, bool]:
+        slopes, change, direction = vectors[0], vectors[1], vectors[2]
+        trial, spare = vectors[3], vectors[4]
+        value = criterion(x, problem)
+        updates = -1  # Of the inverse Hessian, since it was last forgotten.
+        length = 0.0
+        for _ in range(most - 1):
+            if not by_differences:
+                gradient(x, problem, trial)
+            # The last step was `length * direction`, and `change` is that of the gradient.
+            curvature, check, free = 0.0, value, 0
+            for i in range(len(x)):
+                slope = 0.0
                 if scale[i]:
-                    above = after(points, 2 * free * n)
-                    for j in range(n):
-                        shift = step * scale[i] * (i == j)
-                        above[j], above[n + j] = x[j] + shift, x[j] - shift
                     free += 1
-            score(criterion, points, 2 * free, problem, values)
+                    if by_differences:
+                        centre, step = x[i], _DIFFERENCE_STEP * scale[i]
+                        x[i] = centre + step
+                        above = criterion(x, problem)
+                        x[i] = centre - step
+                        slope = (above - criterion(x, problem)) / (2 * step)
+                        x[i] = centre
+                    else:
+                        slope = trial[i]
+                change[i], slopes[i] = slope - slopes[i], slope
+                direction[i] *= length
+                curvature += direction[i] * change[i]
+                check += slope
+            if not math.isfinite(check):
+                return math.nan, False
+            updates = updates + 1 if 0 <= updates < memory * free and curvature > 0 else 0
+            if updates:
+                _update_inverse(inverse, direction, change, curvature, spare)
 
-        # The last step is `length * direction`, and `change` becomes that of the gradient.
-        curvature, check, pair = 0.0, room[0], values
-        for i in range(n):
-            slope = image[i] if gradient else 0.0
-            if scale[i] and not gradient:
-                slope, pair = (pair[0] - pair[1]) / (2 * step * scale[i]), after(pair, 2)
-            change[i], slopes[i], image[i] = slope - slopes[i], slope, 0.0
-            direction[i] *= length
-            curvature += direction[i] * change[i]
-            check += slope
-        if not abs(check) < math.inf:
-            room[0] = math.nan
-            return 0
-        updates = updates + 1 if 0 <= updates < memory * free and curvature > 0 else 0
-        if updates:
-            # H += u s' + s u', where u = ((1 + y'Hy / s'y) s / 2 - Hy) / s'y.
-            weight = curvature
-            for i in range(n):
-                row, factor = after(inverse, i * n), change[i]
-                for j in range(n):
-                    image[j] += row[j] * factor
-            for i in range(n):
-                weight += image[i] * change[i]
-            for i in range(n):
-                image[i] = (0.5 * weight / curvature * direction[i] - image[i]) / curvature
-                change[i], direction[i] = direction[i], 0.0
-            for i in range(n):
-                row, u, s, factor = after(inverse, i * n), image[i], change[i], slopes[i]
-                for j in range(n):
-                    entry = row[j] + (u * change[j] + s * image[j])
-                    row[j] = entry
-                    direction[j] -= entry * factor
-
-        while True:
-            promise = 0.0
-            for i in range(n):
-                if not updates:
-                    for j in range(n):
-                        inverse[i * n + j] = 0.0
-                    inverse[i * n + i] = scale[i] * scale[i]
-                    direction[i] = -scale[i] * scale[i] * slopes[i]
-                promise -= direction[i] * slopes[i]
-            before, length, tried = room[0], 1.0, 0
-            while length * promise > _ROUNDING * abs(before) and promise < math.inf:
-                k = tried % width
-                if not k:
-                    trial = length
-                    for k_th in range(width):
-                        for i in range(n):
-                            points[k_th * n + i] = x[i] + trial * direction[i]
-                        trial *= _SHRINK
-                    score(criterion, points, width, problem, values)
-                if -math.inf < values[k] <= before - _SUFFICIENT * length * promise:
-                    room[0] = values[k]
-                    for i in range(n):
-                        x[i] = points[k * n + i]
+            while True:
+                promise = _set_direction(direction, inverse, slopes, scale, updates == 0)
+                before, length = value, 1.0
+                while length * promise > _ROUNDING * abs(before) and promise < math.inf:
+                    for i in range(len(x)):
+                        trial[i] = x[i] + length * direction[i]
+                    found = criterion(trial, problem)
+                    if -math.inf < found <= before - _SUFFICIENT * length * promise:
+                        value = found
+                        for i in range(len(x)):
+                            x[i] = trial[i]
+                        break
+                    length *= _SHRINK
+                if before - value > tolerance * (abs(before) + tolerance) and value > floor:
                     break
-                length, tried = length * _SHRINK, tried + 1
-            if before - room[0] > tolerance * (abs(before) + tolerance) and room[0] > floor:
-                break
-            if not updates:
-                return 1
-            updates = 0
-    return 0
+                if not updates:
+                    return value, True
+                updates = 0
+        return value, False
+
+    descend.__name__ += criterion.__name__
+    return compiled(descend)
 
 
-_descend_when_busy = WhenBusy(_descend.__wrapped__, _descend.interpreted, _descend)
+@compiled
+def _no_gradient(x: Array, problem: Any, slopes: Array) -> None:
+    pass
+
+
+@compiled
+def _update_inverse(inverse: Array, step: Array, change: Array, curvature: float, u: Array) -> None:
+    """H += u s' + s u', where u = ((1 + y'Hy / s'y) s / 2 - Hy) / s'y, and s'y is the curvature."""
+    weight = curvature
+    for i in range(len(step)):
+        total = 0.0
+        for j in range(len(step)):
+            total += inverse[i, j] * change[j]
+        u[i] = total
+        weight += total * change[i]
+    for i in range(len(step)):
+        u[i] = (0.5 * weight / curvature * step[i] - u[i]) / curvature
+    for i in range(len(step)):
+        u_i, step_i = u[i], step[i]
+        for j in range(len(step)):
+            inverse[i, j] += u_i * step[j] + step_i * u[j]
+
+
+@compiled
+def _set_direction(
+    direction: Array, inverse: Array, slopes: Array, scale: Array, forget: bool
+) -> float:
+    """Newton's direction, or that of steepest descent. Returns the fall that it promises."""
+    promise = 0.0
+    for i in range(len(slopes)):
+        total = 0.0
+        for j in range(len(slopes)):
+            if forget:
+                inverse[i, j] = scale[i] * scale[i] if i == j else 0.0
+            total -= inverse[i, j] * slopes[j]
+        direction[i] = total
+        promise -= total * slopes[i]
+    return promise
