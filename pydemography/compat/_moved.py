@@ -183,7 +183,6 @@ MOVED = {
     "timeseries._ets_short": "timeseries.exponential._ets_short",
     "timeseries._fractional_kernel": "timeseries.autoregressive._fractional_kernel",
     "timeseries._kalman": "timeseries.autoregressive._kalman",
-    "timeseries._machine": "timeseries.shared._machine",
     "timeseries._polynomials": "timeseries.autoregressive._polynomials",
     "timeseries._protocol": "timeseries.shared._protocol",
     "timeseries._remarks": "timeseries.shared._remarks",

@@ -11,7 +11,10 @@ FEWEST_NEIGHBOURS = 4  # The farthest has no weight, and a parabola needs three.
 _LEFT, _RIGHT = np.triu_indices(3)
 _SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
-# The point, value and slope of the fitted log correction in `_residual_freedom`.
+# The point, value and slope of the fitted log correction in `_residual_freedom`. This table and the
+# three constants there come from the routines ehg176 and ehg141 of netlib's dloess, which R's loess
+# uses. It is by Cleveland, Grosse and Shyu, copyright (c) 1989, 1992 by AT&T. Its notice is in the
+# file NOTICE, which must go with every copy.
 _CORRECTION = (
     (-0.005, -0.090572, 4.4844),
     (0.1204, 0.095807, -0.7978),

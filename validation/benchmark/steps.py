@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import scipy.linalg  # noqa: F401  (so that its BLAS is there to be limited)
 
-from pydemography.core.numerics._compile import WhenBusy
 from pydemography.core.running._threads import one_thread
 from validation import datasets
 from validation.benchmark.section import Section
@@ -109,7 +108,6 @@ def _rows(family: str, match: str) -> Iterator[Row]:
 
 def steps(families: list[str], match: str) -> Section:
     """The catalogue's benchmarks. A mean has its target only when every step is in it."""
-    WhenBusy.patience = 0  # Steps are timed warm, and so compiled.
     section = Section("Each step beside R", HEADER)
     ratios: dict[str, list[float]] = {}
     for family in families:

@@ -60,7 +60,7 @@ def best_fraction(x: Array, p: int, q: int, limits: tuple[float, float]) -> tupl
 def _filter(
     x: Array, d: float, filtered: Array, mean_weights: Array, precisions: Array, weights: Array
 ) -> tuple[float, float]:
-    """Fill ``filtered`` with standardised one-step errors of fractional noise about its best mean.
+    """Fill ``filtered`` with scaled one-step errors of fractional noise about its best mean.
 
     Returns the sum of the logs of their variances, and the last variance.
     """

@@ -98,13 +98,13 @@ class Likelihood:
         (errors, variances), model, size = self.errors(par), self._filter.model, self._size
         upper = model["covariance"][:size, :size]
         uncertainty = upper + upper.T - np.diag(upper.diagonal())
-        ar, shock, mean = (model[name][:size].copy() for name in ("ar", "ma", "mean"))
+        ar, shock, mean = (model[name][:size].copy() for name in ("ar", "ma", "state"))
         return Filtered(errors, variances, ar, shock, mean, uncertainty)
 
 
 @compiled
 def _arima_criterion(par: Array, problem: Filter) -> float:
-    """Each filter takes its first steps on arrays, and the rest on plain numbers, which are faster."""
+    """The filter takes its first steps on arrays, and the rest on plain numbers, for speed."""
     model, y, errors, variances, has_intercept, has_drift, small_from = problem
     set_coefficients(model, par)
     intercept = par[model.p + model.q] if has_intercept else 0.0
@@ -114,7 +114,7 @@ def _arima_criterion(par: Array, problem: Filter) -> float:
     set_autocovariances(model)
     set_stationary_variance(model)
     add_differences(model)
-    ar, mean, covariance, n = model.ar, model.mean, model.covariance, len(y)
+    ar, mean, covariance, n = model.ar, model.state, model.covariance, len(y)
     sums = (0.0, 0.0, 1.0, 0)
     for t in range(small_from):
         seen, variance = y[t] - intercept - drift * (t + 1), 1 + covariance[0, 0]
@@ -157,7 +157,7 @@ def _sum_of_squares(
     model: Model, y: Array, intercept: float, errors: Array, small_from: int
 ) -> float:
     """The state is taken as known, and the first p errors as zero. Gaps spoil some errors."""
-    p, lags, ar, ma, mean = model.p, model.lags, model.ar, model.ma, model.mean
+    p, lags, ar, ma, mean = model.p, model.lags, model.ar, model.ma, model.state
     squares, used = 0.0, 0
     for t in range(small_from):
         seen = y[t] - intercept

@@ -23,14 +23,14 @@ Model = Any  # A NumPy record with the fields of `_layout`.
 
 @cache
 def _layout(size: int) -> np.dtype:
-    """One record, since numba passes it on faster than a tuple of arrays, and compiles it sooner."""
+    """Numba compiles one record sooner than a tuple of arrays, and passes it on faster."""
     fields = [
         *((name, np.int64) for name in ("p", "d", "q", "kind")),
         ("lags", np.int64),  # The length of the state.
         ("uncertain", np.int64),  # So many of its first entries have a variance.
         ("ar", float, size),
         ("ma", float, size),  # It starts with 1.
-        ("mean", float, size),  # Of the state.
+        ("state", float, size),  # Its mean.
         ("covariance", float, (size, size)),  # Of the state: the upper triangle.
         ("predictors", float, (size, size)),  # These three are work space.
         ("gamma", float, 2 * size),
@@ -54,7 +54,9 @@ def set_coefficients(model: Model, par: Array) -> None:
     for i in range(1 + (model.lags if model.lags > SMALL else SMALL)):
         model.ar[i] = 0.0 if i >= p else math.tanh(par[i]) if partial else par[i]
         model.ma[i] = 1.0 if i == 0 else par[p + i - 1] if i <= q else 0.0
-        model.mean[i] = model.covariance[0, i] = model.covariance[1, i] = model.covariance[2, i] = 0
+        model.state[i] = 0.0
+        for row in range(SMALL):
+            model.covariance[row, i] = 0.0
     model.uncertain = model.lags
 
 
@@ -135,7 +137,7 @@ def add_differences(model: Model) -> None:
 @compiled
 def step(model: Model, seen: float) -> None:
     """Move the state past a year, given its value less the regression."""
-    ar, ma, mean, covariance = model.ar, model.ma, model.mean, model.covariance
+    ar, ma, mean, covariance = model.ar, model.ma, model.state, model.covariance
     variance, column = 1 + covariance[0, 0], model.column
     missing, error = math.isnan(seen), seen - mean[0]
     if missing:

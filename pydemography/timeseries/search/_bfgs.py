@@ -136,7 +136,7 @@ def _no_gradient(x: Array, problem: Any, slopes: Array) -> None:
 
 @compiled
 def _update_inverse(inverse: Array, step: Array, change: Array, curvature: float, u: Array) -> None:
-    """H += u s' + s u', where u = ((1 + y'Hy / s'y) s / 2 - Hy) / s'y, and s'y is the curvature."""
+    """H += u s' + s u', where u = ((1 + y'Hy / s'y) s / 2 - Hy) / s'y. The curvature is s'y."""
     weight = curvature
     for i in range(len(step)):
         total = 0.0
