@@ -27,7 +27,7 @@ def births(tmp_path_factory):
 @pytest.mark.parametrize("model", ["ensemble", "lca"])
 def test_forecast_writes_regions_that_add_up(births, model, tmp_path, capsys):
     options = ["--by", "region", "--horizon", "3", "--model", model, "--out", str(tmp_path)]
-    assert main(["forecast", births, *options]) == 0
+    assert main(["forecast", births, "--ages", "19-42", *options]) == 0
     rates = pd.read_csv(tmp_path / "forecast.csv").pivot(columns="region", index=["year", "age"])
     whole, parts = rates["rate"]["All together"], rates["rate"].drop(columns="All together")
     assert set(parts) == {"north", MARKUP, "'=south"}
