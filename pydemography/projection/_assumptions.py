@@ -31,9 +31,13 @@ class Totals(NamedTuple):
     years: Array
     values: Array
 
-    def by_step(self, base: Base) -> Array:
+    def by_step(self, base: Base, start: float | None = None) -> Array:
+        """A path that begins after the first step is joined to ``start``, if that is known."""
         if not self.years.size:
             return np.full(base.steps, self.values[0])
+        if start is not None and self.years[0] > base.step_years[0]:
+            years, values = np.append(base.step_years[0], self.years), np.append(start, self.values)
+            return Totals(years, values).by_step(base)
         return _by_step(self.values[None], self.years, base)[0]
 
     def describe(self) -> str:

@@ -123,7 +123,9 @@ def base_of(population: Any, to: Any) -> Base:
         past_years=years.astype(int),
         past=np.ascontiguousarray(past),
         steps=_steps(to, int(years[-1]), step, as_of),
-        counts_people=step == 1 or first.as_of is None or not (past[-1] % 1).any(),
+        counts_people=step == 1
+        or first.as_of is None
+        or np.allclose(past[-1], past[-1].round(), 0, 1e-4),
     )
 
 

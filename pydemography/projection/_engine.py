@@ -13,6 +13,7 @@ from pydemography.core._arrays import Array
 from pydemography.projection._components import aged
 
 _MANY_DEATHS = 10  # Above this mean, the normal distribution stands in for the binomial.
+_SMALL_COHORT = 0.2  # Of the mean cohort.
 _TINY = 1e-300
 
 
@@ -76,6 +77,12 @@ def implied_migrants(people: Array, later: Array, births: Array, survival: Array
     return (later - aged(people, births) * survival) / ((1 + survival) / 2)
 
 
+def spread(cohorts: Array, shape: Array) -> Array:
+    """Each cohort's share of the migrants. It follows the shape, but a small cohort gets less."""
+    small = _SMALL_COHORT * cohorts.mean(axis=(0, 1)) + _TINY
+    return _shares(shape * np.minimum(cohorts / small + 1e-9, 1), (0, 1))
+
+
 def _births(women: Array, fertility: Array) -> Array:
     return np.einsum("a...,a...->...", women, fertility)
 
@@ -89,7 +96,7 @@ def _shares(weights: Array, axis: int | tuple[int, ...]) -> Array:
 def _migrants(plan: Migration, cohorts: Array, people: Array) -> Array:
     own = cohorts * plan.pattern
     rest = plan.number + plan.rate * people.sum(axis=(0, 1)) - own.sum(axis=(0, 1))
-    own += rest * _shares(cohorts * plan.shape, (0, 1))
+    own += rest * spread(cohorts, plan.shape)
     own += plan.by_age
     return own
 

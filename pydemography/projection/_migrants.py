@@ -11,71 +11,27 @@ from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.projection._age_pattern import own_pattern, pattern_errors, standard_shape
-from pydemography.projection._ages import mean_rates, regrouped, survival_ratios, years_lived
-from pydemography.projection._assumptions import Totals, assumption_of
+from pydemography.projection._ages import regrouped
+from pydemography.projection._assumptions import Totals, assumption_of, held
 from pydemography.projection._base import Base
-from pydemography.projection._components import SEXES, aged
-from pydemography.projection._engine import Migration, implied_migrants
+from pydemography.projection._components import SEXES
+from pydemography.projection._engine import Migration, spread
 from pydemography.projection._inputs import Part, Place, parts_of
-from pydemography.projection._net_rate import Constants, NetRates, forecast_net_rates
+from pydemography.projection._net_rate import (
+    Constants,
+    NetRates,
+    expected_of,
+    forecast_differences,
+    forecast_net_rates,
+    of_regions,
+)
+from pydemography.projection._past_migration import Past, from_tables
 from pydemography.projection._schedule import Schedule, draw_paths, from_data, from_forecast
 
-_PAST_YEARS = 50
-_NEAR_YEARS = 10  # Death rates may stand in for those of years this far away.
-
-
-class Past(NamedTuple):
-    """Past steps' net migrants and cohorts: ages × sexes × regions × steps."""
-
-    years: Array
-    migrants: Array
-    cohorts: Array
-    people: Array  # At the start of each step: regions × steps.
-
-    def summed(self) -> "Past":
-        tables = (x.sum(axis=-2, keepdims=True) for x in self[1:])
-        return Past(self.years, *tables)
-
-    def rates(self, step: int) -> Array:
-        """Per 1,000 a year: steps × regions."""
-        return net_rate(self.migrants.sum(axis=(0, 1)), self.people, step).T
-
-
-def net_rate(migrants: Array, people: Array, step: int) -> Array:
-    return 1000 / step * np.log1p(np.maximum(migrants / np.maximum(people, 1e-300), -0.9))
-
-
-def past_migration(
-    base: Base, mortality: dict[Place, Schedule], fertility: dict[Place, Schedule], boys: float
-) -> Past | None:
-    """What births and deaths leave unexplained of the last steps, if there are any."""
-    starts = base.past_years[-1] - base.step * np.arange(_PAST_YEARS // base.step, 0, -1)
-    whole = base.past_years[np.isfinite(base.past).all(axis=(1, 2, 3))]
-    starts = starts[np.isin(starts, whole) & np.isin(starts + base.step, whole)]
-    if not starts.size:
-        return None
-    years, step = base.first_years(starts), base.step
-    people, later = (
-        np.moveaxis(base.past[base.past_years.searchsorted(x)], 0, -1)
-        for x in (starts, starts + step)
-    )
-    survival, births = np.empty_like(people), np.empty(people.shape[1:])
-    is_known, has_births = np.ones(len(years), bool), np.ones(len(years), bool)
-    for r, region in enumerate(base.regions):
-        for s, sex in enumerate(SEXES):
-            mx, gaps = (one := mortality[region, sex]).past(years, step)
-            lived = years_lived(mx, one.ages, sex, base.ages, step)
-            survival[:, s, r] = survival_ratios(lived, step)
-            is_known &= gaps <= max(_NEAR_YEARS, gaps.min())
-        rates, gaps = (one := fertility[region, "female"]).past(years, step)
-        rates = mean_rates(rates, one.ages, one.widths, base.ages, step)
-        born = step * np.sum(rates * (people[:, 0, r] + later[:, 0, r]) / 2, axis=0)
-        births[:, r], has_births = np.outer([1 - boys, boys], born), has_births & (gaps == 0)
-    migrants, cohorts = implied_migrants(people, later, births, survival), aged(people, births)
-    # Without the year's fertility, the newborn are taken to move half as much as the next cohort.
-    migrants[0] = np.where(has_births, migrants[0], migrants[1] / 2)
-    tables = migrants, cohorts, people.sum(axis=(0, 1))
-    return Past(years[is_known], *(x[..., is_known] for x in tables))
+Tables = dict[tuple[int, int], Schedule]  # By sex and region. A total has the one age 0.
+# An assumed total breaks with the past, so it keeps an own age pattern only if that is very steady.
+_DOUBT_OF_ASSUMED = 10
+_ALL_AGES = np.zeros(1, int), np.full(1, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,19 +65,18 @@ class Migrants:
     centre: Outlook
     about: str
     model: NetRates | None = None
-    tables: dict[tuple[int, int], tuple[Schedule, float]] | None = None  # By sex and region.
+    forecasts: Tables | None = None
     whole: "Migrants | None" = None  # If these are only the moves between its regions.
 
     @property
     def is_random(self) -> bool:
-        drawn = any(one.is_random for one, _ in (self.tables or {}).values())
-        return drawn or self.model is not None or bool(self.whole and self.whole.is_random)
+        return bool(self.forecasts or self.model or (self.whole and self.whole.is_random))
 
     def draw(self, nsim: int, rng: np.random.Generator) -> Outlook:
         outlook, base, pool = self.centre, self.base, self.pool
-        if self.tables:
-            paths = draw_paths([one for one, _ in self.tables.values()], nsim, rng, False)
-            outlook = replace(outlook, by_age=_by_age(self.tables, paths, base, outlook))
+        if self.forecasts:
+            paths = draw_paths(list(self.forecasts.values()), nsim, rng, False)
+            outlook = _as_given(outlook, self.forecasts, paths, base)
         if self.model is not None:
             sizes = pool.pattern_floor + pool.pattern_spread * self.model.scale[:, None]
             error = pattern_errors(base.ages, (1, len(sizes), nsim), rng) * sizes * base.step / 1000
@@ -129,25 +84,44 @@ class Migrants:
         return outlook
 
 
-def migrants_of(given: Any, past: Past | None, base: Base, pool: Constants) -> Migrants:
+class Setting(NamedTuple):
+    """What is known when migration is forecast."""
+
+    base: Base
+    past: Past | None
+    expectancy: Array  # Women's, lately, by region.
+    pool: Constants
+
+    def of_the_whole(self) -> "Setting":
+        base, people = self.base, self.base.people.sum(axis=(0, 1))
+        nation = replace(base, regions=(None,), past=base.past.sum(axis=3, keepdims=True))
+        expectancy = np.average(self.expectancy, weights=people, keepdims=True)
+        return Setting(nation, self.past and self.past.summed(), expectancy, self.pool)
+
+    def expected(self) -> tuple[Array, Array]:
+        """The long-run level and the typical scale. Numbers that may be thousands say no size."""
+        people = self.base.people.sum(axis=(0, 1))
+        people = people if self.base.counts_people else np.full_like(people, 1e7)
+        return expected_of(people, self.expectancy, self.base.step_years[0] - 5, self.pool)
+
+
+def migrants_of(given: Any, setting: Setting) -> Migrants:
     """Migration as ``project`` takes it. What is given for a nation leaves its regions to move."""
-    count = len(base.regions)
+    base, past, _, pool = setting
+    closed = Outlook.closed(base, len(base.regions))
     if isinstance(given, int | float | np.number) and not isinstance(given, bool) and given == 0:
-        return Migrants(base, pool, Outlook.closed(base, count), "none: the population is closed")
+        return Migrants(base, pool, closed, "none: the population is closed")
     parts = None if given is None else parts_of(given, "migration", base)
-    if count == 1 or (parts and all(part.by_region for part in parts.values())):
-        return _of_each(parts, past, base, pool)
-    nation = replace(base, regions=(None,), past=base.past.sum(axis=3, keepdims=True))
-    parts = None if given is None else parts_of(given, "migration", nation)
-    whole = _of_each(parts, past and past.summed(), nation, pool)
+    if len(base.regions) == 1 or (parts and all(part.by_region for part in parts.values())):
+        return _of_each(parts, setting)
+    nation = setting.of_the_whole()
+    whole = _of_each(None if given is None else parts_of(given, "migration", nation.base), nation)
     if past is None:
         about = f"{whole.about}; the regions share it by their size"
-        return Migrants(base, pool, Outlook.closed(base, count), about, whole=whole)
+        return Migrants(base, pool, closed, about, whole=whole)
+    pool = of_regions(pool)
     gaps = past.rates(base.step) - past.summed().rates(base.step)
-    cells = past.years, base.step_years, base.step
-    # A region is likelier to be as changeable as the others than as a typical country.
-    typical = float(np.median(forecast_net_rates(gaps, *cells, pool).scale))
-    model = forecast_net_rates(gaps, *cells, pool, typical)
+    model = forecast_differences(gaps, past.years, base.step_years, base.step, pool)
     centre = replace(_with_pattern(past, base, pool), rate=model.centre[..., None])
     about = f"{whole.about}; each region's difference from it is forecast in the same way"
     return Migrants(base, pool, centre, about, model, whole=whole)
@@ -158,26 +132,12 @@ def _with_pattern(past: Past | None, base: Base, pool: Constants) -> Outlook:
     if past is None:
         return closed
     pattern = own_pattern(past.migrants, past.cohorts, past.years, base.ages, base.step, pool)
-    fading = pool.pattern_weight * np.exp((past.years[-1] - base.step_years) / pool.pattern_years)
+    fading = np.exp((past.years[-1] - base.step_years) / pool.pattern_years)
     return replace(closed, pattern=pattern[..., None], fading=fading)
 
 
-def _modelled(
-    rates: Array, years: Array, centre: Outlook, base: Base, pool: Constants, source: str
-) -> Migrants:
-    model = forecast_net_rates(rates, years, base.step_years, base.step, pool)
-    first, last = model.centre.mean(axis=1)[[0, -1]]
-    about = (
-        f"a net rate that goes from {first:.1f} to {last:.1f} per 1,000 a year, forecast from "
-        f"{source} of {years[0]:g}-{years[-1] + base.step - 1:g}"
-    )
-    return Migrants(base, pool, replace(centre, rate=model.centre[..., None]), about, model)
-
-
-def _of_each(
-    parts: dict[Place, Part] | None, past: Past | None, base: Base, pool: Constants
-) -> Migrants:
-    centre = _with_pattern(past, base, pool)
+def _of_each(parts: dict[Place, Part] | None, setting: Setting) -> Migrants:
+    base, past, _, pool = setting
     if parts is None:
         if past is None:
             raise DataError(
@@ -185,105 +145,92 @@ def _of_each(
                 f"apart, but the population has {describe_runs(base.past_years)}. Give earlier "
                 "years too, or give migration: 0 for none, or net migrants a year."
             )
-        return _modelled(past.rates(base.step), past.years, centre, base, pool, "the populations")
-    found = {
-        (SEXES.index(sex), base.regions.index(region)): (
-            _read(part, base),
-            1 if part.by_sex else 0.5,
-        )
+        return _modelled(past, setting, "the populations")
+    tables = {
+        (SEXES.index(sex), base.regions.index(region)): _schedule(part, base)
         for (region, sex), part in parts.items()
     }
-    if all(_ends_too_soon(one, base) for one, _ in found.values()):
-        return _from_past_data(found, centre, base, pool)
-    tables = {
-        place: (one, share) for place, (one, share) in found.items() if isinstance(one, Schedule)
-    }
-    number, has_total = centre.number.copy(), np.zeros(len(base.regions), bool)
-    for (s, r), (one, share) in found.items():
-        if isinstance(one, Totals) and share == 1:  # One sex's total follows the standard shape.
-            tables[s, r] = _spread(one, base.people[:, s, r], base), 1
-        elif isinstance(one, Totals):
-            number[:, r, 0], has_total[r] = base.step * one.by_step(base), one.values.any()
-    centre = replace(centre, number=number, pattern=centre.pattern * has_total[:, None])
-    if tables:
-        centre = replace(centre, by_age=_by_age(tables, [None] * len(tables), base, centre))
-    first = next(iter(found.values()))[0]
-    about = (
-        first.about if isinstance(first, Schedule) else f"{first.describe()} net migrants a year"
+    end, has_ages = base.step_years[-1] + base.step, all(len(x.ages) > 1 for x in tables.values())
+    if all(x.forecast is None and x.years[-1] + x.period < end for x in tables.values()):
+        given = from_tables(tables, base)
+        return _modelled(
+            given, setting._replace(past=given) if has_ages else setting, "the given migrants"
+        )
+    pool = replace(pool, pattern_doubt=_DOUBT_OF_ASSUMED * pool.pattern_doubt)
+    centre = _as_given(_with_pattern(past, base, pool), tables, [None] * len(tables), base)
+    about = list(dict.fromkeys(one.about for one in tables.values()))
+    words = about[0] if len(about) == 1 else f"given by sex or region, such as {about[0]}"
+    is_random = any(one.is_random for one in tables.values())
+    return Migrants(base, pool, centre, words, forecasts=tables if is_random else None)
+
+
+def _modelled(past: Past, setting: Setting, source: str) -> Migrants:
+    base, by_age, _, pool = setting
+    known = np.count_nonzero(past.years >= base.step_years[0])  # Steps that the data reach into.
+    model = forecast_net_rates(
+        past.rates(base.step),
+        past.years,
+        base.step_years[known:],
+        base.step,
+        pool,
+        *setting.expected(),
     )
-    if len({id(part.value) for part in parts.values()}) > 1 and isinstance(first, Totals):
-        about = "the given net migrants of each region or sex"
-    return Migrants(base, pool, centre, about, tables=tables)
+    first, last = model.centre.mean(axis=1)[[0, -1]]
+    about = (
+        f"a net rate that goes from {first:.1f} to {last:.1f} per 1,000 a year, forecast from "
+        f"{source} of {past.years[0]}-{past.years[-1] + base.step - 1}"
+    )
+    before = (known, 0)
+    model = model._replace(
+        centre=np.pad(model.centre, (before, (0, 0))), root=np.pad(model.root, before)
+    )
+    centre = _with_pattern(by_age, base, pool)
+    number = centre.number.copy()
+    number[:known, :, 0] = past.migrants.sum(axis=(0, 1)).T[len(past.years) - known :]
+    centre = replace(centre, number=number, rate=model.centre[..., None])
+    return Migrants(base, pool, centre, about, model)
 
 
-def _read(part: Part, base: Base) -> Totals | Schedule:
+def _schedule(part: Part, base: Base) -> Schedule:
+    """Net migrants a year."""
     value = part.value
     if isinstance(value, Forecast):
-        return from_forecast(value, part.joint)
-    if isinstance(value, DemogData):
-        if not value.rate:
-            value = value._replace(rate=value.count or value.pop)
-        return from_data(
-            value, value.series[0], f"the given net migrants of {describe_runs(value.years)}"
-        )
-    return assumption_of(value, "migration", base)
+        one = from_forecast(value, part.joint)
+    elif isinstance(value, DemogData):
+        value = value if value.rate else value._replace(rate=value.count or value.pop)
+        words = f"the given net migrants of {describe_runs(value.years)}"
+        one = from_data(value, value.series[0], words)
+        if one.years[0] >= base.step_years[0] and one.years[-1] < base.step_years[-1]:
+            words += ", and then constant"
+            one = held("migration", one.ages, one.widths, one.years, one.values, base, words)
+    elif isinstance(assumed := assumption_of(value, "migration", base), Totals):
+        years, values, period = base.step_years, assumed.by_step(base), base.step
+        if len(assumed.years) > 2 and assumed.years[-1] < base.step_years[0]:  # Past data.
+            years, values, period = *assumed, np.diff(assumed.years).min()
+        words = f"{assumed.describe()} net migrants a year"
+        one = Schedule("migration", *_ALL_AGES, years, period, values[None], words)
+    else:
+        one = assumed
+    return one if part.by_sex else replace(one, share=0.5)
 
 
-def _spread(totals: Totals, people: Array, base: Base) -> Schedule:
-    shares = standard_shape(base.ages, base.step) * (people + 1e-300)
-    table = np.outer(shares / shares.sum(), totals.by_step(base))
-    return Schedule("migration", base.ages, base.age_widths, base.step_years, base.step, table, "")
-
-
-def _ends_too_soon(one: Totals | Schedule, base: Base) -> bool:
-    """Whether it is past data, and not an assumption."""
-    if isinstance(one, Totals):
-        return len(one.years) > 2 and one.years[-1] < base.step_years[0]
-    end = base.step_years[-1] + base.step
-    return one.forecast is None and one.observed > 0 and one.years[-1] + one.period < end
-
-
-def _from_past_data(
-    found: dict[tuple[int, int], Any], centre: Outlook, base: Base, pool: Constants
-) -> Migrants:
-    """Forecast the net rate of the given migrants, and take the age pattern from those by age."""
-    step = base.step
-    years = base.step_years[0] - step * np.arange(_PAST_YEARS // step, 0, -1)
-    migrants = np.zeros((*base.people.shape, len(years)))
-    for (s, r), (one, share) in found.items():
-        if isinstance(one, Totals):
-            period = np.diff(one.years).min()
-            one = Schedule(
-                "migration", np.zeros(1), np.ones(1), one.years, period, one.values[None], ""
-            )
-        values, gaps = one.past(years, step)
-        values = np.where(gaps == 0, values, np.nan) * step * share
-        migrants[:, s, r] = regrouped(values, one.ages, one.widths, base.ages, step)
-    is_known = np.isfinite(migrants).all(axis=(0, 1, 2))
-    if not is_known.any():
-        raise DataError(
-            f"The migration has no complete year in {years[0]:g}-{years[-1]:g} to forecast from, "
-            "and does not reach the end of the projection. Give it as a DataFrame of ages × years "
-            "to hold its last year constant."
-        )
-    years, migrants = years[is_known], migrants[..., is_known]
-    nearest = np.abs(np.subtract.outer(years, base.first_years(base.past_years))).argmin(axis=1)
-    people = np.moveaxis(np.where(np.isnan(base.past), base.people, base.past)[nearest], 0, -1)
-    past = Past(years, migrants, aged(people, people[0]), people.sum(axis=(0, 1)))
-    if not any(isinstance(one, Totals) or len(one.ages) == 1 for one, _ in found.values()):
-        centre = _with_pattern(past, base, pool)
-    return _modelled(past.rates(step), years, centre, base, pool, "the given migrants")
-
-
-def _by_age(
-    tables: dict[tuple[int, int], tuple[Schedule, float]],
-    paths: list[Any],
-    base: Base,
-    like: Outlook,
-) -> Array:
+def _as_given(outlook: Outlook, tables: Tables, paths: list[Any], base: Base) -> Outlook:
+    """Numbers by age are kept. The engine spreads a total, unless it is one sex's."""
     nsim = max(1 if one is None else len(one) for one in paths)
-    by_age = np.zeros((base.steps, len(base.ages), 2, like.number.shape[1], nsim))
-    for ((s, r), (one, share)), drawn in zip(tables.items(), paths, strict=True):
-        numbers = regrouped(one.future(base, drawn), one.ages, one.widths, base.ages, base.step)
-        by_age[:, :, s, r] = base.step * share * numbers.swapaxes(0, 1)
-    return by_age
+    number = np.zeros((base.steps, len(base.regions), nsim))
+    by_age = np.zeros((base.steps, *base.people.shape, nsim))
+    for ((s, r), one), drawn in zip(tables.items(), paths, strict=True):
+        numbers = base.step * one.share * one.future(base, drawn)
+        if len(one.ages) > 1:
+            numbers = regrouped(numbers, one.ages, one.widths, base.ages, base.step)
+            by_age[:, :, s, r] = numbers.swapaxes(0, 1)
+        elif one.share == 1:
+            shares = spread(
+                base.people[:, s, r, None], standard_shape(base.ages, base.step)[:, None]
+            )
+            by_age[:, :, s, r] = numbers[0, :, None] * shares
+        else:
+            number[:, r] += numbers[0]
+    is_spread = number.any(axis=(0, 2))[:, None]
+    by_age = by_age if by_age.any() else Outlook.closed(base, 1).by_age
+    return replace(outlook, by_age=by_age, number=number, pattern=outlook.pattern * is_spread)

@@ -16,8 +16,9 @@ from pydemography.projection._assumptions import Totals, assumption_of
 from pydemography.projection._base import Base, base_of, describe_date
 from pydemography.projection._components import male_share
 from pydemography.projection._inputs import Place, schedules_of
-from pydemography.projection._migrants import Past, migrants_of, past_migration
+from pydemography.projection._migrants import Setting, migrants_of
 from pydemography.projection._net_rate import pooled
+from pydemography.projection._past_migration import past_migration, recent_expectancy
 from pydemography.projection._result import Projection
 from pydemography.projection._run import Plan, Run, Sources, check_size, plan_of, run, run_paths
 from pydemography.projection._schedule import Schedule
@@ -91,13 +92,14 @@ def project(
         births = _checked(schedules_of(fertility, "fertility", base))
         base, boys = _within_mortality(base, deaths), _boys(mfratio, base)
         past = past_migration(base, deaths, births, boys[0])
-        sources = Sources(deaths, births, migrants_of(migration, past, base, pooled()), boys)
+        setting = Setting(base, past, recent_expectancy(base, deaths), pooled())
+        sources = Sources(deaths, births, migrants_of(migration, setting), boys)
         plan = plan_of(sources, base)
         central = run(plan, base)
         _warn_of_unmet(central, base)
         own, notes = {}, {name: words for name, (words, _) in STANDARD.items()}
         for name, change in changes.items():
-            own[name], notes[name] = _variant(change, sources, past, base)
+            own[name], notes[name] = _variant(change, sources, setting)
         paths = (
             run_paths(sources, base, nsim, np.random.default_rng(seed), progress) if nsim else None
         )
@@ -117,12 +119,11 @@ def _checked_variants(variants: Any) -> dict[str, Mapping[str, Any]]:
     return {str(name): change for name, change in variants.items()}
 
 
-def _variant(
-    change: Mapping[str, Any], sources: Sources, past: Past | None, base: Base
-) -> tuple[Plan, str]:
+def _variant(change: Mapping[str, Any], sources: Sources, setting: Setting) -> tuple[Plan, str]:
+    base = setting.base
     for name, given in change.items():
         if name == "migration":
-            sources = sources._replace(migrants=migrants_of(given, past, base, pooled()))
+            sources = sources._replace(migrants=migrants_of(given, setting))
         else:
             changed: Any = {name: _checked(schedules_of(given, name, base, getattr(sources, name)))}
             sources = sources._replace(**changed)

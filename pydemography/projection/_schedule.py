@@ -31,6 +31,7 @@ class Schedule:
     observed: int = 0  # The first columns, which are data.
     forecast: Forecast | None = None  # Of the other columns.
     joint: tuple[Any, Any] | None = None  # What draws it with others, and its key there.
+    share: float = 1  # This sex's part of the migrants.
     earlier: "Schedule | None" = None  # The data behind an assumption.
 
     @property

@@ -36,16 +36,18 @@ _MODEL_FERTILITY = (_MOTHERS - 14.5) ** 2 * (49.5 - _MOTHERS) ** 3.2  # A mean a
 
 def with_total_fertility(totals: Totals, own: Schedule | None, base: Base) -> Schedule:
     """The population's own age pattern, or else a standard one, at the assumed level."""
-    targets = totals.by_step(base)
-    if targets.max() > MOST_CHILDREN:
+    if totals.values.max() > MOST_CHILDREN:
         raise DataError(
             f"A number for fertility is total fertility, in children per woman, such as 1.7; "
-            f"not {targets.max():g}."
+            f"not {totals.values.max():g}."
         )
     ages, widths, rates = _MOTHERS, np.ones(len(_MOTHERS)), _MODEL_FERTILITY[:, None]
     if own is not None:
         ages, widths, rates = own.ages, own.widths, own.future(base)[..., 0]
-    rates = rates * targets / (closed_widths(widths) @ rates)
+    sums = closed_widths(widths) @ rates
+    if not sums.all():
+        raise DataError("The fertility has no births to take an age pattern from. Leave it out.")
+    rates = rates * totals.by_step(base, None if own is None else sums[0]) / sums
     about = f"total fertility of {totals.describe()}, with {_whose(own)} age pattern"
     return Schedule(
         "fertility", ages, widths, base.step_years, base.step, rates, about, earlier=own
@@ -57,7 +59,7 @@ def with_life_expectancy(
 ) -> dict[str, Schedule]:
     """Move the rates of these sexes, as model life tables move, until their mean is as assumed."""
     targets, (least, most) = totals.by_step(base), _LIFE_EXPECTANCIES
-    if targets.min() < least or targets.max() > most:
+    if totals.values.min() < least or totals.values.max() > most:
         raise DataError(
             f"A number for mortality is life expectancy at birth, from {least} to {most} years; "
             f"not {totals.describe()}. Give death rates as a table by age."
@@ -80,7 +82,8 @@ def with_life_expectancy(
 
     known = {sex: x.future(base)[..., 0] for sex, x in own.items() if x is not None}
     if known:
-        start = levels_for(np.mean([expectancy(sex, mx) for sex, mx in known.items()], axis=0))
+        now = np.mean([expectancy(sex, mx) for sex, mx in known.items()], axis=0)
+        start, targets = levels_for(now), totals.by_step(base, now[0])
         gaps = {sex: np.log(np.maximum(mx, 1e-7) / rates(sex, start)) for sex, mx in known.items()}
     levels, schedules = levels_for(targets), {}
     for sex, pattern in own.items():
