@@ -12,9 +12,11 @@ from pydemography.core._arrays import Array
 from pydemography.projection._base import base_of
 from pydemography.projection._inputs import schedules_of
 from pydemography.projection._migrants import Setting, _with_pattern, migrants_of
-from pydemography.projection._net_rate import Constants, NetRates, forecast_net_rates, pooled
+from pydemography.projection._net_rate import Constants, NetRates, forecast_differences, forecast_net_rates, pooled
 from pydemography.projection._past_migration import Past, past_migration, recent_expectancy
 from pydemography.projection._run import Plan, Sources, plan_of, run
+from pydemography.projection._schedule import from_data
+from validation.projection.counties import counties_until
 from validation.projection.countries import BANDS, countries
 
 LAST_YEAR = 2020
@@ -28,6 +30,9 @@ RATE = {
     "scale_per_rate": 0.1, "scale_weight": 10, "scale_memory": 15, "width": 1, "scale_spread": 0.4,
 }  # fmt: skip
 PATTERN = {"pattern_doubt": 1, "pattern_size": 1, "pattern_memory": 10, "pattern_years": 50}
+REGIONS = {"drift": 2, "drift_years": 100, "waves": 1}
+# One country's counties cannot tell these for all others, so they are set with a margin.
+_SET_FOR_REGIONS = {"limit": 2.5, "width": 0.85}
 _PULL = 0.003  # Towards the start, on the log of each constant.
 
 
@@ -130,3 +135,27 @@ def tuned(last_year: int = LAST_YEAR, without: Collection[int] = ()) -> Constant
         )
 
     return search(PATTERN, search(RATE, pooled(), rate_loss), pattern_loss)
+
+
+def tuned_for_regions(pool: Constants, last_year: int = LAST_YEAR) -> Constants:
+    """Add what differs for regions, from Sweden's counties until ``last_year``."""
+    people, deaths, births = counties_until(min(last_year, 2015))
+    base = base_of(people, people["Gotland"].years[-1] + 1)
+    rates = (
+        {(key, sex): from_data(one, sex, "") for key, one in x.items() for sex in one.series}
+        for x in (deaths, births)
+    )
+    past = past_migration(base, *rates, _BOYS)  # type: ignore[call-arg, arg-type]
+    assert past is not None
+    gaps, years = past.rates(1) - past.summed().rates(1), past.years
+
+    def loss(pool: Constants) -> float:
+        total = 0.0
+        for start in range(10, len(years) - 4, 3):
+            later = slice(start, start + 20)
+            model = forecast_differences(gaps[:start], years[:start], years[later], 1, pool)
+            total += interval_loss(model, gaps[later], pool).sum()
+        return total
+
+    found = search(REGIONS, replace(pool, **_SET_FOR_REGIONS), loss)
+    return replace(pool, regions={name: getattr(found, name) for name in REGIONS} | _SET_FOR_REGIONS)
