@@ -119,7 +119,11 @@ def _read(paths: list[str], options: Namespace, **more: Any) -> Any:
 
 def _population(paths: list[str], options: Namespace) -> Any:
     """Populations on a date if the files have them, and otherwise the exposures."""
-    date = {"as_of": None if options.as_of == "person-years" else options.as_of} if options.as_of else {}
+    date = (
+        {"as_of": None if options.as_of == "person-years" else options.as_of}
+        if options.as_of
+        else {}
+    )
     counted = [str(x) for path in paths for x in Path(path).glob("*Population.txt")]
     try:
         return _read(counted or paths, options, type="population", **date)
@@ -130,7 +134,9 @@ def _population(paths: list[str], options: Namespace) -> Any:
             raise refusal from None
 
 
-def _component(name: str, files: list[str], assumed: Any, people: list[str], options: Namespace) -> Any:
+def _component(
+    name: str, files: list[str], assumed: Any, people: list[str], options: Namespace
+) -> Any:
     if files:
         data = _read(files, options, type=name)
     elif name == "migration":

@@ -45,21 +45,34 @@ def sheets_of(
 
     return {
         "About": _about(projection, facts, cautions),
-        "Summary": of_all(lambda x: pd.concat([with_bounds(x, name) for name in indicators_of(x)], axis=1)),
+        "Summary": of_all(
+            lambda x: pd.concat([with_bounds(x, name) for name in indicators_of(x)], axis=1)
+        ),
         "Components": of_all(_components),
         "By age": of_all(lambda x: _by_age(x, "pop"), 2),
-        **{f"By age, {x}": of_all(lambda one, x=x: _by_age(one, x), 2) for x in ("lower", "upper") if projection.nsim},  # type: ignore[misc]
+        **{
+            f"By age, {x}": of_all(lambda one, x=x: _by_age(one, x), 2)
+            for x in ("lower", "upper")
+            if projection.nsim
+        },  # type: ignore[misc]
         "Variants": of_all(lambda x: x.variants().rename_axis("Year")),
-        "Contributions": of_all(lambda x: x.contributions().rename(columns=str.capitalize).rename_axis("Year")),
+        "Contributions": of_all(
+            lambda x: x.contributions().rename(columns=str.capitalize).rename_axis("Year")
+        ),
     }
 
 
-def _about(projection: dm.Projection, facts: Mapping[str, str], cautions: Sequence[str]) -> pd.DataFrame:
+def _about(
+    projection: dm.Projection, facts: Mapping[str, str], cautions: Sequence[str]
+) -> pd.DataFrame:
     base = projection._base
     day = describe_date(0, base.as_of).removesuffix(" 0")
     span = "a year" if base.step == 1 else "five years, labelled by the first"
     rows = [
-        ("Projection", f"{projection.label or 'The population'}, {base.years[0]} to {base.years[-1]}."),
+        (
+            "Projection",
+            f"{projection.label or 'The population'}, {base.years[0]} to {base.years[-1]}.",
+        ),
         *facts.items(),
         *(("Warning", text) for text in cautions),
         *((f"Variant: {name}", f"{text}.") for name, text in projection._variant_notes.items()),
@@ -88,7 +101,9 @@ def _components(projection: dm.Projection) -> pd.DataFrame:
     accounts["Population at the end"] = total[1:]
     levels = [with_bounds(projection, "life_expectancy", sex) for sex in ("female", "male")]
     bounds = [table.iloc[:, 1:] for table in events]
-    return pd.concat([accounts, *bounds, with_bounds(projection, "total_fertility"), *levels], axis=1)
+    return pd.concat(
+        [accounts, *bounds, with_bounds(projection, "total_fertility"), *levels], axis=1
+    )
 
 
 def _by_age(projection: dm.Projection, column: str) -> pd.DataFrame:

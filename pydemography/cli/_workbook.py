@@ -42,7 +42,12 @@ def _write_column(book: Any, sheet: Any, place: int, title: str, column: pd.Seri
         style["text_wrap"] = width == _WIDEST
     longest_word = max(map(len, title.split()), default=0)
     sheet.set_column(place, place, max(width, longest_word + 3, min(len(title) / 2 + 3, 20)))
-    header = {"bold": True, "bottom": 1, "text_wrap": True, "align": "right" if is_number else "left"}
+    header = {
+        "bold": True,
+        "bottom": 1,
+        "text_wrap": True,
+        "align": "right" if is_number else "left",
+    }
     sheet.write_string(0, place, title, book.add_format(header))
     cell = book.add_format(style)
     for row, value in enumerate(column.tolist(), 1):

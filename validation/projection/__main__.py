@@ -50,7 +50,8 @@ def medium(options: Any) -> None:
     errors = hindcast.against_the_medium_variant().abs()
     print(
         f"Given the UN's assumptions, the total of 2050 is within 1% of the UN's in "
-        f"{(errors < 0.01).sum()} of {len(errors)} countries; the median gap is {errors.median():.2%}.\n"
+        f"{(errors < 0.01).sum()} of {len(errors)} countries. "
+        f"The median gap is {errors.median():.2%}.\n"
     )
 
 
@@ -71,7 +72,9 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but tune")
     parser.add_argument("--nsim", type=int, default=400, help="paths of each projection")
     parser.add_argument(
-        "--in-sample", action="store_true", help="use the package's own constants: quicker, no proof"
+        "--in-sample",
+        action="store_true",
+        help="use the package's own constants: quicker, no proof",
     )
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):

@@ -89,7 +89,11 @@ def of_counties(origin: int, nsim: int, in_sample: bool = False) -> pd.DataFrame
                 rows.append(
                     {"region": name, "origin": origin, "horizon": year - origin, "ages": band}
                     | table.loc[year].to_dict()
-                    | {"observed": totals[year] - totals[origin], "plain": pace * (year - origin), "gap": gap}
+                    | {
+                        "observed": totals[year] - totals[origin],
+                        "plain": pace * (year - origin),
+                        "gap": gap,
+                    }
                 )
     return pd.DataFrame(rows)
 
@@ -97,7 +101,9 @@ def of_counties(origin: int, nsim: int, in_sample: bool = False) -> pd.DataFrame
 def scores(rows: pd.DataFrame, by: list[str], others: tuple[str, ...] = ("plain",)) -> pd.DataFrame:
     """Median absolute errors, and the share of 80% intervals that hold the truth, in percent."""
     names = {"mean": "error", "plain": "plain error", "un": "UN's error"}
-    table = pd.DataFrame({names[x]: np.abs(np.expm1(rows[x] - rows.observed)) for x in ("mean", *others)})
+    table = pd.DataFrame(
+        {names[x]: np.abs(np.expm1(rows[x] - rows.observed)) for x in ("mean", *others)}
+    )
     groups = [rows[name] for name in by]
     held = rows.observed.between(rows.lower, rows.upper).groupby(groups, sort=False).mean()
     return (100 * table.groupby(groups, sort=False).median().assign(held=held)).round(1)

@@ -12,7 +12,13 @@ from pydemography.core._arrays import Array
 from pydemography.projection._base import base_of
 from pydemography.projection._inputs import schedules_of
 from pydemography.projection._migrants import Setting, _with_pattern, migrants_of
-from pydemography.projection._net_rate import Constants, NetRates, forecast_differences, forecast_net_rates, pooled
+from pydemography.projection._net_rate import (
+    Constants,
+    NetRates,
+    forecast_differences,
+    forecast_net_rates,
+    pooled,
+)
 from pydemography.projection._past_migration import Past, past_migration, recent_expectancy
 from pydemography.projection._run import Plan, Sources, plan_of, run
 from pydemography.projection._schedule import from_data
@@ -158,4 +164,6 @@ def tuned_for_regions(pool: Constants, last_year: int = LAST_YEAR) -> Constants:
         return total
 
     found = search(REGIONS, replace(pool, **_SET_FOR_REGIONS), loss)
-    return replace(pool, regions={name: getattr(found, name) for name in REGIONS} | _SET_FOR_REGIONS)
+    return replace(
+        pool, regions={name: getattr(found, name) for name in REGIONS} | _SET_FOR_REGIONS
+    )
