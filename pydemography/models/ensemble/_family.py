@@ -9,6 +9,7 @@ from pydemography.core._arrays import Array
 from pydemography.core._checks import normal_quantile
 from pydemography.core.data._cells import closed_widths
 from pydemography.core.forecasts._adding import remembered
+from pydemography.models.ensemble._coherence import KEPT_GAP
 from pydemography.models.ensemble._fit import Ensemble
 from pydemography.models.ensemble._forecast import Course
 from pydemography.models.ensemble._ratios import Ratio
@@ -16,6 +17,7 @@ from pydemography.models.ensemble._spread import observed_log_ratio, sampling_no
 
 # A year without events keeps this share of its rate, so that every path has a log.
 _LEAST_SHARE = 0.01
+_FEWEST_PEOPLE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,37 +30,53 @@ class Family:
     exposure: Array  # Parts × ages, for the noise in future counts.
     freedom: Array
     shares: Array | None = None  # Parts × ages × 1, if the parts add up to the group.
+    other_sex: "Family | None" = None
 
     def course(self, h: int) -> Course:
         return remembered(self, "course", h, lambda: self.group._course(h))
 
     def log_ratio(self, place: int, h: int) -> Array:
         """A part's log ratio to the group after 0, 1, ... ``h`` periods, by age."""
-        own, shares = self._own_ratio(self.ratios[place], h), self.shares
+        own, shares = self._own_ratio(place, h), self.shares
         if shares is None:
             return own
 
         def total() -> Array:
-            pairs = zip(shares, self.ratios, strict=True)
-            return np.log(
-                sum(share.T * np.exp(self._own_ratio(ratio, h)) for share, ratio in pairs)
-            )
+            return np.log(sum(x.T * np.exp(self._own_ratio(n, h)) for n, x in enumerate(shares)))
 
         return own - remembered(self, "total", h, total)
 
-    def _own_ratio(self, ratio: Ratio, h: int) -> Array:
-        log_ratio = ratio.mean(h)
+    def _own_ratio(self, place: int, h: int) -> Array:
+        log_ratio = self.ratios[place].mean(h)
+        if self.other_sex is not None:
+            return log_ratio + self._away_from(self.other_sex, place, h)
         if self.group.data.type != "fertility" or h == 0:
             return log_ratio
         # A city has its births late. It does not have more because the group's come later too.
-        births = remembered(self, "births", h, lambda: self._births(h))
+        births = self._births(h)
         then, now = ((x * np.exp(log_ratio)).sum(1, keepdims=True) for x in (births[:1], births))
         return log_ratio + np.log(then / now)
 
+    def _away_from(self, other: "Family", place: int, h: int) -> Array:
+        """Keep a part's sexes in the group's order, unless its own counts clearly say otherwise."""
+        gap = self._from_jump_off(h) - other._from_jump_off(h)
+        ours, theirs = self.ratios[place], other.ratios[place]
+        lacking = -np.sign(gap) * ((1 - KEPT_GAP) * gap + ours.mean(h) - theirs.mean(h))
+        doubt = 3 * np.sqrt(ours.variance(1) + theirs.variance(1))
+        return np.sign(gap) * np.clip(lacking, 0, doubt) / 2
+
+    def _from_jump_off(self, h: int) -> Array:
+        """The group's log rates after 0, 1, ... ``h`` periods."""
+
+        def log_rates() -> Array:
+            start = np.log(self.group.jump_off.to_numpy() / self.group.data.per)
+            return np.vstack([start, self.course(max(h, 1)).log_rates[:h]])
+
+        return remembered(self, "from jump-off", h, log_rates)
+
     def _births(self, h: int) -> Array:
         """Each age's share of the group's total fertility, after 0, 1, ... ``h`` periods."""
-        rates = np.vstack([self.group.jump_off, np.exp(self.course(h).log_rates)])
-        births = rates * closed_widths(self.group.data.age_widths)
+        births = np.exp(self._from_jump_off(h)) * closed_widths(self.group.data.age_widths)
         return births / births.sum(1, keepdims=True)
 
     def bounds(self, place: int, log_rate: Array, level: float) -> tuple[Array, Array]:
@@ -104,7 +122,9 @@ class Family:
         counts = rng.poisson(rates * exposure).astype(float)
         if group.data.type == "mortality":
             counts[:, -1] = np.maximum(counts[:, -1], 0.5)
-        return _LEAST_SHARE * rates + (1 - _LEAST_SHARE) * counts / exposure
+        # Where nobody is left, no rate will be observed, and the path has the underlying one.
+        noise = np.where(self.exposure[place] < _FEWEST_PEOPLE, 0, 1 - _LEAST_SHARE)[:, None]
+        return (1 - noise) * rates + noise * counts / exposure
 
     def to_group(self, drawn: Iterable[Array], h: int, nsim: int, seed: int, noisy: bool) -> Array:
         """The factor that makes all the parts' paths add up to the group's."""

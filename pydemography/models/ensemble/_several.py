@@ -110,18 +110,21 @@ def parts_of(
     names, trainings = list(found), [one.training for one in found.values()]
     has_couple = trainings[0].data.type == "mortality" and set(_SEXES) <= set(names)
     couples = [(names.index("female"), names.index("male"))] if has_couple else []
-    groups, members, fits = fitter.estimate(trainings, couples), by_series(populations), {}
-    for number, (name, group) in enumerate(zip(names, groups, strict=True)):
+    members, families, fits = by_series(populations), {}, {}
+    for number, group in enumerate(fitter.estimate(trainings, couples)):
+        name, shares = names[number], None
         (_, comparison, ratios), parts = found[name], members[name]
-        sizes = comparison.expected.sum((1, 2))
-        freedom = freedom_of(sizes / sizes.sum())
-        family = Family(group, number, tuple(ratios), comparison.latest, freedom)
         if top_down:
             shares = shares_of(last_exposures(x, name, name_of_key(k)) for k, x in parts.items())
-            steered = replace(group, _long_term=long_terms[next(iter(parts))])
-            family = replace(family, group=steered, shares=shares)
-        for place, (key, data) in enumerate(parts.items()):
-            shocks = np.union1d(group.shock_years, comparison.shocks[place])
+            group = replace(group, _long_term=long_terms[next(iter(parts))])
+        sizes = comparison.expected.sum((1, 2))
+        freedom = freedom_of(sizes / sizes.sum())
+        families[name] = Family(group, number, tuple(ratios), comparison.latest, freedom, shares)
+    for name, family in families.items():
+        if has_couple and name in _SEXES:
+            family = replace(family, other_sex=families["male" if name == "female" else "female"])
+        for place, (key, data) in enumerate(members[name].items()):
+            shocks = np.union1d(family.group.shock_years, found[name].comparison.shocks[place])
             fits[key] = Part(data, shocks, family, place, None if top_down else long_terms[key])
     return {key: fits[key] for key in populations}
 

@@ -209,3 +209,18 @@ def test_a_group_is_drawn_in_one_panel():
         (fitted().plot("ratios"), "Lowest: b"),
     ):
         assert words in [x.get_text() for x in axes.get_legend().get_texts()]
+
+
+def test_noise_does_not_put_a_regions_men_under_its_women():
+    women = NATION.rate["female"]
+    close = NATION._replace(rate={"female": women, "male": 1.06 * women})
+    levels = np.linspace(0.7, 1.4, 8)
+    group = {n: region(0.002, level, n, close) for n, level in enumerate(levels)}
+    forecast = dm.ensemble(dm.Populations(group, by="region"), SEXES).forecast(10)
+    nation = (
+        forecast[0, "male"].model.group.forecast(10),
+        forecast[0, "female"].model.group.forecast(10),
+    )
+    is_above = (nation[0].rate > nation[1].rate).to_numpy()
+    for n in group:
+        assert (forecast[n, "male"].rate > forecast[n, "female"].rate).to_numpy()[is_above].all()
