@@ -6,13 +6,14 @@ from pathlib import Path
 from validation.arguments import parser_with_data, write_report
 from validation.benchmark.joint_surface import joint_surface
 from validation.benchmark.reading import reading
+from validation.benchmark.regions import regions
 from validation.benchmark.scaling import cores, scaling
 from validation.benchmark.startup import startup
 from validation.benchmark.steps import steps
 from validation.case import families
 
 # The joint fit reports the peak memory of the process, so it comes first.
-_PARTS = ("joint", "steps", "startup", "reading", "scaling", "cores")
+_PARTS = ("joint", "steps", "startup", "reading", "scaling", "cores", "regions")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "reading": reading,
         "scaling": scaling,
         "cores": cores,
+        "regions": regions,
     }
     chosen = options.part or (["steps"] if options.family or options.match else _PARTS)
     sections = [parts[name]() for name in _PARTS if name in chosen]

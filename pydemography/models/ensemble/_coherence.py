@@ -26,7 +26,7 @@ from pydemography.models.ensemble._training import Training
 from pydemography.models.ensemble._widths import Errors
 
 _OWN_COURSE = 15.0  # The half-life, in years, of a population's departure from the group's trend.
-KEPT_GAP = 0.25  # The least share of a gap between two populations that lasts.
+_KEPT_GAP = 0.25  # The least share of a gap between two populations that lasts.
 _SHORT_HORIZON = 5
 _MOST_IN_PAIRS = 30  # A correlation for each pair of more populations would cost their square.
 
@@ -80,7 +80,7 @@ def _usual_gap(women: Surface, men: Surface) -> Array:
 
 def _in_order(courses: Array, anchors: Array) -> Array:
     """Populations × years × ages, moved no more than keeps them in the order of their anchors."""
-    order, floor = np.argsort(anchors, axis=0)[:, None], KEPT_GAP * anchors[:, None]
+    order, floor = np.argsort(anchors, axis=0)[:, None], _KEPT_GAP * anchors[:, None]
     ranked = np.take_along_axis(courses - floor, order, 0)
     ranked = (np.maximum.accumulate(ranked) + np.minimum.accumulate(ranked[::-1])[::-1]) / 2
     return np.take_along_axis(ranked, np.argsort(order, axis=0), 0) + floor

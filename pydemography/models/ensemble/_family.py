@@ -9,7 +9,6 @@ from pydemography.core._arrays import Array
 from pydemography.core._checks import normal_quantile
 from pydemography.core.data._cells import closed_widths
 from pydemography.core.forecasts._adding import remembered
-from pydemography.models.ensemble._coherence import KEPT_GAP
 from pydemography.models.ensemble._fit import Ensemble
 from pydemography.models.ensemble._forecast import Course
 from pydemography.models.ensemble._ratios import Ratio
@@ -49,7 +48,7 @@ class Family:
     def _own_ratio(self, place: int, h: int) -> Array:
         log_ratio = self.ratios[place].mean(h)
         if self.other_sex is not None:
-            return log_ratio + self._away_from(self.other_sex, place, h)
+            return log_ratio + self._beside(self.other_sex, place, h)
         if self.group.data.type != "fertility" or h == 0:
             return log_ratio
         # A city has its births late. It does not have more because the group's come later too.
@@ -57,13 +56,13 @@ class Family:
         then, now = ((x * np.exp(log_ratio)).sum(1, keepdims=True) for x in (births[:1], births))
         return log_ratio + np.log(then / now)
 
-    def _away_from(self, other: "Family", place: int, h: int) -> Array:
-        """Keep a part's sexes in the group's order, unless its own counts clearly say otherwise."""
+    def _beside(self, other: "Family", place: int, h: int) -> Array:
+        """Keep the gap between a part's sexes near the group's, unless its counts say otherwise."""
         gap = self._from_jump_off(h) - other._from_jump_off(h)
         ours, theirs = self.ratios[place], other.ratios[place]
-        lacking = -np.sign(gap) * ((1 - KEPT_GAP) * gap + ours.mean(h) - theirs.mean(h))
+        own, most = ours.mean(h) - theirs.mean(h), np.abs(gap) / 2
         doubt = 3 * np.sqrt(ours.variance(1) + theirs.variance(1))
-        return np.sign(gap) * np.clip(lacking, 0, doubt) / 2
+        return np.clip(np.clip(own, -most, most) - own, -doubt, doubt) / 2
 
     def _from_jump_off(self, h: int) -> Array:
         """The group's log rates after 0, 1, ... ``h`` periods."""
