@@ -38,8 +38,11 @@ from .evaluation._diebold_mariano import dm_test as dm_test
 from .evaluation._error import error as error
 from .gp.km._model import km as km
 from .io._any import read as read
+from .io._inspect import Inspection as Inspection
+from .io._inspect import inspect as inspect
 from .io._samples import sample_fertility as sample_fertility
 from .io._samples import sample_mortality as sample_mortality
+from .io.databases._demogdata import read_demogdata as read_demogdata
 from .io.databases._hfd import read_hfd as read_hfd
 from .io.databases._hmd import read_hmd as read_hmd
 from .io.download._read import hfd_asfr as hfd_asfr
@@ -50,7 +53,7 @@ from .io.rformat._read import read_rds as read_rds
 from .io.rformat._read import write_rds as write_rds
 from .io.saved._file import load as load
 from .io.saved._file import save as save
-from .io.tables._demogdata import read_demogdata as read_demogdata
+from .io.tables._layout import Layout as Layout
 from .io.tables._read import read_table as read_table
 from .life._combine import combine_demogdata as combine_demogdata
 from .life._combine import sex_ratio as sex_ratio

@@ -2,12 +2,15 @@
 
 import argparse
 import ast
+import json
 import re
 import shlex
 
 DATES = ("start", "middle", "end")
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-_WHERE = re.compile(rf"where=(\{{(?:{_TEXT}: {_TEXT}(?:, )?)+\}})")
+_FLAT = rf"(?:{_TEXT}|[^{{}}'\"])"
+_MAPPING = re.compile(rf"\b(where|(?:pop_)?layout)=(\{{(?:{_FLAT}|\{{{_FLAT}*\}})+\}})")
+_NAMED = re.compile(rf"\b(by|holds|sheet|country|as_of)=({_TEXT})")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +28,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         type=_choice,
         action="append",
         metavar="COLUMN=LABEL",
-        help="pick by any column, as in geo=UK; repeat it for more columns or labels",
+        help="pick by any column, as in geo=UK or year=1990..2019; repeat it for more",
     )
     add("--by", action="append", metavar="COLUMN", help="read each region, country or cause apart")
     add("--country", help="its code or name, where the files hold several; or an object in an .rda")
@@ -41,6 +44,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add("--as-of", choices=(*DATES, "person-years"), help="when in the year people were counted")
     add("--sheet", help="the name of the sheet, where several hold tables")
+    for name, whose in (("--layout", "the table's"), ("--pop-layout", "--pop's")):
+        text = f"a saved file, or one line, of {whose} layout, as in year=2020; repeat it for more"
+        add(name, action="append", metavar="FILE|NAME=VALUE", help=text)
     add("--projections", action="store_true", help="keep years that are projected or incomplete")
 
 
@@ -61,23 +67,35 @@ def _choice(text: str) -> tuple[str, str]:
 
 def with_reading_options(advice: str) -> str:
     """Restate a reader's advice, which names Python arguments, in these options."""
-    advice = _WHERE.sub(_where_options, advice)
-    advice = re.sub(r"where=\{'year': \[\.\.\.\]\}", "--where year=...", advice)
-    advice = re.sub(r"\bholds='([\w,]+)'", r"--holds \1", advice)
-    advice = re.sub(r"\bby=('[^']+')", lambda x: f"--by {shlex.quote(x[1][1:-1])}", advice)
+    advice = re.sub(r"where=\{'year': range\((\d+), (\d+)\)\}", _year_option, advice)
+    advice = _NAMED.sub(lambda x: _option(x[1], x[2][1:-1]), _MAPPING.sub(_pair_options, advice))
     advice = advice.replace("open_age=True", "--open-age yes").replace(
         "open_age=False", "--open-age no"
     )
-    advice = re.sub(r"\bas_of='(\w+)'", r"--as-of \1", advice).replace(
-        "None for person-", "person-"
-    )
-    advice = re.sub(r"\b(where|holds|pop|by)=(?!\S\w)", r"--\1", advice)
+    advice = re.sub(r"(?<!--layout )\b(where|holds|pop|by)=(?!\S\w)", r"--\1", advice)
+    advice = advice.replace("None for person-years", "person-years")
     return advice.replace("projections=True", "--projections").replace("as pop.", "as --pop.")
 
 
-def _where_options(found: re.Match[str]) -> str:
+def _option(name: str, value: str) -> str:
+    return f"--{name.replace('_', '-')} {shlex.quote(value)}"
+
+
+def _year_option(found: re.Match[str]) -> str:
+    return f"--where year={found[1]}..{int(found[2]) - 1}"
+
+
+def _pair_options(found: re.Match[str]) -> str:
     try:
-        choices = ast.literal_eval(found[1]).items()
-    except (SyntaxError, ValueError):  # A label that only looks like advice.
+        pairs = ast.literal_eval(found[2]).items()
+    except (SyntaxError, ValueError, AttributeError):  # A label that only looks like advice.
         return found[0]
-    return " ".join(f"--where {shlex.quote(f'{name}={label}')}" for name, label in choices)
+    if found[1] == "where":
+        pairs = [
+            (name, x) for name, some in pairs for x in (some if type(some) is list else [some])
+        ]
+    texts = (
+        f"{name}={x if isinstance(x, str) else json.dumps(x, ensure_ascii=False)}"
+        for name, x in pairs
+    )
+    return " ".join(_option(found[1], text) for text in texts)

@@ -43,17 +43,19 @@ def _cut(data: DemogData, options: Namespace) -> DemogData:
 
 def read_whole(options: Namespace) -> Any:
     """``DemogData``, or with ``--by`` ``Populations``."""
-    where: dict[str, list[str]] = {}
+    pop, pop_layout = (getattr(options, name, None) for name in ("pop", "pop_layout"))
+    return read_any(options.path, pop, pop_layout, **reading_options(options))
+
+
+def reading_options(options: Namespace) -> dict[str, Any]:
+    where: dict[str, Any] = {}
     for column, label in getattr(options, "where", None) or []:
         where.setdefault(column, []).append(label)
-    names = ("type", "holds", "per", "country", "sheet", "by", "open_age")
+    names = ("type", "holds", "per", "country", "sheet", "by", "open_age", "layout")
     given: dict[str, Any] = {name: getattr(options, name, None) for name in names}
     if as_of := getattr(options, "as_of", None):
         given["as_of"] = None if as_of == "person-years" else as_of
-    projections = getattr(options, "projections", False)
-    return read_any(
-        options.path, getattr(options, "pop", None), where=where, projections=projections, **given
-    )
+    return given | {"where": where or None, "projections": getattr(options, "projections", False)}
 
 
 def steps(data: DemogData, years_ahead: int) -> int:

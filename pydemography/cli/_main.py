@@ -137,7 +137,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_model(annuity)
     add_contract(annuity)
     _add_out(annuity, "a .csv file")
-    add_reading(command("inspect", "say what a file is understood to hold, and how it is read"))
+    inspect = command("inspect", "show a file's layout, its first rows and what it holds")
+    add_reading(inspect)
+    inspect.add_argument("--save-layout", type=Path, metavar="FILE", help="for --layout to take")
     command("doctor", "say what the bridge to R finds, and what is missing")
     return parser
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 from pydemography.core._errors import OptionError, ReadError, warn
 from pydemography.core.data._cells import INFER
@@ -18,10 +18,11 @@ from pydemography.io.files._frames import as_frame
 from pydemography.io.files._grid import R_MAGIC
 from pydemography.io.files._source import PathLike, Source, existing_path, file_source, members
 from pydemography.io.saved._file import is_saved_work
-from pydemography.io.tables import _cells
-from pydemography.io.tables._request import Request, parsed_by, parsed_holds, parsed_where
-from pydemography.io.tables._sources import data_of, for_people, populations_of, tables_in
-from pydemography.io.tables._table import Table
+from pydemography.io.tables._layout import Layout
+from pydemography.io.tables._request import Request, for_people, request_of
+from pydemography.io.tables._sources import data_of, notes_of_inference, populations_of, tables_in
+from pydemography.io.tables._table import Table, tables_from
+from pydemography.io.tables.labels import _cells
 
 _TABLE_NAME = re.compile(
     r"(?!.*(?:meta.?data|read.?me)).*\.(?:csv|tsv|txt|xlsx?|ods|px|json)(?:\.gz)?", re.I
@@ -44,6 +45,8 @@ def read(
     by: str | Sequence[str] | None = None,
     open_age: bool | float | None = None,
     as_of: str | None = INFER,
+    layout: Layout | Mapping[str, Any] | PathLike | None = None,
+    pop_layout: Layout | Mapping[str, Any] | PathLike | None = None,
 ) -> Any:
     """Read deaths, births, populations, rates or life tables by age and year, as downloaded.
 
@@ -84,6 +87,9 @@ def read(
     as_of : {"start", "middle", "end", None}, optional
         The date in each year on which the file's populations were counted, or ``None`` for
         person-years.
+    layout, pop_layout : Layout, mapping or path, optional
+        Where the file, or ``pop``, has its headings, ages, years, sexes and values. State only
+        what is not recognised; ``inspect`` shows what is.
 
     Returns
     -------
@@ -97,21 +103,16 @@ def read(
     >>> dm.read(table).rate["total"][2020].round(3).tolist()
     [0.222, 0.5]
     """
-    options: dict[str, Any] = {
-        "type": type,
-        "holds": holds,
-        "where": where,
-        "per": per,
-        "series": series,
-    }
-    options |= {"country": country, "sheet": sheet, "projections": projections, "by": by}
-    data = read_any(path, pop, "read", **options, open_age=open_age, as_of=as_of)
+    said: dict[str, Any] = {"type": type, "holds": holds, "per": per, "open_age": open_age}
+    picks: dict[str, Any] = {"where": where, "series": series, "country": country, "sheet": sheet}
+    request = request_of("read", layout, as_of, projections=projections, by=by, **said, **picks)
+    return finished(read_as_asked(path, pop, pop_layout, request), series)
+
+
+def finished(data: Any, series: str | None) -> Any:
+    """The series that was asked for, with death rates per person."""
     if isinstance(data, Populations):
-        return Populations({key: _per_person(x, series) for key, x in data.items()}, data.by)
-    return _per_person(data, series)
-
-
-def _per_person(data: DemogData, series: str | None) -> DemogData:
+        return Populations({key: finished(x, series) for key, x in data.items()}, data.by)
     if series is not None:
         data = data.select(series=series)
     if data.type != "mortality" or data.per == 1:
@@ -122,19 +123,19 @@ def _per_person(data: DemogData, series: str | None) -> DemogData:
     return data._replace(rate=rates, serate=errors, per=1, account=account)
 
 
-def read_any(
-    path: Any, pop: Any = None, caller: Literal["read", "command"] = "command", **options: Any
-) -> Any:
-    """``read``, but that rates keep their unit; and, for a command, that some doubts only warn."""
-    holds = parsed_holds(options.pop("holds", None), options.pop("as_of", INFER))
-    where, by = parsed_where(options.pop("where", None)), parsed_by(options.pop("by", None))
-    request = Request(caller, where=where, by=by, **holds, **options)
+def read_any(path: Any, pop: Any = None, pop_layout: Any = None, **options: Any) -> Any:
+    """``read`` for a command: rates keep their unit, and some doubts only warn."""
+    return read_as_asked(path, pop, pop_layout, request_of("command", **options))
+
+
+def read_as_asked(path: Any, pop: Any, pop_layout: Any, request: Request) -> Any:
+    by = request.by
     if pop is not None and request.holds is not None and request.holds.field == "pop":
         request = replace(request, holds=None)
     paths = list(path) if isinstance(path, list | tuple) else [path]
     if paths and _is_path(paths[0]) and (files := un_folder(paths, request)):
         paths, pop = files[0], (files[1] or None) if pop is None else pop
-    if pop is not None and _are_databases([*paths, pop], request):
+    if pop is not None and not pop_layout and _are_databases([*paths, pop], request):
         paths, pop = [*paths, pop], None
     found = _found(paths, request)
     if isinstance(found, Populations) and pop is None:
@@ -144,7 +145,7 @@ def read_any(
         return Populations({data.label: data}, by) if by else data
     tables, people = _as_tables(found, request), []
     if pop is not None:
-        second = for_people(request)
+        second = for_people(request, pop_layout)
         given = list(pop) if isinstance(pop, list | tuple) else [pop]
         people = _as_tables(_found(given, second), second)
     return (populations_of if by else data_of)(tables, people, request)
@@ -157,7 +158,9 @@ def _as_stated(data: DemogData, request: Request) -> DemogData:
     stated: dict[str, Any] = {} if request.open_age is None else {"open_age": request.open_age}
     if request.people and request.people.day:
         stated["as_of"] = _cells.AS_OF[request.people.day]
-    account = [x for x in data.account if not any(f"give {name}=" in x for name in stated)]
+    names = ("as_of" if name == "as_of" else "age_widths" for name in stated)
+    outdated = [note for name in names for note in notes_of_inference(data, name)]
+    account = [sentence for sentence in data.account if sentence not in outdated]
     return data._replace(**stated, account=account) if stated else data
 
 
@@ -170,9 +173,10 @@ def _is_path(given: object) -> bool:
 
 
 def _has_table_options(request: Request) -> bool:
-    has_holds = request.holds is not None and not request.is_pop
+    has_holds = request.holds is not None and not request.is_pop and request.type != "population"
     has_day = request.people and request.people.day != _cells.START
-    return bool(has_holds or has_day or request.where or request.per or request.sheet is not None)
+    picks = request.where or request.per or request.sheet is not None
+    return bool(has_holds or has_day or picks or request.layout != Layout())
 
 
 def _are_databases(paths: list[Any], request: Request) -> bool:
@@ -199,7 +203,7 @@ def _found(paths: list[Any], request: Request) -> _Found:
             files = []
         if files:
             return join_files(files, request.country, _database_type(request))
-    tables = [x for path in paths for x in _as_tables(_found_in_one(path, request), request)]
+    tables = tables_from(lambda x: _as_tables(_found_in_one(x, request), request), paths)
     if len({table.label for table in tables} - {""}) > 1 and not request.by:
         warn(f"The files seem to be of different countries: {', '.join(x.label for x in tables)}.")
     return tables
@@ -223,8 +227,8 @@ def _found_in_one(given: Any, request: Request) -> _Found:
         return tables_in(tables[0], request)
     if _has_table_options(request):
         raise OptionError(
-            f"per, sheet, holds and where are for one table, but {file} has several files. HMD and "
-            "HFD files need none of them."
+            f"per, sheet, holds, where and layout are for one table, but {file} has several "
+            "files. HMD and HFD files need none of them."
         )
     return _of_database([file], request)
 
@@ -251,6 +255,6 @@ def _of_r(source: Source, request: Request) -> _Found:
         path = os.path.join(os.path.dirname(source.name), label or source.parts[-1])
         country = None if request.country == label else request.country
         return tables_in(found, replace(request, sheet=None, country=country), path)
-    if request.where or (request.holds and not request.is_pop):
+    if request.where or (request.holds and not request.is_pop and request.type != "population"):
         raise OptionError(f"holds and where are for tables, but {source.name} holds R's own data.")
     return found

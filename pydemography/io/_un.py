@@ -11,14 +11,14 @@ import pandas as pd
 from pydemography.core._errors import ReadError
 from pydemography.io.files._grid import read_grid
 from pydemography.io.files._source import existing_path, file_source
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import span_of
-from pydemography.io.tables._meanings import Meaning
-from pydemography.io.tables._numbers import read_numbers
 from pydemography.io.tables._request import Request
-from pydemography.io.tables._sheet import sheet_below
 from pydemography.io.tables._sources import tables_in
 from pydemography.io.tables._table import Table
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._ages import span_of
+from pydemography.io.tables.labels._meanings import Meaning
+from pydemography.io.tables.sheets._numbers import read_numbers
+from pydemography.io.tables.sheets._sheet import sheet_below
 
 # For each type, the files of its numbers and of their populations.
 _FILES = {

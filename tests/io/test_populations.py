@@ -125,3 +125,15 @@ def test_a_life_table_gives_back_the_probability_of_the_first_five_years():
     data = dm.read(pd.DataFrame({"age": ["0-4", "5-9", "10-14", "15-19"], "year": 2020, "qx": qx}))
     with pytest.warns(dm.PlausibilityWarning):
         assert dm.lifetable(data).qx[2020].tolist()[:3] == pytest.approx(qx[:3])
+
+
+@pytest.mark.parametrize(
+    "cells", [{}, {"open_age": True}, {"as_of": "end"}, {"period": 3}, {"age_widths": [1, 1, 5]}]
+)
+def test_a_table_that_we_write_has_the_same_cells(cells, tmp_path):
+    data = dm.sample_mortality().select(ages=range(60, 63), years=[2000, 2001])._replace(**cells)
+    data.to_frame().to_csv(tmp_path / "a.csv", index=False)
+    again = dm.read(tmp_path / "a.csv")
+    assert (again.period, again.as_of) == (data.period, data.as_of)
+    assert again.age_widths.tolist() == data.age_widths.tolist()
+    assert len(data.to_frame().columns) == 6 + len(cells)

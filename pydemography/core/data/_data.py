@@ -227,6 +227,9 @@ class DemogData(Plottable):
     def to_frame(self) -> pd.DataFrame:
         """A tidy table: ``series``, ``year``, ``age``, and ``rate``, ``pop`` and the like.
 
+        Where a reader would infer other cells than the data have, the table says so in a column
+        ``age_width``, ``period_years`` or ``as_of``.
+
         Examples
         --------
         >>> dm.sample_mortality().to_frame().columns.tolist()[:5]
@@ -239,7 +242,18 @@ class DemogData(Plottable):
             columns = {field: arrays.get(name, absent) for field, arrays in held.items()}
             parts.append(tidy_frame(self.ages, self.years, **columns))
             parts[-1].insert(0, "series", name)
-        return pd.concat(parts, ignore_index=True)
+        return pd.concat(parts, ignore_index=True).assign(**self._cells_not_inferred())
+
+    def _cells_not_inferred(self) -> dict[str, Any]:
+        tables = self.rate.arrays.values(), self.pop.arrays.values()
+        inferred = settle_cells(self.type, self.ages, self.years, *tables, as_of=INFER)[0]
+        widths = pd.Series(self.age_widths, self.ages)
+        columns = {
+            "age_widths": ("age_width", lambda table: table["age"].map(widths)),
+            "period": ("period_years", self.period),
+            "as_of": ("as_of", self.as_of or "person-years"),
+        }
+        return dict(x for name, x in columns.items() if np.any(inferred[name] != getattr(self, name)))
 
     def to_xarray(self) -> "xr.Dataset":
         """A dataset of ``rate``, ``pop`` and the like, each series × age × year. Needs xarray.

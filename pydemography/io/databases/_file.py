@@ -6,24 +6,25 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError, warn
+from pydemography.io.databases._pivot import Pivot
 from pydemography.io.files._grid import R_MAGIC, SPACES, Grid, read_grid
 from pydemography.io.files._source import Source
 from pydemography.io.files._workbook import WORKBOOK_MAGIC
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import are_childbearing
-from pydemography.io.tables._headings import COUNTRY_HEADINGS, SERIES_HEADINGS
-from pydemography.io.tables._meanings import plain_meaning
-from pydemography.io.tables._numbers import read_numbers
-from pydemography.io.tables._pivot import Pivot, refuse_cohorts
-from pydemography.io.tables._quantities import named, titled
-from pydemography.io.tables._sheet import Sheet, long_header, sheet_below
-from pydemography.io.tables._surface import Surface
-from pydemography.io.tables._titles import (
+from pydemography.io.tables.assembly._surface import Surface
+from pydemography.io.tables.cube._tidy import refuse_cohorts
+from pydemography.io.tables.evidence._surroundings import named, titled
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._ages import are_childbearing
+from pydemography.io.tables.labels._headings import COUNTRY_HEADINGS, SERIES_HEADINGS
+from pydemography.io.tables.labels._meanings import plain_meaning
+from pydemography.io.tables.labels._titles import (
     BY_COHORT,
     is_by_cohort,
     life_table_series,
     read_title,
 )
+from pydemography.io.tables.sheets._numbers import read_numbers
+from pydemography.io.tables.sheets._sheet import Sheet, long_header, sheet_below
 
 SEXES = ("female", "male", "total")
 FERTILITY_KINDS = ("fertility rates", "births", "female exposures")

@@ -8,11 +8,15 @@ from pydemography.core._errors import ReadError, warn
 from pydemography.core.data._data import DemogData
 from pydemography.io.databases._file import FERTILITY_KINDS, Block, Profile, read_block, whole_sheet
 from pydemography.io.databases._search import code_of, countries_in, find_files
-from pydemography.io.tables import _cells
-from pydemography.io.tables._exposure import counted_on, person_years, person_years_sentence
-from pydemography.io.tables._headings import COUNTRY_HEADINGS
 from pydemography.io.tables._request import Account
-from pydemography.io.tables._surface import describe_years, joined
+from pydemography.io.tables.assembly._exposure import (
+    counted_on,
+    person_years,
+    person_years_sentence,
+)
+from pydemography.io.tables.assembly._surface import describe_years, joined
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._headings import COUNTRY_HEADINGS
 
 _RATE_KINDS = ("death rates", "life table", "fertility rates")
 _FIELDS = dict.fromkeys(_RATE_KINDS, "rate") | {"deaths": "count", "births": "count"}

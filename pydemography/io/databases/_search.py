@@ -9,8 +9,8 @@ from pydemography.core._errors import OptionError, ReadError, warn
 from pydemography.io.databases._file import FERTILITY_KINDS, OtherLayoutError, Profile, profile
 from pydemography.io.files._grid import WebPageError
 from pydemography.io.files._source import Source, existing_path, file_source, members
-from pydemography.io.tables import _cells
-from pydemography.io.tables._sheet import country_error
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.sheets._sheet import country_error
 
 _TABLE_FILE = re.compile(r"[^.]*|.*\.(?:txt|csv|tsv|dat|prn|xlsx)(?:\.(?:gz|bz2|xz))?", re.I)
 _NEEDED_NAME = re.compile(

@@ -12,8 +12,8 @@ from pydemography.io.databases._join import join_files
 from pydemography.io.download._fetch import Fetcher
 from pydemography.io.files._grid import read_grid
 from pydemography.io.files._source import PathLike, Source
-from pydemography.io.tables._numbers import read_numbers
-from pydemography.io.tables._sheet import long_header, sheet_below
+from pydemography.io.tables.sheets._numbers import read_numbers
+from pydemography.io.tables.sheets._sheet import long_header, sheet_below
 
 
 def hmd_mx(

@@ -4,7 +4,7 @@ import codecs
 import csv
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -77,7 +77,7 @@ def read_grid(source: Source, *, head: bool = False) -> Grid:
         grids = read_grids(source)
         found = grids if len(grids) == 1 else list(filter(_has_numbers, grids)) or grids
         if len(found) > 1:
-            raise sheets_error(source.name, (grid.sheet for grid in grids))
+            raise sheets_error(source.name, [grid.sheet for grid in grids])
         return found[0]
     if b"\0" in content:  # UTF-16 and UTF-32 take more room.
         size *= 4
@@ -98,14 +98,15 @@ def read_grids(
     content = source.read()
     if content.startswith(WORKBOOK_MAGIC):
         return _workbook_grids(source.name, content, sheet)
-    if sheet is not None:
-        raise OptionError(f"sheet is for Excel workbooks, but {source.name} is not one.")
     if len(content) > _LARGE:  # Before the text doubles the memory.
         marks = max(count_of(mark, content) for mark in ",;\t")
         check_shape(source.name, count_of("\n", content), marks)
     text = decode(source.name, content, encoding)
-    if cube := unfolded(source.name, text, check_shape):
-        return [grid_of_columns(source.name, cube.header, cube.columns, cube.titles)]
+    if cubes := unfolded(source.name, text, check_shape):
+        titles = _wanted(source.name, list(cubes), sheet)
+        return [replace(grid_of_columns(source.name, *cubes[x]), sheet=x) for x in titles]
+    if sheet is not None:
+        raise OptionError(f"sheet is for Excel workbooks, but {source.name} is not one.")
     if not (text.isascii() and len(text) == len(content) and b"\r" not in content):
         content = b""  # Else the bytes are the text, and need not be made again.
     return [text_grid(source.name, text, as_text, content)]
@@ -173,12 +174,16 @@ def _decoded(name: str, content: bytes, encoding: str | None) -> str:
         return text
     if b"\0" in content:
         return "\0"  # Binary: not worth repairing.
+    if page := re.search(
+        r'(?im)^CODEPAGE *= *"(iso-8859-(?:\d|1[0345])|windows-125[0-8])"', text[:2000]
+    ):
+        return content.decode(page[1], errors="replace")  # As PC-Axis states it.
     if "年齢".encode("cp932") in content[:_HEAD_BYTES]:  # "Age", as Japan's offices save it.
         return content.decode("cp932", errors="replace")
     if re.search("[^\0-\x7f]{2}[\udc80-\udcff]", text):
         warn(
             f"{name} is not Unicode, and its words do not look like Windows-1252, as which it is "
-            "read. If names are garbled, save it as UTF-8 or use read_table(encoding=...)."
+            "read. If names are garbled, save it as UTF-8 or state its encoding=, in a layout."
         )
     return _STRAY_BYTES.sub(
         lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", errors="replace"), text
@@ -328,19 +333,19 @@ def _split_single_column(grid: Grid) -> Grid:
     return Grid(grid.name, rows, delimiter)
 
 
+def _wanted(name: str, sheets: list[str], wanted: str | int | None) -> list[str]:
+    titles = [x for x in sheets if wanted is None or x.casefold() == str(wanted).casefold()]
+    titles = titles or [title for place, title in enumerate(sheets) if place == wanted]
+    if wanted is not None and not titles:
+        raise sheets_error(name, sheets)
+    return titles
+
+
 def _workbook_grids(name: str, content: bytes, wanted: str | int | None) -> list[Grid]:
     sheets = read_sheets(name, content, wanted)
-    titles = list(sheets)
-    if wanted is not None:
-        titles = [title for title in sheets if title.casefold() == str(wanted).casefold()]
-        titles = titles or [title for place, title in enumerate(sheets) if place == wanted]
-        if not titles:
-            raise sheets_error(name, sheets)
-    grids = []
-    for title in titles:
-        grid = _sheet_grid(name, sheets.pop(title))
-        if grid.tail or any(map(any, grid.rows)):
-            grids.append(replace(grid, sheet=title))
+    titles = _wanted(name, list(sheets), wanted)
+    grids = [replace(_sheet_grid(name, sheets.pop(title)), sheet=title) for title in titles]
+    grids = [grid for grid in grids if grid.tail or any(map(any, grid.rows))]
     if not grids:
         raise ReadError(f"{name} is empty. Download or save it again.")
     return grids
@@ -367,9 +372,9 @@ def _sheet_grid(name: str, rows: list[list[Any]]) -> Grid:
     return Grid(name, texts(rows[:FIRST_LINES]), TYPED, tail=tail, closing=closing)
 
 
-def sheets_error(name: str, titles: Iterable[str]) -> ReadError:
-    listed = ", ".join(map(repr, titles))
-    return ReadError(f"{name} has the sheets {listed:.600}. Choose one with sheet=...")
+def sheets_error(name: str, titles: Collection[str], likely: str = "") -> ReadError:
+    listed, one = ", ".join(map(repr, titles)), likely or next(iter(titles), "")
+    return ReadError(f"{name} has the sheets {listed:.600}. Choose one, as in sheet={one!r}.")
 
 
 def _has_numbers(grid: Grid) -> bool:

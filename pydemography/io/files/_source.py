@@ -54,7 +54,7 @@ class Source:
                     content = _read_up_to(unpack(stream) if unpack else stream, limit)
         except DAMAGE as error:
             raise _damaged(self.name, error) from None
-        except (OSError, RuntimeError, UnicodeError, OverflowError) as error:  # Of zip members too.
+        except (OSError, RuntimeError, ValueError, OverflowError) as error:  # Of zip members too.
             raise ReadError(f"{self.name} cannot be read: {error}.") from None
         check_size(self.name, len(content))
         return content

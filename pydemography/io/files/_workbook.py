@@ -78,7 +78,9 @@ def _check_archive(name: str, content: bytes, is_for_one: bool) -> None:
                     rows, cells = rows + more_rows, cells + more_cells
                     if rows > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS:
                         raise _too_large(name)
-        except (*DAMAGE, OSError, RuntimeError, UnicodeError, OverflowError) as error:
+        except ReadError:
+            raise
+        except (*DAMAGE, OSError, RuntimeError, ValueError, OverflowError) as error:
             raise ReadError(f"{name} is a damaged workbook ({error}). Save it again.") from None
 
 

@@ -1,277 +1,151 @@
-"""Find the header of a table, long or wide, of one row or several, by what lies beneath it."""
+"""``Layout``: where a table has its headings, ages, years, sexes and values."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from itertools import pairwise
-from typing import NamedTuple
+import ast
+import contextlib
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
 
-from pydemography.core._errors import OptionError, ReadError
-from pydemography.io.files._grid import SPACES, Grid
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import is_age_in_words, is_no_age, span_of
-from pydemography.io.tables._headings import role_of, words_of
-from pydemography.io.tables._meanings import Meaning, meaning_of
-from pydemography.io.tables._sheet import (
-    HEADER_WITHIN,
-    Sheet,
-    header_with,
-    holds_data,
-    is_datum,
-    listed,
-    long_header,
-    sheet_below,
-)
-from pydemography.io.tables._titles import BY_COHORT
+from pydemography.core._errors import OptionError
+from pydemography.io.files._grid import decode
+from pydemography.io.files._source import PathLike, file_source
+from pydemography.io.files._write import atomic_path
 
-_AGE = ("age", "age?")
-_WIDEST = 400  # Cells of a row that are looked at.
-_MOST_TIERS = 12
-_Rows = list[tuple[int, list[str]]]
+SHEET, TITLE, FILE_NAME, NO_YEAR, SECTIONS = "sheet", "title", "file name", "none", "sections"
+SEXES = ("female", "male", "total")
+OPTIONS = ("sheet", "holds", "per", "where", "decimal", "encoding")  # Also arguments of a reader.
+_LISTS = {"headings": int, "skip": int | str, "measure": str, "values": str, "add_up": str}
+_KINDS = {"age": str, "year": str | int, "sex": str, "replace": Mapping, "sheet": str | int}
 
 
-class NoTableError(ReadError):
-    """A file or a sheet has no table by age."""
+@dataclass(frozen=True, repr=False)
+class Layout:
+    """Where a table has its headings, ages, years, sexes and values.
+
+    ``read`` takes one as ``layout=``, or a mapping of these fields, or the path of a saved one.
+    What it states always wins, and the rest is recognised. ``inspect`` gives that of a file.
+    A column is named by its heading, or as ``"column B"``. Lines count from 1.
+
+    Parameters
+    ----------
+    headings : list of int
+        The lines that hold headings. An empty list says that there are none.
+    skip : list
+        Lines to leave out, as ``12`` or ``"lines 12-40"``; or a label, which leaves out the rows
+        and columns that have it.
+    age, year, sex : str
+        A column, or a line of headings, as ``"line 3"``. ``"sections"`` is the rows that head
+        blocks of the table. ``year`` may also be a year, ``"title"``, ``"sheet"``,
+        ``"file name"`` or ``"none"``; and ``sex`` ``"female"``, ``"male"`` or ``"total"``.
+    measure : list of str
+        The columns whose cells say what each row holds.
+    values : list of str, or mapping
+        The columns of numbers. ``"columns C-H"`` and ``"columns C-"`` are runs of them. A mapping
+        also says what each holds: ``{"column B": "male deaths"}``.
+    add_up : list of str
+        The columns of labels over which counts are summed, such as months.
+    replace : mapping
+        New text for cells, as ``{"01-Apr": "1-4"}``; or for those of one column, as
+        ``{"sex": {"1": "male"}}``.
+    sheet, holds, per, where, decimal, encoding
+        As the arguments of ``read`` and ``read_table``, which overrule them.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"umri": [70, 71], "vifo": [12, 15]})
+    >>> layout = dm.Layout(age="umri", year=2020, values={"vifo": "female deaths"})
+    >>> dm.read(table, layout=layout).count["female"][2020].tolist()
+    [12.0, 15.0]
+    """
+
+    sheet: str | int | None = None
+    headings: Sequence[int] | None = None
+    skip: Sequence[int | str] | None = None
+    age: str | None = None
+    year: str | int | None = None
+    sex: str | None = None
+    measure: Sequence[str] | None = None
+    values: Sequence[str] | Mapping[str, str] | None = None
+    add_up: Sequence[str] | None = None
+    replace: Mapping[str, Any] | None = None
+    holds: str | None = None
+    per: float | None = None
+    where: Mapping[str, Any] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self._given().items():
+            kind, parts = _LISTS.get(name) or _KINDS.get(name, object), [value]
+            if name == "values" and isinstance(value, Mapping):
+                parts = [*value, *value.values()]
+            elif name in _LISTS:
+                is_many = isinstance(value, Iterable) and not isinstance(value, str)
+                parts = vars(self)[name] = list(value) if is_many else parts
+            if not all(isinstance(x, kind) for x in parts) or (name == "values" and not parts):  # type: ignore[arg-type]
+                raise OptionError(f"The layout's {name} cannot be {value!r:.80}. See dm.Layout.")
+
+    def _given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def __str__(self) -> str:
+        """A line for each field, as in a saved file."""
+        return "".join(f"{name} = {value!r}\n" for name, value in self._given().items())
+
+    def __repr__(self) -> str:
+        return f"Layout({', '.join(f'{name}={x!r}' for name, x in self._given().items())})"
+
+    def save(self, path: PathLike) -> None:
+        """Write a text file of lines such as ``age = 'column A'``, for ``layout=`` to take.
+
+        Examples
+        --------
+        >>> dm.Layout(year=2020).save("office.layout")  # doctest: +SKIP
+        """
+        with atomic_path(path) as temporary:
+            temporary.write_text(str(self), encoding="utf-8")
 
 
-class Layout(NamedTuple):
-    sheet: Sheet
-    across: str | None  # "year" or "age", if the headings are those.
+def as_layout(given: Any) -> Layout:
+    """From a mapping, a path, or lines of ``name = value``. In a list, the later ones win."""
+    stated: dict[str, Any] = {}
+    for part in given if isinstance(given, list) else [] if given is None else [given]:
+        if isinstance(part, Layout | Mapping):
+            stated |= part._given() if isinstance(part, Layout) else part
+        elif isinstance(part, str) and "=" in part and not os.path.exists(part):
+            stated |= _parsed(part)
+        else:
+            source = file_source(part)
+            stated |= _parsed(decode(source.name, source.read()))
+    names = [field.name for field in fields(Layout)]
+    if unknown := [name for name in stated if name not in names]:
+        raise OptionError(f"A layout has no {unknown[0]!r:.60}. It has {', '.join(names)}.")
+    return Layout(**stated)
 
 
-def renamed(grid: Grid, columns: Mapping[str, str]) -> Grid:
-    """Give the header, which is the row that has all these headings, new names."""
-    if not isinstance(columns, Mapping):
-        raise OptionError("columns maps your headings to ours, such as {'Jahr': 'year'}.")
-    names = {_cells.key(str(old)): str(new) for old, new in columns.items()}
-    row = long_header(grid, [{name} for name in names])
-    if row is None:
-        raise ReadError(f"No line of {grid.name} has all the headings {list(columns)}.")
-    header = [names.get(_cells.key(cell), cell) for cell in grid.rows[row]]
-    return replace(grid, rows=[header if cells == grid.rows[row] else cells for cells in grid.rows])
+def _parsed(text: str) -> dict[str, Any]:
+    stated = {}
+    for line in re.findall(r"(?m)^\s*([^#\s].*)", text):
+        name, _, value = map(str.strip, line.partition("="))
+        stated[name] = value
+        if not re.fullmatch(r"\d+-\d+", value):  # Text needs no quotation marks.
+            with contextlib.suppress(SyntaxError, ValueError, TypeError, RecursionError):
+                stated[name] = ast.literal_eval(value[:10_000])
+    return stated
 
 
-def find_table(grid: Grid) -> Layout:
-    rows = [(i, row[:_WIDEST]) for i, row in enumerate(grid.rows[: 2 * HEADER_WITHIN]) if any(row)]
-    across, anchor = None, header_with(grid, role_of, [["year"], _AGE])
-    if anchor is None or not _heads_ages(rows, anchor):
-        for role, find in (("year", _years_across), ("age", _ages_across)):
-            if (found := find(rows, grid.delimiter)) is not None:
-                across, anchor = role, found
-                break
-    if anchor is None and grid.delimiter != SPACES:
-        anchor = _above_ages(rows)
-        anchor = _above_years(rows) if anchor is None else anchor
-    if anchor is None:
-        anchor = _headed_age(rows) if grid.delimiter == SPACES else None
-    if anchor is None:
-        raise _no_table(grid, rows)
-    tiers = [anchor] if grid.delimiter == SPACES else _tiers(rows, anchor, across)
-    return Layout(sheet_below(grid, anchor, tiers), across)
+def stating(**fields: Any) -> str:
+    """The argument that states these fields, for the advice of an error."""
+    return f"layout={fields!r}"
 
 
-def _heads_ages(rows: _Rows, anchor: int) -> bool:
-    """A heading of ages may also stand over a row of them, and a title may read like headings."""
-    at = next(count for count, (index, _) in enumerate(rows) if index == anchor)
-    places = [place for place, cell in enumerate(rows[at][1]) if role_of(cell) in _AGE]
-    for _, row in rows[at + 1 : at + _MOST_TIERS]:
-        if len(_run_of(row, is_age_in_words)) > 2 or len(_run_of(row, _cells.period_of)) > 2:
-            return holds_data(row)
-        if holds_data(row) or any(_is_age(row[place]) for place in places if place < len(row)):
-            break
-    return True
+def letters_of(place: int) -> str:
+    """A column's name in a spreadsheet: A for 0, AA for 26."""
+    return (letters_of(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
 
 
-def _above_years(rows: _Rows) -> int | None:
-    """The header of a long table in a language whose word for age is not known."""
-    for (index, row), (_, below) in pairwise(rows[:HEADER_WITHIN]):
-        if len(row) == len(below) > 2 and all(row) and not any(map(is_datum, row)):
-            is_known = any(role_of(cell) in (*_AGE, "cohort", "year") for cell in row)
-            if holds_data(below) and not is_known:
-                return index
-    return None
-
-
-def _is_age(cell: str) -> bool:
-    span = span_of(cell)
-    return span is not None and not 130 < span.start < math.inf
-
-
-def _has_year(cell: str) -> bool:
-    return bool(cell and _cells.split_year(cell)[0])
-
-
-def _run_of(row: list[str], is_label: Callable[[str], object]) -> list[int]:
-    """The places of the labels of one kind, if they are most of the row from the first on."""
-    places = [place for place, cell in enumerate(row) if is_label(cell)]
-    return places if places and 2 * len(places) >= sum(map(bool, row[places[0] :])) else []
-
-
-def _stub(row: list[str], first: int, header: list[str], roles: tuple[str, ...]) -> list[str]:
-    """The cells of a row that may be labels: before the values, or under such a heading."""
-    headed = [role_of(heading) for heading in header] + [None] * len(row)
-    if first == 1 and headed[0] in (*_AGE, "year"):  # The corner may name either axis.
-        headed[0] = roles[0]
-    return [
-        cell
-        for place, cell in enumerate(row)
-        if headed[place] in roles or (place < first and (row is header or headed[place] is None))
-    ]
-
-
-def _years_across(rows: _Rows, delimiter: str) -> int | None:
-    """The row with the most years, of those above the first row with an age."""
-    best: tuple[int, int] | None = None
-    of_ages: set[int] = set()
-    for count, (index, row) in enumerate(rows[:HEADER_WITHIN]):
-        below = [cells for _, cells in rows[count + 1 :]]
-        if below and len(below[0]) == len(row) + 1 and _cells.year_of(row[0]):  # R's write.table.
-            row = ["", *row]
-        places = _run_of(row, _has_year)
-        if any(is_no_age(cell) for place, cell in enumerate(row) if place in of_ages):
-            continue  # A total, which may look like a year.
-        if sum(map(bool, row)) > 1:
-            of_ages |= {place for place, cell in enumerate(row) if role_of(cell) == "age"}
-        stub = _stub(row, places[0], row, _AGE) if places else row[:4]
-        if any(map(_is_age, stub)) and sum(map(is_datum, row[:20])) > 1:
-            if best is not None:
-                break
-            continue
-        if not places or any(_cells.is_total(cell) for cell in stub if best is not None):
-            continue
-        is_named = any(role_of(cell) in _AGE for cell in stub)
-        if delimiter == SPACES:  # Each word of a title is a cell.
-            words = [cell for cell in stub if cell and not role_of(cell)]
-            if len(words) > 1 and (len(places) == 1 or not is_named):
-                continue
-            below, is_named = below[:1], False
-        labels = (cell for cells in below for cell in _stub(cells, places[0], row, _AGE))
-        if (is_named or any(map(_is_age, labels))) and (best is None or len(places) >= best[0]):
-            best = len(places), index
-    return best and best[1]
-
-
-def _ages_across(rows: _Rows, delimiter: str) -> int | None:
-    for count, (index, row) in enumerate(rows[:HEADER_WITHIN]):
-        if len(_run_of(row, _cells.period_of)) > 2:  # A header of years, with no ages below.
-            return None
-        places = _run_of(row, _is_age)
-        stub = _stub(row, places[0], row, ("year",)) if places else []
-        if not stub or any(map(_cells.period_of, stub)):
-            if len(places) > 1:  # A row of data.
-                return None
-            continue
-        words = [cell for cell in stub if cell and not role_of(cell)]
-        is_named = any(role_of(cell) == "year" for cell in stub)
-        if len(words) > 1 and (len(places) == 1 or (delimiter == SPACES and not is_named)):
-            continue
-        below = rows[count + 1 : count + (2 if delimiter == SPACES else _MOST_TIERS)]
-        labels = (cell for _, cells in below for cell in _stub(cells, places[0], row, ("year",)))
-        if any(map(_cells.period_of, labels)):
-            return index
-    return None
-
-
-def _headed_age(rows: _Rows) -> int | None:
-    """The first row with a heading of ages that has an age, and a number, soon beneath it."""
-    for count, (index, row) in enumerate(rows[:HEADER_WITHIN]):
-        places = [place for place, cell in enumerate(row) if role_of(cell) in _AGE]
-        is_header = sum(map(bool, row)) > 1 or (len(row) > 2 and role_of(row[0]) == "age")
-        if places and is_header and not {"by", "and"} & set(row) and not holds_data(row):
-            for _, cells in rows[count + 1 : count + _MOST_TIERS]:
-                ages = [cells[place] for place in places if place < len(cells)]
-                if any(_is_age(x) or is_no_age(x) for x in ages) and _has_values(cells):
-                    return index
-    return None
-
-
-def _has_values(row: list[str]) -> bool:
-    return any(map(_cells.is_value, row[1:]))
-
-
-def _above_ages(rows: _Rows) -> int | None:
-    """The header of a table whose ages have a heading, or else are in words."""
-    if (found := _headed_age(rows)) is not None:
-        return found
-    for count, (_, row) in enumerate(rows):
-        if any(map(is_age_in_words, row)) and _has_values(row):
-            above = (
-                i for i, cells in rows[:count][::-1] if any(cells[1:]) and not _has_values(cells)
-            )
-            return next(above, None)
-    return None
-
-
-def _tiers(rows: _Rows, anchor: int, across: str | None) -> list[int]:
-    """The rows of the header: those of words below it, and those above that it needs."""
-    at = next(count for count, (index, _) in enumerate(rows) if index == anchor)
-    header, last = rows[at][1], at
-    is_label = {"year": _has_year, "age": _is_age}.get(str(across))
-    start = next((place for place, cell in enumerate(header) if is_label and is_label(cell)), 1)
-    for count in range(at + 1, min(at + _MOST_TIERS, len(rows))):
-        row = rows[count][1]
-        # In a row of units, a dash stands for none.
-        has_data = any(is_datum(x) or _cells.is_total(x) for x in row if x != _cells.NIL)
-        has_data = has_data and any(map(is_datum, row))
-        if has_data or row == header or row[0].startswith("#"):
-            break
-        if any(row[start:]) or any(role_of(cell) in _AGE for cell in row):
-            last = count
-    body = [row for _, row in rows[last + 1 : last + 40]]
-    width = max(len(row) for _, row in rows[at : last + 1])
-    valued = [
-        place
-        for place in range(start, width)
-        if any(place < len(row) and _cells.is_value(row[place]) for row in body)
-    ]
-    for first in range(at, max(at - _MOST_TIERS, -1), -1):
-        tiers = filled_across([row for _, row in rows[first : last + 1]], width, start)
-        stacks = [tuple(tier[place] for tier in tiers) for place in valued]
-        stacks = [stack for stack in stacks if not any(map(_names_an_axis, stack))]
-        if len(set(stacks)) == len(stacks):
-            return [index for index, _ in rows[first : last + 1]]
-    return [index for index, _ in rows[at : last + 1]]
-
-
-def _names_an_axis(heading: str) -> bool:
-    if role_of(heading) == "age?":  # Unlike "Survivors at age x".
-        return not (meaning_of(heading) or Meaning()).field
-    return role_of(heading) in ("age", "year")
-
-
-def filled_across(tiers: list[list[str]], width: int, start: int) -> list[list[str]]:
-    """A heading stands for the empty cells to its right, up to the next heading above it."""
-    filled = [(row + [""] * width)[:width] for row in tiers]
-    is_new = [False] * width
-    for row in filled[:-1]:
-        for place in range(start + 1, width):
-            if row[place]:
-                is_new[place] |= row[place] != row[place - 1]
-            elif not is_new[place]:
-                row[place] = row[place - 1]
-    return filled
-
-
-def _no_table(grid: Grid, rows: _Rows) -> ReadError:
-    """Say what the file is instead."""
-    start = f"it starts {' '.join(filter(None, rows[0][1])) if rows else ''!r:.100}"
-    for _, row in rows[:HEADER_WITHIN]:
-        roles = set(map(role_of, row))
-        years = _run_of(row, _cells.period_of)
-        # A corner such as "Age / cohort" names both axes.
-        has_age = not roles.isdisjoint(_AGE) or (years and "age" in words_of(row[0]))
-        if "cohort" in roles and has_age and len(row) > 1:
-            return ReadError(f"{grid.name} {BY_COHORT}")
-        if sum(map(bool, row)) > 1 and ("year" in roles or len(years) > 1):
-            named = [cell for cell in row if cell and not _cells.period_of(cell)]
-            return NoTableError(
-                f"{grid.name} is by year but not by age: {start}, and its headings are "
-                f"{listed(named + ['years'] * bool(years), 12)}. Download the table by age, or "
-                "head "
-                "its column, or a named index, of ages 'age'."
-            )
-    return NoTableError(
-        f"{grid.name} has no header with ages and years; {start}. A long table needs the headings "
-        "age and year (read_table's columns= renames yours). A wide one needs a column, or a named "
-        "index, of ages and a heading for each year, or the reverse."
-    )
+def place_of_letters(letters: str) -> int:
+    return sum(26**power * (ord(x) - 64) for power, x in enumerate(letters.upper()[::-1])) - 1

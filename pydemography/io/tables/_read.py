@@ -1,14 +1,15 @@
 """Read a person's own table: CSV, Excel or a DataFrame, long or wide."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from pydemography.core.data._cells import INFER
 from pydemography.core.data._data import DemogData
 from pydemography.io.files._source import PathLike
-from pydemography.io.tables._request import Request, parsed_holds
-from pydemography.io.tables._sources import data_of, for_people, tables_in
+from pydemography.io.tables._request import for_people, request_of
+from pydemography.io.tables._sources import data_of, tables_in
 
 
 def read_table(
@@ -28,6 +29,8 @@ def read_table(
     encoding: str | None = None,
     open_age: bool | float | None = None,
     as_of: str | None = INFER,
+    layout: Any = None,
+    pop_layout: Any = None,
 ) -> DemogData:
     """Read rates, or counts and exposures, from a CSV file, an Excel sheet or a DataFrame.
 
@@ -65,7 +68,7 @@ def read_table(
         Needed only where numbers such as ``1,234`` leave it open.
     encoding : str, optional
         Needed only for text that is not Unicode or Windows-1252.
-    open_age, as_of : optional
+    open_age, as_of, layout, pop_layout : optional
         As in ``read``.
 
     Returns
@@ -79,22 +82,12 @@ def read_table(
     >>> dm.read_table(table, type="mortality").rate["total"][2020].tolist()
     [0.005, 0.008]
     """
-    holds = "population" if values is None and type == "population" else values
-    request = Request(
-        "read_table",
-        type,
-        **parsed_holds(holds, as_of, "values"),
-        open_age=open_age,
-        per=per,
-        series=series,
-        country=country,
-        sheet=sheet,
-        columns=columns,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    options = {"type": type, "holds": values, "per": per, "series": series, "country": country}
+    texts = {"sheet": sheet, "columns": columns, "decimal": decimal, "encoding": encoding}
+    request = request_of("read_table", layout, as_of, open_age=open_age, **options, **texts)
     tables, people = tables_in(path, request), []
     if pop is not None or pop_sheet is not None:
-        people = tables_in(path if pop is None else pop, for_people(request, pop_sheet))
+        second = for_people(request, pop_layout, pop_sheet)
+        people = tables_in(path if pop is None else pop, second)
     data = data_of(tables, people, request)
     return data if label is None else data._replace(label=label)

@@ -1,5 +1,6 @@
 """What a caller asks of a reader, and the account that the reader gives of what it understood."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -12,12 +13,12 @@ from pydemography.core._errors import OptionError, warn
 from pydemography.core.data._cells import INFER, checked_date
 from pydemography.core.data._data import DEFAULT_LAMBDA
 from pydemography.io.files._columns import cell_text
-from pydemography.io.tables import _cells
-from pydemography.io.tables._meanings import Meaning, plain_meaning
+from pydemography.io.tables._layout import OPTIONS, Layout, as_layout
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._meanings import Meaning, plain_meaning
 
 _DAYS = {"populationjan1": _cells.START, "populationdec31": _cells.END}
-HOLDS = ("deaths", "mx", "qx", "births", "asfr", "exposure", "population")
-HOLDS += ("population_jan1", "population_dec31")  # type: ignore[assignment]
+_HOLDS = "deaths, mx, qx, births, asfr, exposure, population, population_jan1, population_dec31"
 _MOST_WARNINGS = 8
 Key = tuple[tuple[str, str], ...]  # Of one population: each name in ``by``, with its label.
 
@@ -57,8 +58,8 @@ class Account:
 class Request:
     """The options of a reader.
 
-    ``read`` refuses where a file leaves a doubt. The command line warns and goes on, and
-    ``read_table`` has a stated default.
+    ``read`` refuses where a file leaves a doubt. For some doubts the command line warns and goes
+    on, and ``read_table`` has a stated default.
     """
 
     caller: Literal["read", "command", "read_table"]
@@ -76,11 +77,13 @@ class Request:
     columns: Mapping[str, str] | None = None
     decimal: str | None = None
     encoding: str | None = None
+    layout: Layout = field(default_factory=Layout)
     is_pop: bool = False  # Whether this is the second file, of exposures.
     account: Account = field(default_factory=Account)
     used: set[str] = field(default_factory=set)  # The keys of where that some file has.
     offered: dict[str, None] = field(default_factory=dict)  # The keys that there are.
     parts: dict[Key, Account] = field(default_factory=dict)
+    readings: list[Any] = field(default_factory=list)  # Of each grid, for ``inspect``.
 
     def __post_init__(self) -> None:
         if self.type is not None:
@@ -111,11 +114,31 @@ class Request:
         return f"dm.read and {argument}" if self.caller == "read_table" else argument
 
 
-def parsed_holds(holds: object, as_of: Any = INFER, name: str = "holds") -> dict[str, Any]:
-    """``holds`` and ``people`` of a request, from ``"deaths"`` or ``"deaths,population_dec31"``."""
+def request_of(caller: Any, layout: Any = None, as_of: Any = INFER, **options: Any) -> Request:
+    """From a reader's arguments. Those that are not given may be in the layout."""
+    layout = as_layout(layout)
+    options |= {name: getattr(layout, name) for name in OPTIONS if options.get(name) is None}
+    holds = options.pop("holds") or ("population" if options.get("type") == "population" else None)
+    options |= _parsed_holds(holds, "values" if caller == "read_table" else "holds")
     if not (isinstance(as_of, str) and as_of == INFER):
         day = next(day for day, date in _cells.AS_OF.items() if date == checked_date(as_of))
-        return parsed_holds(holds, name=name) | {"people": Meaning("pop", day=day)}
+        options["people"] = Meaning("pop", day=day)
+    options |= {"where": _parsed_where(options["where"]), "by": _parsed_by(options.get("by"))}
+    return Request(caller, layout=layout, **options)
+
+
+def for_people(request: Request, layout: Any = None, sheet: str | int | None = None) -> Request:
+    """The request for a second file, of exposures."""
+    own = request_of(request.caller, layout, sheet=sheet)
+    people, where = request.people or own.people, {**request.where, **own.where}
+    texts = {name: getattr(own, name) or getattr(request, name) for name in ("decimal", "encoding")}
+    unset: dict[str, Any] = dict.fromkeys(("type", "series", "per")) | texts
+    second = replace(request, layout=own.layout, sheet=own.sheet, where=where, is_pop=True, **unset)
+    return replace(second, holds=people or Meaning("pop"), people=people)
+
+
+def _parsed_holds(holds: object, name: str) -> dict[str, Any]:
+    """``holds`` and ``people`` of a request, from ``"deaths"`` or ``"deaths,population_dec31"``."""
     if holds is None:
         return {}
     meanings = [_held(part) for part in holds.split(",")] if isinstance(holds, str) else [None]
@@ -123,7 +146,7 @@ def parsed_holds(holds: object, as_of: Any = INFER, name: str = "holds") -> dict
     people = [meaning for meaning in known if meaning.field == "pop"]
     if len(known) < len(meanings) or len(people) > 1 or len(known) > len(people) + 1:
         raise OptionError(
-            f"{name} must be one of {', '.join(HOLDS)}, or two such as "
+            f"{name} must be one of {_HOLDS}, or two such as "
             f"'deaths,population_dec31'; not {holds!r:.80}."
         )
     main = next((meaning for meaning in known if meaning not in people), known[0])
@@ -139,14 +162,14 @@ def _held(word: str) -> Meaning | None:
     return meaning if meaning and meaning.field in ("rate", "qx", "count", "pop") else None
 
 
-def parsed_by(by: Any) -> tuple[str, ...]:
+def _parsed_by(by: Any) -> tuple[str, ...]:
     names = () if by is None else tuple(by) if isinstance(by, list | tuple) else (by,)
     if not all(isinstance(name, str) and name for name in names) or len(set(names)) < len(names):
         raise OptionError(f"by is a column, or a list of them, such as 'region'; not {by!r:.80}.")
     return names
 
 
-def parsed_where(where: object) -> dict[str, list[str]]:
+def _parsed_where(where: object) -> dict[str, list[str]]:
     if where is None:
         return {}
     if not isinstance(where, Mapping):
@@ -154,5 +177,11 @@ def parsed_where(where: object) -> dict[str, list[str]]:
     found = {}
     for name, wanted in where.items():
         is_many = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
-        found[str(name)] = [cell_text(value) for value in (wanted if is_many else [wanted])]
+        found[str(name)] = [x for y in (wanted if is_many else [wanted]) for x in _labels(y)]
     return found
+
+
+def _labels(wanted: object) -> list[str]:
+    """``2010..2015`` is a range, for the command line."""
+    run = re.fullmatch(r"(\d{1,4})\.\.(\d{1,4})", text := cell_text(wanted))
+    return list(map(str, range(int(run[1]), int(run[2]) + 1))) if run else [text]

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._errors import ReadError, warn
+from pydemography.core.data._cells import INFER, cells_of, settle_cells
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Populations, name_of_key
 from pydemography.io.files._frames import as_frame, frame_grid
 from pydemography.io.files._grid import read_grids
 from pydemography.io.files._source import Source, file_source
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import Span
-from pydemography.io.tables._assemble import assembled
-from pydemography.io.tables._cube import Cube
-from pydemography.io.tables._meanings import Meaning
 from pydemography.io.tables._request import Key, Request
-from pydemography.io.tables._sheet import listed
 from pydemography.io.tables._table import Table, combined_tables, tables_of
+from pydemography.io.tables.assembly._assemble import assembled
+from pydemography.io.tables.cube._cube import Cube
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._ages import Span
+from pydemography.io.tables.labels._meanings import Meaning
+from pydemography.io.tables.sheets._sheet import listed
 
 
 def tables_in(given: Any, request: Request, name: str = "") -> list[Table]:
@@ -28,24 +29,22 @@ def tables_in(given: Any, request: Request, name: str = "") -> list[Table]:
     if isinstance(given, DemogData):
         return [_of_data(given, request)]
     if isinstance(given, Populations):
-        keys = [
-            tuple(zip(request.by, map(str, x if isinstance(x, tuple) else [x]), strict=False))
-            for x in given
-        ]
+        labels = (map(str, key if isinstance(key, tuple) else [key]) for key in given)
+        keys = [tuple(zip(request.by, parts, strict=False)) for parts in labels]
         pairs = zip(keys, given.values(), strict=True)
         return [replace(_of_data(data, request.of_part(key)), key=key) for key, data in pairs]
     if (frame := as_frame(given)) is not None:
-        return tables_of([frame_grid(frame, name or "The table")], name, request)
-    source = given if isinstance(given, Source) else file_source(given)
-    grids = read_grids(source, request.sheet, request.encoding, request.decimal is not None)
-    path = os.path.join(source.folder, *source.parts) if " in " in source.name else source.name
-    return tables_of(grids, path, request)
-
-
-def for_people(request: Request, sheet: str | int | None = None) -> Request:
-    """The request for a second file, of exposures."""
-    holds = request.people or Meaning("pop")
-    return replace(request, holds=holds, sheet=sheet, is_pop=True, type=None, series=None, per=None)
+        grids, path = [frame_grid(frame, name or "The table")], name
+    else:
+        source = given if isinstance(given, Source) else file_source(given)
+        grids = read_grids(source, request.sheet, request.encoding, request.decimal is not None)
+        path = os.path.join(source.folder, *source.parts) if " in " in source.name else source.name
+    try:
+        return tables_of(grids, path, request)
+    except ReadError as error:
+        if request.is_pop:  # The advice is for the argument of the second file.
+            error.args = (str(error).replace(" layout={", " pop_layout={"),)
+        raise
 
 
 def populations_of(
@@ -56,11 +55,11 @@ def populations_of(
     groups: dict[Key, list[Table]] = {}
     exposed: dict[Key, list[Table]] = {}
     for table in tables:
-        (groups if len(table.key) == len(request.by) else exposed).setdefault(table.key, []).append(
-            table
-        )
+        into = groups if len(table.key) == len(request.by) else exposed
+        into.setdefault(table.key, []).append(table)
+    by_code = {table.code: table.key for table in tables if table.code and len(table.key) == 1}
     for table in people:
-        exposed.setdefault(table.key, []).append(table)
+        exposed.setdefault(by_code.get(table.code, table.key), []).append(table)
     if not groups or (not people and any(x.has_events for some in exposed.values() for x in some)):
         raise ReadError(f"Not every table has {listed(request.by)}. Read them one at a time.")
     shared, members, lacking = {name for key in exposed for name, _ in key}, {}, []
@@ -87,7 +86,8 @@ def populations_of(
 
 
 def _check_names(table: Table, request: Request) -> None:
-    if unused := [name for name in (*request.where, *request.by) if name not in request.used]:
+    asked = *request.where, *request.by, *(request.layout.add_up or ())
+    if unused := [name for name in asked if name not in request.used]:
         raise ReadError(
             f"{table.cube.name} has no labels called {listed(unused)}. where= and by= can pick by "
             f"{listed(request.offered)}."
@@ -108,13 +108,20 @@ def data_of(tables: Sequence[Table], people: Sequence[Table], request: Request) 
     return assembled(combined_tables(tables), combined_tables(people) if people else None, request)
 
 
+def notes_of_inference(data: DemogData, name: str) -> list[str]:
+    """What the account would say if the data had to infer one fact of their cells."""
+    cells = cells_of(data) | {name: INFER if name == "as_of" else None}
+    tables = data.rate.arrays.values(), data.pop.arrays.values()
+    return settle_cells(data.type, data.ages, data.years, *tables, **cells)[1]
+
+
 def _of_data(data: DemogData, request: Request) -> Table:
     days = {date: day for day, date in _cells.AS_OF.items()}
     # A date that was only inferred is no ground for averaging two years.
-    is_inferred = any("give as_of=" in sentence for sentence in data.account)
-    day = (request.people and request.people.day) or days[None if is_inferred else data.as_of]
+    inferred = set(notes_of_inference(data, "as_of")) & set(data.account)
+    day = (request.people and request.people.day) or days[None if inferred else data.as_of]
     for sentence in data.account:
-        if "give as_of=" not in sentence:
+        if sentence not in inferred:
             request.account.add(sentence)
     meanings = {"pop": Meaning("pop", day=day)}
     if not request.is_pop:

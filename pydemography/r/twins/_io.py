@@ -15,10 +15,10 @@ from pydemography.io.databases._search import find_files, is_file_name
 from pydemography.io.files._grid import SPACES, decode, text_grid
 from pydemography.io.files._source import PathLike, file_source
 from pydemography.io.rformat._layout import data_from_r
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import age_of
-from pydemography.io.tables._headings import COUNTRY_HEADINGS
-from pydemography.io.tables._sheet import long_header, sheet_below
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._ages import age_of
+from pydemography.io.tables.labels._headings import COUNTRY_HEADINGS
+from pydemography.io.tables.sheets._sheet import long_header, sheet_below
 from pydemography.r._run import invoke, run
 from pydemography.r._twin import twin
 

@@ -451,5 +451,5 @@ def test_populations_in_a_unit_that_is_not_stated(saved):
 def test_rates_that_are_said_to_be_probabilities(saved, heading):
     text = f"sex,year,age,{heading}\n" + long("{sex},{year},{age},{qx}")
     check(dm.read(saved(text), holds="qx"), "rate", "mx")
-    with pytest.raises(ReadError, match="holds= says otherwise"):
-        dm.read(saved(text.replace(heading, "mx")), holds="qx")
+    with pytest.warns(DataWarning, match="name death rates, but it is read as probabilities"):
+        check(dm.read(saved(text.replace(heading, "mx")), holds="qx"), "rate", "mx")

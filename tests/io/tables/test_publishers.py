@@ -494,7 +494,6 @@ def test_other_tables_in_memory(library):
         ("year,age,cohort,deaths\n2000,70,1930,1\n2000,70,1929,2\n", {}, "Lexis triangle"),
         ("year,age,qx\n2095,70,0.1\n", {}, "projections=True"),
         ("year,age,qx\n2018,70,25\n", {}, "per=1000"),
-        ("year,age,deaths\n2018,70,5\n", {"holds": "qx"}, "says otherwise"),
         ("year,age,deaths\n2018,70,5\n", {"where": {"geo": "UK"}}, "no labels called geo"),
         ("geo,year,age,deaths\nAT,2018,70,5\n", {"where": {"geo": "UK"}}, "no geo UK, only: AT"),
     ],

@@ -14,13 +14,19 @@ _YEAR = re.compile(
 _REMARK = re.compile(r" *(?:\([^()]*\)|\[[^\[\]]*\]|\*+|\d\)|[pre])$")
 _NEW_YEAR = re.compile(r"(\d{4})-01-01(?:[ t]00:00:00)?")
 _YEAR_IN_TEXT = re.compile(
-    r"(?:(?<![\w.,/-])|(?<=[A-Za-z]{3})(?=\d{4}$))"
+    r"(?:(?<![\w.,/-])|(?<=[Mm]id-)|(?<=[A-Za-z]{3})(?=\d{4}$))"
     r"((?:1[6-9]|2[01])\d\d(?: ?[-/] ?(?:\d{4}|\d\d))?)(?![\d/-]|[.,]\d|[a-z]\d)"
 )
 _MONTHS = "jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
-_DATE = re.compile(rf".*\b(?:{_MONTHS})\b.*|\d+[-/.]\d+[-/.]\d+.*")
 _GROUPING = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_FLAG = re.compile(r"(?<=[\d:])(?: +[bcdefnprsuz]{1,4}| *\([a-z ,]+\)| *\[[a-z]\]| *\*+)$")
+_FLAG = re.compile(
+    r"(?<=[\d:])(?: +[bcdefinprsuz]{1,4}| *[a-z]*@[a-z]+| *\([a-z ,]+\)| *\[[a-z]\]| *\*+)$|"
+    r"(?<=^:) *[a-z]+$"
+)
+_PART_OF_YEAR = re.compile(
+    rf"\d{{4}}(?:[ _-]?[mwqkt] ?[\div]+|[-/]\d\d|\.(?:0[1-9]|1[012]))|"
+    rf"(?:[qkt] ?\d|(?:{_MONTHS})[a-z]*)[.,/ -]+\d{{4}}(?: ?\(.*)?"
+)
 _TOTAL = re.compile(
     r"(?:^|[-,:] ?)\W*(?:(?:grand )?total[te]?|totaal|tot|insgesamt|zusammen|gesamt|i alt|alle|"
     r"alls|tod[oa]s|ogolem|razem|celkem|kokku|osszesen|всего|総数|"
@@ -87,7 +93,7 @@ def folded(text: str) -> str:
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text.casefold().translate(_LETTERS))
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(text.split())
+    return re.sub("(?<=[一-龥]) (?=[一-龥])", "", " ".join(text.split()))
 
 
 def unescaped(cell: str) -> str:
@@ -119,6 +125,8 @@ def day_of(text: str) -> str | None:
 def period_of(cell: str) -> Period | None:
     """``1950-1954``, ``2021 (provisional)``, ``31.12.1970`` and the like."""
     text = plain(cell[:100])
+    if re.fullmatch(r"\d{4}\.(?:0[1-9]|1[012])", text):  # A month.
+        return None
     if match := _YEAR.fullmatch(text) or _YEAR.fullmatch(_REMARK.sub("", text)):
         first = float(match[1].replace(",", "."))
         last = int(match[3] or first)
@@ -147,15 +155,18 @@ def period_length(periods: Collection[Period]) -> int:
     return length - (length > 1 and shares_ends and min(steps) >= length - 1)
 
 
-def is_date(cell: str) -> bool:
-    """Whether a label is one day of a year, whichever."""
-    return _ONLY_A_DAY.fullmatch(plain(cell[:100])) is not None
+def is_part_of_year(cell: str) -> bool:
+    """Whether a label is a quarter, a month, a week or a day."""
+    text = plain(cell[:100])
+    return bool(
+        _ONLY_A_DAY.fullmatch(text) or (_PART_OF_YEAR.fullmatch(text) and not period_of(cell))
+    )
 
 
 @lru_cache(maxsize=4096)
 def split_year(text: str) -> tuple[str, str]:
     """The one year or period in a heading such as ``Deaths 2019``, if any, and the rest."""
-    if period_of(text):
+    if period_of(text) or is_part_of_year(text):
         return text, ""
     text = re.sub("[\u2010-\u2015]", "-", text[:1000])
     text = re.sub(r"(?<!\d)(\d{4})_(\d\d|\d{4})(?!\d)", r"\1-\2", text).replace("_", " ")
@@ -168,10 +179,6 @@ def split_year(text: str) -> tuple[str, str]:
 def is_span(cell: str) -> bool:
     """Whether an age or a year is written as a range."""
     return not cell.isdigit() and re.search(r"\d *- *\d", plain(cell)) is not None
-
-
-def looks_like_date(cell: str) -> bool:
-    return _DATE.fullmatch(plain(cell[:100])) is not None
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:

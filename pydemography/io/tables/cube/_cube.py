@@ -10,16 +10,16 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
 from pydemography.io.files._columns import NumberColumn
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import Span, span_of, without_shared_ends
-from pydemography.io.tables._axes import Axis
-from pydemography.io.tables._choose import combined, one_for_each
-from pydemography.io.tables._meanings import Meaning
-from pydemography.io.tables._numbers import read_numbers
-from pydemography.io.tables._pivot import check_span
-from pydemography.io.tables._quantities import meanings_along, of_no_use, readable
+from pydemography.io.files._grid import MAX_CELLS
 from pydemography.io.tables._request import Request
-from pydemography.io.tables._sheet import listed
+from pydemography.io.tables.cube._quantities import meanings_along, of_no_use, readable
+from pydemography.io.tables.cube._repeats import combined, one_for_each
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._ages import Span, span_of, without_shared_ends
+from pydemography.io.tables.labels._meanings import Meaning
+from pydemography.io.tables.sheets._axes import Axis
+from pydemography.io.tables.sheets._numbers import read_numbers
+from pydemography.io.tables.sheets._sheet import listed
 
 _WHOLE_UNITS = ("number", "nr", "persons", "person", "anzahl", "antal")
 
@@ -65,16 +65,15 @@ class _Side:
 def cube_of(
     rows: Axis,
     columns: Axis,
-    period: _cells.Period | None,
     settle: Callable[[Meaning, set[str | None]], Meaning],
     request: Request,
 ) -> Cube:
-    """``period`` is that of a table with no years, and ``settle`` completes a meaning."""
+    """``settle`` completes what the labels say of some numbers."""
     said = meanings_along(rows), meanings_along(columns)
     down = _side(rows, said[0], said[1][0], request)
     across = _side(columns, said[1], said[0][0], request)
     spans = down.spans or across.spans
-    periods = down.periods or across.periods or ([period] if period else [])
+    periods = down.periods or across.periods
     day = periods[0].day if len({period.day for period in periods}) == 1 else None
     pairs = [[_crossed(row, column) for row in down.meanings] for column in across.meanings]
     fields = {meaning.field for some in pairs for meaning in some}
@@ -85,8 +84,11 @@ def cube_of(
     years, year_places = np.unique([period.year for period in periods], return_inverse=True)
     name, shape = rows.sheet.name, (len(layers), len(spans), len(years))
     check_span(name, *shape)
-    cube, is_given = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
+    is_summed = bool(rows.with_role("summed") + columns.with_role("summed"))
+    cube, is_given = np.full(shape, np.nan), np.zeros(shape, dtype=int if is_summed else bool)
     are_counts = all(meaning.field in ("count", "pop") for meaning in layers)
+    if is_summed and not are_counts:
+        raise ReadError(f"Only counts can be added up. If {name} has them, say so: holds='deaths'.")
     numbers = _numbers(down.axis, across.axis, are_counts, request)
     in_layer = down.ages * len(years) + (year_places[down.years] if down.periods else 0)
     for count, values in enumerate(numbers):
@@ -96,9 +98,22 @@ def cube_of(
         )
         places = (layer * is_given[0].size + offset).take(down.groups)
         places += in_layer
-        if is_given.ravel()[places].any():
-            raise ReadError(f"{name} has two values for one age and year. Keep one column of each.")
-        cube.ravel()[places], is_given.ravel()[places] = values, True
+        if is_summed:
+            cube.ravel()[places[is_given.ravel()[places] == 0]] = 0
+            np.add.at(cube.ravel(), places, values)
+            np.add.at(is_given.ravel(), places, 1)
+        elif is_given.ravel()[places].any():
+            raise ReadError(
+                f"{name} has two values for one age and year. Say what each column holds in the "
+                "layout's values."
+            )
+        else:
+            cube.ravel()[places], is_given.ravel()[places] = values, True
+    if is_summed and len(parts := np.unique(is_given[is_given > 0])) > 1:
+        sentence = (
+            f"Its cells are sums of {parts[0]} to {parts[-1]} parts. A year may be incomplete."
+        )
+        request.account.caution(name, sentence)
     absent = np.asarray(~is_given[[not meaning.is_closing for meaning in layers]].all(axis=0))
     length = _length_of(name, periods)
     return Cube(name, spans, years, dict(zip(layers, cube, strict=True)), absent, length)
@@ -107,9 +122,10 @@ def cube_of(
 def _length_of(name: str, periods: Sequence[_cells.Period]) -> int:
     lengths = [period.length for period in periods]
     if min(lengths) == 1 and max(lengths) > 2 and 1 in lengths[1:-1] and max(lengths[1:-1]) > 1:
+        wanted = [f"{x.year:g}" for x in periods if x.length == 1]
         raise ReadError(
-            f"{name} has both single years and periods of {max(lengths)} years. "
-            "Pick those of one length with where={'year': [...]}."
+            f"{name} has both single years and periods of {max(lengths)} years. Pick those of one "
+            f"length, as in where={ {'year': wanted}!r}."
         )
     return _cells.period_length(periods)
 
@@ -118,7 +134,8 @@ def _crossed(row: Meaning, column: Meaning) -> Meaning:
     is_vague = column.field in (None, "amount", "unclear") and row.field
     meaning = row.over(column) if is_vague else column.over(row)
     series = row.series if column.series in (None, "total") else column.series
-    return meaning._replace(series=series or column.series, firmness=0)
+    strength = (row if is_vague else column).strength
+    return meaning._replace(series=series or column.series, strength=strength)
 
 
 def _side(
@@ -134,7 +151,7 @@ def _side(
     if not is_read.any():
         raise of_no_use(axis.sheet.name, list(unread))
     if unread:
-        request.account.add(f"Not needed, and left out: the {axis.noun} {listed(unread, 14)}.")
+        request.account.add(f"The {axis.noun} {listed(unread, 14)} are not needed.")
         is_unknown = np.array([meaning.field is None for meaning in meanings]) & ~is_read
         _warn_of_lost_years(axis, is_read[groups], is_unknown[groups], request)
         axis, groups = axis.where(is_read[groups]), groups[is_read[groups]]
@@ -142,14 +159,16 @@ def _side(
     spans, ages = _labels_of(axis, "age", span_of)
     periods, years = _labels_of(axis, "year", _cells.period_of)
     by_year = _coded([period.year for period in periods] or [0])[1]
-    keep = one_for_each(axis, combined([kinds[groups], ages, by_year[years]], len(axis)), request)
+    summed = [axis.cells(place).coded[1] for place in axis.with_role("summed")]
+    key = combined([kinds[groups], ages, by_year[years], *summed], len(axis))
+    keep = one_for_each(axis, key, request)
     if not keep.all():
         axis, groups = axis.where(keep), groups[keep]
         spans, ages = _labels_of(axis, "age", span_of)
         periods, years = _labels_of(axis, "year", _cells.period_of)
     used = np.flatnonzero(np.bincount(groups))
     if told := dict.fromkeys(filter(None, (labels[group] for group in used))):
-        request.account.add(f"The numbers are from the {axis.noun} {listed(told, 8)}.")
+        request.account.add(f"The numbers come from the {axis.noun} {listed(told, 8)}.")
     groups = np.searchsorted(used, np.arange(len(found)))[groups]
     kept = [meaning for group in used if (meaning := found[group]) is not None]
     return _Side(axis, kept, groups, without_shared_ends(spans), ages, periods, years)
@@ -164,7 +183,7 @@ def _warn_of_lost_years(axis: Axis, is_read: Array, is_unknown: Array, request: 
         request.account.caution(
             axis.sheet.name,
             f"The years {listed(lost, 8)} are left out: their {axis.noun} do not say that they "
-            "hold what the others do. If they do, label them alike.",
+            "hold what the others do. If they do, skip that line of headings in a layout.",
         )
 
 
@@ -238,3 +257,11 @@ def merged(cubes: Sequence[Cube], overlap: ReadError) -> Cube:
             layers[key][at] = np.fmax(layers[key][at], values)
     name = ", ".join(dict.fromkeys(cube.name for cube in cubes))
     return Cube(name, spans, years, layers, absent, max(cube.length for cube in cubes))
+
+
+def check_span(name: str, *shape: int) -> None:
+    if np.prod(shape, dtype=float) > MAX_CELLS:
+        raise ReadError(
+            f"{name} is too large: its series, ages and years span more than {MAX_CELLS:,} "
+            "cells. Check which columns hold them."
+        )

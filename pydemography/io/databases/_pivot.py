@@ -1,15 +1,13 @@
 """Lay rows of age, year and value out as matrices of ages × years."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
-from pydemography.core.display._describe import describe_cells
-from pydemography.io.files._grid import MAX_CELLS
-from pydemography.io.tables._titles import BY_COHORT
+from pydemography.io.tables.cube._cube import check_span
+from pydemography.io.tables.cube._tidy import describe_absent
 
 
 class Pivot:
@@ -67,34 +65,3 @@ def _ranked(values: Array) -> tuple[Array, Array]:
         return np.unique(values, return_inverse=True)
     is_used = np.bincount(whole) > 0  # Much quicker than sorting them all.
     return np.flatnonzero(is_used).astype(float), (np.cumsum(is_used) - 1)[whole]
-
-
-def check_span(name: str, *shape: int) -> None:
-    if np.prod(shape, dtype=float) > MAX_CELLS:
-        raise ReadError(
-            f"{name} is too large: its series, ages and years span more than {MAX_CELLS:,} "
-            "cells. Check which columns hold them."
-        )
-
-
-def describe_absent(absent: Array, ages: Array, years: Array) -> str:
-    text = f"no row for {describe_cells(absent, ages, years)}"
-    if absent[-1, -1] and not absent[:, :-1].any():
-        return f"{text}: it stops within its last year, like a truncated download"
-    return text
-
-
-def refuse_cohorts(name: str, ages: Array, years: Array, has_data: Any) -> None:
-    """Cohorts are all seen up to, or from, one calendar year: their ages end on a diagonal."""
-    is_seen = has_data.any(axis=0)
-    if is_seen.sum() < 3 or has_data.all():
-        return
-    has_data, years = has_data[:, is_seen], years[is_seen]
-    first, last = ages[has_data.argmax(axis=0)], ages[::-1][has_data[::-1].argmax(axis=0)]
-    for edge in (last, first):
-        is_step = np.append(np.diff(years + edge) == 0, False)
-        stops = np.flatnonzero(~is_step)
-        steps = np.diff(stops, prepend=-1) - 1
-        # A few steps at the oldest ages may be chance.
-        if ((steps >= 10) | ((steps >= 2) & (edge[stops] < 85))).any():
-            raise ReadError(f"{name} {BY_COHORT} Its numbers end on a diagonal, as cohorts' do.")

@@ -4,10 +4,12 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from pydemography.io.tables import _cells
-from pydemography.io.tables._headings import sex_in, sex_of_word, words_of
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._headings import sex_in, sex_of_word, words_of
 
-LOOSE, SYMBOL, PLAIN = 0, 1, 2  # Of two headings for one thing, the plainer is read.
+# The strength of evidence: a word in passing, the file's name, a title or a sentence, a symbol
+# such as mx, a heading that says only one thing, one of our own headings, and the user's word.
+STRAY, NAME, LOOSE, SYMBOL, PLAIN, EXACT, STATED = range(-2, 5)
 UNREAD = ("other", "survivors")
 
 
@@ -25,7 +27,7 @@ class Meaning(NamedTuple):
     scale: float | None = None  # People or events for each 1 in the file.
     day: str | None = None  # On which a population was counted.
     is_closing: bool = False  # A population on the territory before a change.
-    firmness: int = LOOSE
+    strength: int = LOOSE
 
     def over(self, other: "Meaning") -> "Meaning":
         """This, with its gaps filled from another."""
@@ -51,7 +53,7 @@ _WORDS = {
         _DEATHS: "death deathcount",
         _BIRTHS: "birth livebirth birthcount",
         Meaning("pop"): "population populationsize popn popestimate",
-        Meaning("pop", firmness=PLAIN + 1): "pop",
+        Meaning("pop", strength=EXACT): "pop",
         _EXPOSURE: "exposure expo exposuretorisk personyear",
         Meaning("ex"): "lifeexp",
         Meaning(
@@ -68,6 +70,7 @@ _SYMBOLS = {
     for meaning, words in {
         _MX: "mx nmx mxt mxn",
         _QX: "qx nqx qxt qxn",
+        _QX._replace(series="female"): "qy",
         _ASFR: "fx",
         _DEATHS: "d dx dxt ndx dxn",
         _EXPOSURE: "e ex ext",
@@ -86,7 +89,7 @@ _PER = re.compile(
 )
 _SCALES = {
     1e3: r"thousand|tausend|tusen|milliers|(?<![\d,. ])\W*'?000s?\b|"
-    r"\(0{3}s?\)|(?:\bin|\bx|\() ?1[ ,.]?000s?\b|\btsd\b|千人",
+    r"\(0{3}s?\)|(?:\bin|\bx|\() ?1[ ,.]?000s?\b|\btsd\b|千人|1,?000人",
     1e6: r"million",
 }
 # Phrases that name a dimension or a source, and say nothing of the numbers.
@@ -96,11 +99,13 @@ _ASIDES = re.compile(
     r"population (?:prospects|division|register|statistics|and vital)|"
     r"(?:human )?(?:mortality|fertility) (?:database|collection)|geburtsjahr\w*|todesursache\w*"
 )
+_HEALTH = r"prevalen|inciden[cz]|\b(?:daly|yl[dl])s?\b|years of life lost|stillb"
 _OTHER = re.compile(
     r"standardi[sz]|adjusted|percent|%|\bshare|proportion|\bratio\b|\b(?:lower|upper|low|high)\b|"
     r"confidence|\berror|\bmargin|\b(?:se|sd|ci|ln)\b|\blog|density|growth|change|excess|expected|"
     r"cumul|(?:mean|median|average) age|total fertility|improvement|variance|migra|stationa|"
-    r"probability of surviv|survival (?:prob|ratio)|years lived|estacionari|teoric|tafelbevolking"
+    r"probability of surviv|survival (?:prob|ratio)|years lived|estacionari|teoric|tafelbevolking|"
+    r"割合|性比|" + _HEALTH
 )
 _DEATH = (
     r"death|\bdied|dying|mortalit|gestorben|sterbe|\btote\b|todesf|\bdod[ae]\b|\bdods|dodlig|"
@@ -113,7 +118,7 @@ _BIRTH = (
 )
 _PEOPLE = (
     r"popul|\bpop\b|resident|inhabitant|bev[oa]lk|einwohner|folkmangd|folketal|folkemengde|befolkning|"
-    r"vaesto|mannfjoldi|poblacion|popolazione|ludnosc|население|^人口$"
+    r"vaesto|mannfjoldi|poblacion|popolazione|ludnosc|население|^人口"
 )
 _RATE = r"\brates?\b|ziffer|raten?\b|\btaux|\btasas?\b|\btass[oi]\b|dodstal|barhetstal|kvotient|率"
 _SUBJECT = re.compile(r"mortalit|fertilit")  # Alone, these may be of counts or of rates.
@@ -141,8 +146,8 @@ _LIFE_TABLE = re.compile(
     r"dodeligheds)ta[vb]|livslangdstabell"
 )
 _PERSON_YEARS = re.compile(
-    r"expos(?:ure|\b)|person.?years|risktid|(?:mean|average) (?:annual |number of )?(?:popul|"
-    r"resid)|"
+    r"expos(?:ure|\b)|(?:popul\w*|persons|people|lives|number) at risk|person.?years|risktid|"
+    r"(?:mean|average) (?:annual |number of )?(?:popul|resid)|"
     r"medelfolk|middelfolk|keskivaki|durchschnitt|population moyenne"
 )
 
@@ -174,9 +179,10 @@ def plain_meaning(heading: str) -> Meaning | None:
     if "%" in heading:
         return None
     if found := _SYMBOLS.get(_cells.key(heading)):
-        return found._replace(firmness=SYMBOL)
+        return found._replace(strength=SYMBOL)
     words = words_of(_PER.sub("", " ".join(words_of(heading))))
     unit, sexes = unit_of(heading), [sex for word in words if (sex := sex_of_word(word))]
+    sexes = [sex for sex in sexes if sex != "total"] or sexes  # The total of men.
     fillers = ("of", "in", "sexes", "thousands", "thousand", "millions")
     rest = [word for word in words if not sex_of_word(word) and word not in fillers]
     name = "".join(rest[1:] if rest[:1] == ["number"] and rest[1:] else rest) or "value"
@@ -185,11 +191,9 @@ def plain_meaning(heading: str) -> Meaning | None:
         return None
     if unit.per and found.field in ("count", "amount"):
         found = found._replace(field="rate")
-    firmness = (
-        SYMBOL if name in _SYMBOLS else PLAIN + (name.endswith("numeric") or found == _EXPOSURE)
-    )
-    firmness = max(firmness, found.firmness)
-    return found._replace(series=next(iter(sexes), None), firmness=firmness).over(unit)
+    is_exact = name.endswith("numeric") or found == _EXPOSURE or found.strength == EXACT
+    strength = SYMBOL if name in _SYMBOLS else EXACT if is_exact else PLAIN
+    return found._replace(series=next(iter(sexes), found.series), strength=strength).over(unit)
 
 
 @lru_cache(maxsize=4096)
@@ -201,7 +205,7 @@ def meaning_of(heading: str) -> Meaning | None:
     if code.isdigit() and (found := plain_meaning(label)):
         return found
     if symbol := re.fullmatch(r"([A-Za-z]) ?\( ?[xX] ?(?:, ?[xXnN][ +1n]*)?\)", heading):
-        return _SYMBOLS.get(f"{symbol[1].lower()}x", Meaning("other"))._replace(firmness=SYMBOL)
+        return _SYMBOLS.get(f"{symbol[1].lower()}x", Meaning("other"))._replace(strength=SYMBOL)
     text = _spelled(heading)
     if _OTHER.search(text):
         return Meaning("other")
@@ -213,6 +217,8 @@ def meaning_of(heading: str) -> Meaning | None:
     if found and _cells.key(symbol[0]) != "ex":  # type: ignore[index]
         return found.over(about)
     found = described(heading).over(about)
+    if re.match(r"q_?y(?![a-z])", heading):  # Actuaries write y for the age of a woman.
+        found = _QX._replace(series="female").over(about)
     return found if any(found) else None
 
 
@@ -220,7 +226,7 @@ def described(sentence: str) -> Meaning:
     """The quantity that a title or another free text is about."""
     whole = _spelled(sentence)
     text, has_per = _ASIDES.sub(" ", _PER.sub(" ", whole)), _PER.search(whole)
-    if re.search(r"improvement|change in|reduction factor", text):
+    if re.search(f"improvement|change in|reduction factor|^[^,(]{{0,12}}(?:{_HEALTH})", text):
         return Meaning("other")
     for pattern, field in _KINDS:
         if re.search(pattern, text):
@@ -231,7 +237,10 @@ def described(sentence: str) -> Meaning:
         return _ASFR if "asfr" in text else _MX
     if _LIFE_TABLE.search(text) and not re.search(r"\brates?\b", text):
         return Meaning("unclear", "mortality")
-    return _by_first_word(text, bool(has_per))
+    found = _by_first_word(text, bool(has_per))
+    outside = re.sub(r"\([^()]* [^()]* [^()]*\)", "", text)
+    is_aside = found.field in ("count", "pop") and not _by_first_word(outside, False).field
+    return found._replace(strength=STRAY) if is_aside else found
 
 
 def _by_first_word(text: str, has_per: bool) -> Meaning:
@@ -249,7 +258,7 @@ def _by_first_word(text: str, has_per: bool) -> Meaning:
         between = text[min(found[0][0], people.start()) : max(found[0][0], people.start())]
         if re.search(r"\b(?:and|und|och|og|et)\b|&", between.partition(" by ")[0]):
             return Meaning("unclear")
-        return found[0][1]
+        return found[0][1]._replace(strength=STRAY if people.start() < found[0][0] else LOOSE)
     if people and not is_rate:
         return Meaning("pop", day=_cells.day_of(text))
     return found[0][1] if found else Meaning("rate" if is_rate else None)

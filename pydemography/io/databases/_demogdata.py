@@ -11,15 +11,16 @@ from pydemography.core._errors import OptionError, ReadError, warn
 from pydemography.core.data._cells import INFER
 from pydemography.core.data._data import DEFAULT_LAMBDA, DemogData
 from pydemography.core.display._describe import describe_cells
+from pydemography.io.databases._pivot import Pivot
 from pydemography.io.files._grid import Grid, read_grid
 from pydemography.io.files._source import PathLike, file_source
-from pydemography.io.tables import _cells, _titles
-from pydemography.io.tables._ages import age_of
-from pydemography.io.tables._numbers import read_numbers
-from pydemography.io.tables._pivot import Pivot, refuse_cohorts
 from pydemography.io.tables._request import Account
-from pydemography.io.tables._sheet import HEADER_WITHIN, long_header, sheet_below
-from pydemography.io.tables._surface import Surface, joined
+from pydemography.io.tables.assembly._surface import Surface, joined
+from pydemography.io.tables.cube._tidy import refuse_cohorts
+from pydemography.io.tables.labels import _cells, _titles
+from pydemography.io.tables.labels._ages import age_of
+from pydemography.io.tables.sheets._numbers import read_numbers
+from pydemography.io.tables.sheets._sheet import HEADER_WITHIN, long_header, sheet_below
 
 
 def read_demogdata(

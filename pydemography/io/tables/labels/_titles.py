@@ -7,7 +7,10 @@ BY_COHORT = (
     "is by birth cohort or Lexis triangle. Read the period file instead, such as Mx_1x1 or "
     "asfrRR; lifetable(type='cohort') follows cohorts through it."
 )
-
+NOT_ABOUT_THE_NUMBERS = re.compile(
+    r"(?i)\W*(?:sources?|quelle|q:|notes?|kalla|kilde|fonte|contact|suggested|citation|copyright|"
+    r".?©|http|www)"
+)
 AGE_IN_THE_YEAR = re.compile(
     r"(?i)age (?:reached|attained) (?:during|in|at the end of)|[aâ]ge atteint|\bARDY\b|"
     r"(?-i:\bREACH\b)|"

@@ -7,8 +7,8 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import Span
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._ages import Span
 
 _OPEN_FROM = 99  # A last age this high takes in all who are older.
 _PRECISE_COUNT = 30

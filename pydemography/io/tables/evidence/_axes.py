@@ -1,23 +1,27 @@
-"""Notice numbered rows or columns that pass for ages, such as weeks and birth orders."""
+"""Notice labels that only pass for ages and years, such as weeks, birth orders and cohorts."""
 
 import re
 
 import numpy as np
 
 from pydemography.core._errors import ReadError
-from pydemography.io.tables import _cells
-from pydemography.io.tables._axes import Axis
-from pydemography.io.tables._cube import Cube
-from pydemography.io.tables._headings import role_of
+from pydemography.io.tables._layout import stating
 from pydemography.io.tables._request import Request
-from pydemography.io.tables._sheet import Sheet
+from pydemography.io.tables.cube._cube import Cube
+from pydemography.io.tables.cube._whole import by_month
+from pydemography.io.tables.labels import _cells, _titles
+from pydemography.io.tables.labels._headings import role_of
+from pydemography.io.tables.sheets._axes import Axis
+from pydemography.io.tables.sheets._sheet import Sheet
 
 _MOST_WEEKS = 53
 _YOUNGEST_PARENT = 8
 _SHORTER_UNIT = re.compile(r"(?:\(|\[|\bin |, )(?:completed )?(hours|days|weeks|months)\W*$")
 
 
-def check_ages(sheet: Sheet, rows: Axis, columns: Axis, cube: Cube, request: Request) -> None:
+def check_ages(
+    sheet: Sheet, rows: Axis, columns: Axis, cube: Cube, request: Request, name: str
+) -> None:
     """``read`` refuses what can hardly be ages. The others warn, since a user may mean them so."""
     axis = rows if rows.one("age") is not None else columns
     (place,) = axis.with_role("age")
@@ -42,7 +46,7 @@ def check_ages(sheet: Sheet, rows: Axis, columns: Axis, cube: Cube, request: Req
     if is_firm and request.caller == "read":
         raise ReadError(
             f"{sheet.name} is not by age. {sentence} Download the table by years of age; if this "
-            "is one, read it with read_table."
+            f"is one, use read_table, or say so: {stating(age=name)}."
         )
     request.account.caution(sheet.name, f"{sentence} They are read as years of age.")
 
@@ -65,3 +69,22 @@ def _has_children_as_parents(cube: Cube) -> bool:
         for key, values in cube.layers.items()
         if key.type == "fertility" and key.field != "pop"
     )
+
+
+def check_events(sheet: Sheet, rows: Axis, columns: Axis, request: Request) -> None:
+    """Unlike populations, deaths and births must be those of a calendar year and of an age."""
+    for axis in (rows, columns):
+        for place in [] if axis.with_role("summed") else axis.with_role("within", "month"):
+            if not any(map(_cells.is_total, axis.cells(place).labels)):
+                raise by_month(axis, place)
+    words = " ".join([sheet.title, *(cell for tier in sheet.tiers for cell in tier[:30])])
+    is_across = rows.one("year") is None
+    if is_across and request.layout.year is None and _titles.names_only_birth_years(words):
+        raise ReadError(f"{sheet.name} {_titles.BY_COHORT}")
+    labels = " ".join(rows.cells(place)[0] for place in rows.roles)
+    if found := _titles.AGE_IN_THE_YEAR.search(f"{words} {labels}"):
+        request.account.caution(
+            sheet.name,
+            f"Its ages ({found[0]!r}) are those at the end of the year, half a year above the ages "
+            "at the events. They are kept as they are; a table by age last birthday is better.",
+        )

@@ -6,26 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
-from pydemography.core.display._describe import describe_runs
-from pydemography.io.tables._ages import OPEN_ENDED, Span, finest
-from pydemography.io.tables._cube import Cube
-from pydemography.io.tables._pivot import describe_absent, refuse_cohorts
-from pydemography.io.tables._publishers import Conventions
+from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.io.tables._request import Request
-from pydemography.io.tables._sheet import listed
+from pydemography.io.tables.cube._cube import Cube
+from pydemography.io.tables.labels._ages import OPEN_ENDED, Span, finest
+from pydemography.io.tables.labels._titles import BY_COHORT
+from pydemography.io.tables.sheets._publishers import Conventions
+from pydemography.io.tables.sheets._sheet import listed
 
 # The last year that each revision of the World Population Prospects estimates.
-_LAST_ESTIMATE = {
-    2008: 2010,
-    2010: 2010,
-    2012: 2010,
-    2015: 2015,
-    2017: 2015,
-    2019: 2020,
-    2022: 2021,
-    2024: 2023,
-}
+_LAST_ESTIMATE = {2010: 2010, 2012: 2010, 2015: 2015, 2017: 2015, 2019: 2020, 2022: 2021}
 _LATEST_REVISION = 2024
 
 
@@ -40,7 +32,8 @@ def tidied(cube: Cube, conventions: Conventions, request: Request) -> Cube:
     cube = _without_overlap(_with_one_open_group(_with_open_age(cube, request)), request)
     ages = np.array([span.start for span in cube.spans])
     has_data = cube.has_data
-    refuse_cohorts(cube.name, ages, cube.years, has_data)
+    if request.layout.year is None:
+        refuse_cohorts(cube.name, ages, cube.years, has_data)
     if request.caller != "read_table" and has_data.any():
         cube = _trimmed(cube, has_data, request)
         ages = np.array([span.start for span in cube.spans])
@@ -60,15 +53,15 @@ def _observed(cube: Cube, conventions: Conventions, request: Request) -> Cube:
     if not conventions.is_un:
         problem = f"runs to {cube.years[-1]:g}, so it has projections, and does not say from when."
         if is_future and request.caller == "read":
-            raise ReadError(
-                f"{cube.name} {problem} Pick the observed years, as in where={{'year': "
-                f"range({cube.years[0]:g}, last + 1)}}, or read them all with projections=True."
-            )
+            past = cube.years[cube.years < this_year].astype(int)
+            span = f"where={{'year': range({past[0]}, {past[-1] + 1})}}" if past.size else ""
+            pick = f"Pick the observed years, as in {span}. " if span else ""
+            raise ReadError(f"{cube.name} {problem} {pick}To read them all, use projections=True.")
         if is_future:
             request.account.caution(cube.name, f"It {problem} All years are read.")
         return cube
     revision = conventions.revision
-    last = _LAST_ESTIMATE.get(revision or _LATEST_REVISION, (revision or 0) - 1)
+    last = _LAST_ESTIMATE.get(revision or 0, (revision or _LATEST_REVISION) - 1)
     # A period such as 2015-2020 runs from one mid-year to the other.
     is_observed = cube.years + cube.length - 1 <= last
     if not is_observed.any():
@@ -152,3 +145,26 @@ def _trimmed(cube: Cube, has_data: np.ndarray, request: Request) -> Cube:
     if empty := [span.start for span in cube.spans if span not in kept.spans]:
         request.account.add(f"The ages {describe_runs(empty)} have no numbers, and are left out.")
     return kept
+
+
+def describe_absent(absent: Array, ages: Array, years: Array) -> str:
+    text = f"no row for {describe_cells(absent, ages, years)}"
+    if absent[-1, -1] and not absent[:, :-1].any():
+        return f"{text}: it stops within its last year, like a truncated download"
+    return text
+
+
+def refuse_cohorts(name: str, ages: Array, years: Array, has_data: Array) -> None:
+    """Cohorts are all seen up to, or from, one calendar year: their ages end on a diagonal."""
+    is_seen = has_data.any(axis=0)
+    if is_seen.sum() < 3 or has_data.all():
+        return
+    has_data, years = has_data[:, is_seen], years[is_seen]
+    first, last = ages[has_data.argmax(axis=0)], ages[::-1][has_data[::-1].argmax(axis=0)]
+    for edge in (last, first):
+        is_step = np.append(np.diff(years + edge) == 0, False)
+        stops = np.flatnonzero(~is_step)
+        steps = np.diff(stops, prepend=-1) - 1
+        # A few steps at the oldest ages may be chance.
+        if ((steps >= 10) | ((steps >= 2) & (edge[stops] < 85))).any():
+            raise ReadError(f"{name} {BY_COHORT} Its numbers end on a diagonal, as cohorts' do.")

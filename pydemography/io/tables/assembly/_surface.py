@@ -12,8 +12,8 @@ from pydemography.core._errors import ReadError, warn
 from pydemography.core.data._cells import widths_between
 from pydemography.core.data._data import TABLE_FIELDS, DemogData
 from pydemography.core.display._describe import describe_runs
-from pydemography.io.tables._ages import Span
 from pydemography.io.tables._request import Account
+from pydemography.io.tables.labels._ages import Span
 
 BySeries = dict[str, Array]
 _USUAL_ORDER = {"female": 0, "male": 1, "total": 2}

@@ -3,44 +3,32 @@
 import re
 from functools import lru_cache
 
-from pydemography.io.tables import _cells
+from pydemography.io.tables.labels import _cells
 
-AGE_HEADINGS = frozenset(
-    {"age", "ages", "agegroup", "agegrp", "ageclass", "ageyears", "ageinyears"}
-    | {"alter", "edad", "eta", "idade", "leeftijd", "alder", "ika", "aldur"}
-    | {
-        "wiek",
-        "vek",
-        "vanus",
-        "vecums",
-        "amzius",
-        "eletkor",
-        "starost",
-        "varsta",
-        "возраст",
-        "年齢",
-    }
-)
-YEAR_HEADINGS = frozenset(
-    {"year", "years", "yr", "period", "calendaryear", "time", "timeperiod", "refdate", "year1"}
-    | {"jahr", "annee", "ano", "anno", "jaar", "ar", "tid", "vuosi", "zeit", "periodo", "perioden"}
-    | {"rok", "aasta", "gads", "metai", "ev", "leto", "godina", "год", "年次", "時間軸年次"}
-)
-SERIES_HEADINGS = frozenset(
-    {"series", "sex", "gender", "geschlecht", "sexe", "sexo", "sesso", "geslacht"}
-    | {"kon", "køn", "kjønn", "kyn", "sukupuoli"}
-    | {"płec", "pohlavi", "sugu", "dzimums", "lytis", "spol", "пол", "性別"}
-)
+_HEADINGS = {
+    "age": "age ages agegroup agegrp ageclass ageyears ageinyears alter edad eta idade leeftijd "
+    "alder ika aldur wiek vek vanus vecums amzius eletkor starost varsta возраст 年齢 年齢階級 "
+    "grupoetario anb alb",
+    "year": "year years yr period calendaryear time timeperiod refdate year1 jahr annee ano anno "
+    "jaar ar tid vuosi zeit periodo perioden rok aasta gads metai ev leto godina год "
+    "年次 時間軸年次",
+    "sex": "series sex gender geschlecht sexe sexo sesso geslacht kon køn kjønn kyn sukupuoli płec "
+    "pohlavi sugu dzimums lytis spol пол 性別",
+    "cells": "agewidth periodyears asof",  # As to_frame() writes them.
+}
+_ROLE_BY_KEY = {key: role for role, keys in _HEADINGS.items() for key in keys.split()}
+SERIES_HEADINGS = frozenset(_HEADINGS["sex"].split())
 COUNTRY_HEADINGS = frozenset(
     {"code", "popname", "country", "cntr", "countrycode", "location", "region", "geo"}
 )
 
 _ROLES = {  # The first match counts.
-    "cohort": r"cohort|kohort|birth ?year|year of birth|\byob\b|\bborn\b|geburtsjahr|fodelsear",
+    "cohort": r"cohort|kohort|birth ?year|year of birth|\byob\b|\bborn\b|geburtsjahr|fodelsear|"
+    r"\bgenera[tcz]ion|jahrgang|annee de naissance|\bcoorte",
     "month": r"^(?:months?|weeks?|quarters?|monate?|manad|maned|mois|mes|uge|uke|vecka)\b",
     "remark": r"flag|^(?:obs\w* |conf\w* )?status|"
     r"\b(?:foot)?notes?\b|symbol|comment|^source|^author|^informazioni|\bq$|last update",
-    "unit": r"^(?:value )?(?:units?|uom|einheit|enhet|scalar factor)(?: of)?"
+    "unit": r"^(?:value )?(?:units?|uom|einheit|enhet|scalar factor|power ?code)(?: of)?"
     r"(?: measure| mult\w*)?$",
     "measure": r"^(?:value variable (?:label|code)|measures?|variable|"
     r"indicator(?: (?:short )?name)?|indic de|quantity|element|characteristics?|contents?|"
@@ -81,7 +69,7 @@ _FILLERS = frozenset(
     {"sex", "sexe", "sexes", "sexos", "geschlecht", "kjonn", "konen", "person", "persons"}
     | {"and", "und", "och", "og", "e", "en", "et", "y"}
 )
-_ALL = frozenset({"total", "all", "persons", "person"})
+_ALL = frozenset({"total", "totale", "totaal", "all", "persons", "person"})
 
 
 def words_of(heading: str) -> list[str]:
@@ -98,9 +86,8 @@ def role_of(heading: str) -> str | None:
     heading = re.sub(r"^(\w+): .*|\((?:Labels|Codes)\)", r"\1", heading)
     key, text = _cells.key(heading), " ".join(words_of(heading))
     text = re.sub(r"(?<=[a-z]{3})(?: \d\d?)+$", "", text)  # Marks of footnotes.
-    for role, keys in (("age", AGE_HEADINGS), ("year", YEAR_HEADINGS), ("sex", SERIES_HEADINGS)):
-        if key in keys or text.replace(" ", "") in keys:
-            return role
+    if role := _ROLE_BY_KEY.get(key) or _ROLE_BY_KEY.get(text.replace(" ", "")):
+        return role
     for role, pattern in _ROLES.items():
         if re.search(pattern, text):
             return role
@@ -125,5 +112,6 @@ def sex_of(cell: str) -> str | None:
     words = [word for word in words if word not in _FILLERS] or words
     named = set(map(sex_of_word, words))
     if named and None not in named:
+        named = named - {"total"} or named  # The total of men.
         return "total" if len(named) > 1 else named.pop()
     return "total" if _cells.is_total(cell) or "deux" in words else None

@@ -8,8 +8,9 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
 from pydemography.io.files._columns import NumberColumn
 from pydemography.io.files._grid import SPACES, TYPED
-from pydemography.io.tables import _cells
-from pydemography.io.tables._sheet import Sheet
+from pydemography.io.tables._layout import stating
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.sheets._sheet import Sheet
 
 _POINT_IS_DECIMAL = (SPACES, TYPED, ",")  # Delimiters beside which 1.234 is not 1234.
 _ENOUGH_TO_TELL = 20  # Distinct numbers.
@@ -65,8 +66,11 @@ def _spelled_numbers(sheet: Sheet, column: int, decimal: str, nil: float | None)
         if sign in (_cells.NIL, "x"):  # The offices' signs for none, and for what is withheld.
             values[place] = nil if sign == _cells.NIL else np.nan
         elif value is None:
-            problem = "is not a number. Correct it, or mark it as missing with '.' or NA."
-            raise _fault(sheet, column, labels[place], problem)
+            odd = [x for x in labels if not _cells.is_value(x) and x.lower() not in ("", "x")]
+            cure = stating(replace=dict.fromkeys([labels[place], *odd[:9]], ""))
+            raise _fault(
+                sheet, column, labels[place], f"is not a number. If it is missing: {cure}."
+            )
     return np.array(values, dtype=float)[codes]
 
 
@@ -113,7 +117,7 @@ def _assumed_mark(sheet: Sheet, column: int, others: set[str]) -> str:
                 sheet,
                 column,
                 cell,
-                "is ambiguous: its mark may set off decimals or thousands. Save the file "
-                "without thousands separators, or use read_table with decimal='.' or ','.",
+                "is ambiguous: its mark may set off decimals or thousands. Give the decimal mark: "
+                f"{stating(decimal='.')} or {stating(decimal=',')}.",
             )
     return "."

@@ -1,7 +1,7 @@
 """What some publishers' files leave to their manuals: codes, units and packed columns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._errors import ReadError
-from pydemography.io.files._columns import Column, typed_column
+from pydemography.io.files._columns import Column, NumberColumn, typed_column
 from pydemography.io.files._grid import SPACES, Grid, grid_of_columns
-from pydemography.io.tables import _cells
-from pydemography.io.tables._meanings import Meaning
-from pydemography.io.tables._numbers import read_numbers
+from pydemography.io.tables._layout import stating
 from pydemography.io.tables._request import Request
-from pydemography.io.tables._sheet import HEADER_WITHIN, Sheet, long_header, sheet_below
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._headings import sex_in
+from pydemography.io.tables.labels._meanings import Meaning
+from pydemography.io.tables.sheets._numbers import read_numbers
+from pydemography.io.tables.sheets._sheet import HEADER_WITHIN, Sheet, long_header, sheet_below
 
 _EUROSTAT = {
     r"mage[cr]": Meaning("count", "mortality"),
@@ -27,6 +29,10 @@ _EUROSTAT = {
 _REVISION = re.compile(
     r"(?:wpp|population prospects|\bun)[\W_]?(20\d\d)|(20\d\d) revision", re.IGNORECASE
 )
+_EUROSTAT_FLAGS = re.compile(
+    r"^(:|-?\d[\d.]*(?:[eE][-+]?\d+)?) +(?!years?$)[A-Za-z]*(?:@[A-Za-z]+)?$"
+)
+_SOA_OTHERS = "(?i)projection|scale|termination|claim|lapse|recovery|remarriage|incidence|factor"
 # The first ages of the WHO Mortality Database's columns 2 to 25.
 _WHO_AGES = (0, 1, 2, 3, 4, *range(5, 100, 5))
 _WHO_SEXES = {"1": "male", "2": "female", "9": "unknown"}
@@ -40,6 +46,7 @@ class Conventions(NamedTuple):
     in_thousands: bool = False
     revision: int | None = None
     day: str | None = None
+    code: str = ""  # The heading of the column that identifies a place, whatever it is called.
 
 
 def coded_meaning(text: str) -> Meaning | None:
@@ -69,15 +76,19 @@ def conventions_of(sheet: Sheet, first_row: Iterable[str], path: str) -> Convent
     if is_package:  # Its populations moved to the end of the year in 2022.
         day = _cells.MIDDLE if (revision or 0) < 2022 else _cells.END
     is_un = is_bulk or is_package or is_portal or "population prospects" in sheet.title.lower()
-    return Conventions(is_un, is_bulk or is_package, revision, day)
+    return Conventions(is_un, is_bulk or is_package, revision, day, "countrycode" * is_package)
 
 
 def unpacked(grid: Grid, request: Request) -> Grid:
     """The grid, with one dimension to a column."""
     for row in filter(any, grid.rows[:HEADER_WITHIN]):
         if re.fullmatch(r"\w+(?:,\w+)+\\[\w ]+", row[0][:200]):
-            return _split_first_column(grid, row[0].count(",") + 1)
+            return _without_flags(_split_first_column(grid, row[0].count(",") + 1))
+        if any("\\time" in cell.lower() for cell in row[:10]):
+            return _without_flags(grid)
     header = next(filter(any, grid.rows), [""])
+    if header[0] == "Table Name:" and not isinstance(request.layout.values, Mapping):
+        return _soa_table(grid, request)
     keys = set(map(_cells.key, header))
     if "frmat" in keys and keys & {"deaths2", "pop2"}:
         return _who_by_age(grid, "deaths" if "deaths2" in keys else "pop", request)
@@ -98,6 +109,41 @@ def _split_first_column(grid: Grid, count: int) -> Grid:
         tail = [grid.tail[0].relabelled(lambda x, i=i: parts(x)[i]) for i in range(count)]  # type: ignore[misc]
         tail += grid.tail[1:]
     return replace(grid, rows=split(grid.rows), closing=split(grid.closing), tail=tail)
+
+
+def _without_flags(grid: Grid) -> Grid:
+    """In Eurostat's format, any letters after a number and a space are flags: here, a star."""
+
+    def starred(cell: str) -> str:
+        return _EUROSTAT_FLAGS.sub(r"\1*", cell) if " " in cell else cell
+
+    rows, closing = (
+        [[starred(x) for x in row] for row in some] for some in (grid.rows, grid.closing)
+    )
+    tail = [x if isinstance(x, NumberColumn) else x.relabelled(starred) for x in grid.tail]
+    return replace(grid, rows=rows, closing=closing, tail=tail)
+
+
+def _soa_table(grid: Grid, request: Request) -> Grid:
+    """The Society of Actuaries' tables hold qx. A select table ends with its ultimate."""
+    starts = [line for line, row in enumerate(grid.rows, 1) if row[:1] == ["Row\\Column"]]
+    if not (lines := starts[-1:]):
+        return grid
+    about = {row[0]: row[1] for row in grid.rows if len(row) > 1 and row[0].endswith(":")}
+    is_of_deaths = not re.search(_SOA_OTHERS, about.get("Content Type:", ""))
+    header, name = [x for x in grid.rows[lines[0] - 1] if x], about["Table Name:"]
+    if len(header) != 2 or not is_of_deaths or about.get("Scaling Factor:", "0") != "0":
+        raise ReadError(
+            f"{grid.name} is not a plain table of mortality by age. To read one of its columns, "
+            f"use {stating(age='column A', values={'column B': 'qx'}, headings=lines)}."
+        )
+    if len(starts) > 1:
+        request.account.caution(
+            grid.name, "It has several tables. The last, the ultimate, is read."
+        )
+    title = " ".join([sex_in(name) or "", *re.findall(r"(?:18|19|20)\d\d", name)[:1]])
+    above = [[title], *[[""]] * (lines[0] - 2)]
+    return replace(grid, rows=[*above, ["age", "qx"], *grid.rows[lines[0] :]])
 
 
 def _who_by_age(grid: Grid, what: str, request: Request) -> Grid:

@@ -1,4 +1,4 @@
-"""Settle what each row and column of a table holds, from its labels, its title and its name."""
+"""Settle what each row and column of a table holds, from its labels."""
 
 import re
 from collections.abc import Sequence
@@ -7,38 +7,32 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
-from pydemography.core._errors import ReadError
-from pydemography.io.tables import _cells
-from pydemography.io.tables._axes import Axis
-from pydemography.io.tables._choose import combined
-from pydemography.io.tables._headings import sex_in, sex_of, sex_of_word, words_of
-from pydemography.io.tables._meanings import (
+from pydemography.core._errors import OptionError, ReadError
+from pydemography.io.tables._request import Request
+from pydemography.io.tables.cube._repeats import combined
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._headings import sex_in, sex_of
+from pydemography.io.tables.labels._meanings import (
     LOOSE,
     PLAIN,
-    SYMBOL,
+    STATED,
+    STRAY,
     UNREAD,
     Meaning,
-    described,
     meaning_of,
     unit_of,
 )
-from pydemography.io.tables._publishers import coded_meaning
-from pydemography.io.tables._request import Request
-from pydemography.io.tables._sheet import listed, old_territories
-from pydemography.io.tables._titles import read_title
+from pydemography.io.tables.sheets._axes import Axis
+from pydemography.io.tables.sheets._publishers import coded_meaning
+from pydemography.io.tables.sheets._sheet import listed, old_territories
 
 _MOST_GROUPS = 50_000
-_NOT_ABOUT_THE_NUMBERS = re.compile(
-    r"\W*(?:sources?|quelle|q:|notes?|kalla|kilde|contact|suggested|citation|copyright|©|http|www)",
-    re.IGNORECASE,
-)
-_RANKS = {"qx": 2, "rate": 2, "ex": 2, "survivors": 2, "other": 2, "count": 1, "pop": 1}
 
 
 def meanings_along(axis: Axis) -> tuple[list[Meaning], list[str], Array]:
     """The distinct things that the rows of an axis hold, their labels, and which each row has."""
     sex, year = axis.one("sex"), axis.one("year")
-    places = axis.with_role("measure", "unit")[:: -1 if axis.is_across else 1]
+    places = axis.with_role("measure", "unit", "stated")[:: -1 if axis.is_across else 1]
     places += axis.with_role("dataset")  # Its name may tell of deaths where a row is of people.
     codes = [axis.cells(c).coded[1] for c in places + axis.with_role("sex")]
     old = set() if year is None else old_territories(axis.cells(year).labels)
@@ -65,15 +59,16 @@ def meanings_along(axis: Axis) -> tuple[list[Meaning], list[str], Array]:
 def _series_names(axis: Axis, place: int) -> dict[str, str]:
     labels = axis.cells(place).labels
     if "" in labels:
-        row = int(axis.cells(place).each(bool).argmin())
-        raise axis.sheet.fault(row, place, "is empty. Name the series in every row.")
+        raise axis.sheet.label_fault(place, [""], "a sex")
     is_sex, names = _cells.key(axis.name(place)) != "series", {}
     letters = {_cells.key(label) for label in labels}
     # Beside hombres or hommes, M is for mujeres.
     foreign = {"h": "male", "m": "female"} if "h" in letters else {"k": "female"}
     spellings = {sex: sex for sex in ("female", "male", "total")}
+    is_loose = len({sex_in(label) for label in labels} - {None}) == len(labels) > 1
     for label in labels:
         name = foreign.get(_cells.key(label)) or sex_of(label) if is_sex else None
+        name = name or (sex_in(label) if is_sex and is_loose else None)
         name = name or _cells.unescaped(label).lower()
         names[label] = spellings.setdefault(" ".join(_cells.plain(name).rstrip(".").split()), name)
     return names
@@ -83,6 +78,8 @@ def _of_labels(labels: Sequence[tuple[str, str, str]]) -> Meaning:
     """From the role, heading and cell of each label; the first that names a quantity counts."""
     found, is_understood, is_relative = [], True, False
     for role, heading, cell in labels:
+        if role == "stated":
+            return _stated(cell)
         if role == "unit":
             is_power = "mult" in heading.lower() and cell in ("3", "6")
             is_share = re.fullmatch(r"pc|%|percent(?:age)?", cell.lower())
@@ -103,38 +100,56 @@ def _of_labels(labels: Sequence[tuple[str, str, str]]) -> Meaning:
         return Meaning("other")  # Deaths, in percent.
     if merged.field == "count" and (is_relative or merged.per):
         merged = merged._replace(field="rate")
-    is_firm = found and (merged.field or is_understood)
-    return merged._replace(firmness=found[0].firmness if is_firm else LOOSE)
+    is_sure = found and (merged.field or is_understood)
+    return merged._replace(strength=found[0].strength if is_sure else LOOSE)
+
+
+def _stated(text: str) -> Meaning:
+    meaning = meaning_of(text)
+    if meaning is None or meaning.field in (*UNREAD, "unclear"):
+        raise OptionError(
+            f"A layout's values say a sex and a quantity, such as 'male qx'; not {text!r:.60}."
+        )
+    return meaning._replace(strength=STATED)
 
 
 def readable(
     meanings: list[Meaning], labels: list[str], others: list[Meaning], request: Request
 ) -> list[Meaning | None]:
     """Each meaning, or ``None`` if it is not read. ``others`` are those of the other axis."""
+    if any(meaning.strength > STRAY for meaning in meanings):  # Others say more, or nothing.
+        meanings = [x if x.strength > STRAY else Meaning(series=x.series) for x in meanings]
     fields = {meaning.field for meaning in meanings}
+    if request.holds and not request.is_pop and fields <= {*UNREAD, "ex"}:
+        meanings, fields = [Meaning(series=x.series) for x in meanings], {None}
+    if any(
+        re.match(r"q_?y(?![a-z])", x.rpartition(" ")[2]) for x in labels
+    ):  # Then x is a man's age.
+        meanings = [x._replace(series=x.series or "male") for x in meanings]
     if fields & {"qx", "survivors"}:
         meanings = _in_life_table(meanings, labels, request)
     wanted = request.type or (request.holds and request.holds.type)
     if wanted and any(meaning.type == wanted for meaning in meanings):
         meanings = [x if x.type in (None, wanted) else Meaning("other") for x in meanings]
-    if request.is_pop and "pop" in fields:
+    wants_people = request.holds is not None and request.holds[:6] == Meaning("pop")[:6]
+    if (request.is_pop or wants_people) and "pop" in fields:
         meanings = [x if x.field == "pop" else Meaning("other") for x in meanings]
     fields = {meaning.field for meaning in meanings}
     is_told = bool(fields - {None, "unclear"})
-    firmest: dict[object, int] = {}
+    strongest: dict[object, int] = {}
     for meaning in meanings:
-        firmest[meaning[:3]] = max(firmest.get(meaning[:3], LOOSE), meaning.firmness)
+        strongest[meaning[:3]] = max(strongest.get(meaning[:3], LOOSE), meaning.strength)
 
     def is_read(meaning: Meaning) -> bool:
         if meaning.field in UNREAD or (meaning.field == "ex" and "qx" not in fields):
             return False
-        if meaning.field in (None, "unclear") and meaning.firmness == LOOSE and is_told:
+        if meaning.field in (None, "unclear") and meaning.strength == LOOSE and is_told:
             return (
                 not fields - {None, "unclear", *UNREAD}
                 and not others[0].field
                 and bool(request.holds)
             )
-        return meaning.firmness == firmest[meaning[:3]] or not (meaning.field or meaning.firmness)
+        return meaning.strength == strongest[meaning[:3]] or not (meaning.field or meaning.strength)
 
     return [meaning if is_read(meaning) else None for meaning in meanings]
 
@@ -142,77 +157,27 @@ def readable(
 def _in_life_table(meanings: list[Meaning], labels: list[str], request: Request) -> list[Meaning]:
     """Its dx, Lx and ex are no deaths and exposures, and neither M(x) nor lx per 100,000 a rate."""
     symbols = [re.sub(r"\W", "", label.rpartition(" ")[2]) for label in labels]
-    plain = {meaning.field for meaning in meanings if meaning.firmness >= PLAIN}
+    plain = {meaning.field for meaning in meanings if meaning.strength >= PLAIN}
     has_commutations = bool({"Nx", "Cx"} & set(symbols))
     found = []
     for meaning, symbol in zip(meanings, symbols, strict=True):
         if symbol in ("ex", "EX") or (symbol == "Ex" and "Sx" in symbols):
             meaning = meaning._replace(field="ex", day=None)
         elif meaning.field in ("count", "pop", "amount"):
-            is_real = meaning.firmness >= PLAIN and "pop" in plain
+            is_real = meaning.strength >= PLAIN and "pop" in plain
             meaning = meaning if is_real else Meaning("other")
         elif (symbol == "Mx" and has_commutations) or meaning == Meaning("rate", per=1e5):
             meaning = Meaning("other")
         found.append(meaning)
     fields = {meaning.field for meaning in found}
     is_asked = request.holds is not None and request.holds.field == "qx" and "qx" in fields
-    spare = (
-        {"rate"}
-        if is_asked
-        else {"qx"}
-        if "rate" in fields or {"count", "pop"} <= fields
-        else set()
-    )
-    return [Meaning("other") if meaning.field in spare else meaning for meaning in found]
-
-
-def titled(title: str) -> Meaning:
-    """What the lines above a table say of its numbers."""
-    lines = [line for line in title.splitlines()[:40] if not _NOT_ABOUT_THE_NUMBERS.match(line)]
-    about = Meaning()
-    for line in lines:
-        about = about.over(unit_of(line))
-    sexes = {sex_in(re.sub(r"(?i)(?:per|je) [\d ,.]+\d \w+", "", line)) for line in lines} - {None}
-    about = about._replace(series=sexes.pop() if len(sexes) == 1 else None)
-    kind = read_title(title).kind
-    if kind == "population":  # As the databases have it.
-        return Meaning("pop", day=_cells.START).over(about)
-    if kind and kind != "life table":
-        return (meaning_of(kind) or Meaning()).over(about)
-    said = [coded_meaning(line) or described(line) for line in lines]
-    best = max((_RANKS.get(str(meaning.field), 0) for meaning in said), default=0)
-    said = sorted(
-        said, key=lambda x: (_RANKS.get(str(x.field), 0) != best, not x.field, not x.type)
-    )
-    rivals = {
-        x[:2] for x in said if best and _RANKS.get(str(x.field)) == best and x[:2] != ("rate", None)
-    }
-    if len(rivals) > 1 or (best < 2 and any(x.field == "unclear" for x in said)):
-        return Meaning("unclear").over(about)
-    found = next(iter(said), Meaning())
-    if found.field == "pop" and not found.day:
-        found = found._replace(day=_cells.day_of(" ".join(lines)))
-    return found.over(about)
-
-
-def named(name: str) -> Meaning:
-    """What the name of a file, a sheet or an object says: ``mxF``, ``Deaths_women``, ``M``."""
-    stem = re.sub(r"(?:\.\w{2,5})+$", "", name)
-    found = coded_meaning(stem) or described(re.sub(r"(?<=\d)(?=[A-Za-z])", " ", stem))
-    letters = {
-        sex_of_word(word.lower())
-        for word in re.findall(r"(?:^|[_ .-]|mx|qx|pop)([FM])(?![a-oq-zA-Z]|p(?!roj))", stem)
-    }
-    life_table = re.search(r"(?:^|\W|_)([fm])ltper", stem)
-    letters |= {sex_of_word(life_table[1])} if life_table else set()
-    series = sex_in(stem) or (letters.pop() if len(letters) == 1 else None)
-    if found.field is None and {"population", "pop"} & set(words_of(stem)):
-        found = Meaning("pop")
-    return found._replace(series=series, firmness=SYMBOL)
+    spare = "rate" if is_asked else "qx" * ("rate" in fields or {"count", "pop"} <= fields)
+    return [Meaning("other") if meaning.field == spare else meaning for meaning in found]
 
 
 def of_no_use(name: str, labels: list[str]) -> ReadError:
     return ReadError(
         f"{name} has no column of rates, counts or exposures, but {listed(labels, 12)}. Download "
-        "deaths, births, populations, rates or probabilities of death by age and year."
+        "deaths, births, populations, rates or probabilities of death by age and year; or, if "
+        "it has them, say what its columns hold in a layout's values."
     )

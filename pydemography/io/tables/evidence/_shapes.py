@@ -1,9 +1,12 @@
 """Judge by their size and shape whether numbers can be what their labels say."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core.data._cells import widths_between
+from pydemography.io.tables.labels._ages import Span
 
 _UNITS = np.array([1e2, 1e3, 1e4, 1e5, 1e6])
 _USUAL_CHILDREN = 2.4  # Within a factor of three of nearly every total fertility rate.
@@ -85,3 +88,65 @@ def are_of_a_life_table(deaths: Array, people: Array | None) -> bool:
         return False
     left = _RADIX - deaths.cumsum(axis=0)
     return bool(np.all(np.abs(people[:, is_seen] - left - deaths / 2)[:-1] <= deaths[:-1] + 50))
+
+
+def kinds_by_shape(values: Array, spans: Sequence[Span]) -> dict[str, bool | None]:
+    """Whether numbers have the shape by age of each quantity: ``None`` where they cannot tell."""
+    starts, ends = np.array(spans, dtype=float).T
+    seen, positive = np.count_nonzero(~np.isnan(values), axis=1), values[values > 0]
+    means = np.nansum(values, axis=1) / np.maximum(seen, 1)
+    widths = np.where(np.isinf(ends), 1, np.minimum(ends, 200) - np.minimum(starts, 199))
+    if (widths == 1).all() and (np.diff(starts) > 0).all():  # Groups named by their first ages.
+        widths = widths_between(starts)
+        ends = np.where(np.isinf(ends), ends, starts + widths)
+
+    def mean(first: int, end: int) -> float:
+        within = (starts >= first) & (ends <= end) & (seen > 0)
+        return float(np.mean(means[within] / widths[within])) if within.any() else np.nan
+
+    infant, child, young, old = mean(0, 1), mean(5, 15), mean(20, 45), mean(60, 80)
+    varies = positive.size > 0 and means.max() > 1.2 * means[seen > 0].min()
+    has_spike = infant > 3 * mean(1, 15) or mean(0, 5) > 2.2 * child
+    is_of_deaths = (varies and has_spike and mean(0, 5) > 10) or (
+        0 < child < 0.1 * old and old > 30
+    )
+    is_of_people = varies and not has_spike and child > max(30, 0.3 * old) and not np.isnan(old)
+    is_of_people = is_of_people and not mean(85, 130) > 0.6 * child
+    has_hump = mean(24, 35) > 5 * mean(44, 56) and mean(24, 35) > 2 * mean(10, 20) and not old > 0
+    is_past_childbearing = varies and (mean(44, 56) > 0.6 * mean(24, 35) or old > 0.2 * young)
+    rises = old > 3 * young or mean(70, 85) > 1.3 * mean(50, 70) or mean(90, 130) > mean(60, 90)
+    never_falls = mean(95, 130) > 2.2 * mean(80, 90)  # Rates do not; deaths do.
+    is_large = not positive.size or np.quantile(positive, 0.9) >= 1
+
+    def verdict(is_like: bool, is_unlike: bool) -> bool | None:
+        return False if is_unlike else True if is_like else None
+
+    is_like_people = is_of_people or 0.6 < infant / (mean(1, 15) or np.nan) < 1.6
+    is_like_people |= mean(70, 90) < 0.8 * mean(50, 70) or (is_past_childbearing and not rises)
+    is_like_rates = not is_large and (rises or has_spike or _rise_at_all(means, starts))
+    return {
+        "mx": verdict(is_like_rates or never_falls, has_hump or (is_of_people and is_large)),
+        "qx": verdict(is_like_rates, has_hump or (is_of_people and is_large)),
+        "asfr": verdict(has_hump and not is_large, is_past_childbearing),
+        "population": verdict(is_like_people, not is_large or is_of_deaths or has_hump),
+        "deaths": verdict(
+            is_of_deaths or rises, not is_large or is_of_people or has_hump or never_falls
+        ),
+        "births": verdict(has_hump, not is_large or is_past_childbearing),
+    }
+
+
+def _rise_at_all(means: Array, ages: Array) -> bool:
+    adults = means[np.argsort(ages)][np.sort(ages) >= 30]
+    return bool(len(adults) > 1 and adults[-1] > adults[0])
+
+
+def may_be_rates(values: Array, spans: Sequence[Span], type: str | None) -> bool:
+    """Whether would-be births or deaths could as well be rates per 100, 1,000 or more."""
+    typical = np.nan_to_num(_by_age(values))[np.argsort([span.start for span in spans])]
+    has_fractions = np.nansum(values % 1 > 0) > values.size / 3
+    if type != "fertility":
+        return bool(has_fractions and len(spans) > 2 and typical.argmax() >= len(spans) - 2)
+    widths = widths_between(np.unique([span.start for span in spans if span.start < 200] or [0]))
+    total = typical.sum() * widths.min()  # Total fertility, times the unit.
+    return bool(total < 30_000 if has_fractions else widths.min() > 1 and 600 < total < 9000)

@@ -11,9 +11,10 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
 from pydemography.io.files._columns import Column, TextColumn, surrounded, text_column
 from pydemography.io.files._grid import SPACES, TYPED, Grid
-from pydemography.io.tables import _cells
-from pydemography.io.tables._ages import age_of, span_of, without_shared_ends
-from pydemography.io.tables._headings import COUNTRY_HEADINGS, role_of
+from pydemography.io.tables._layout import stating
+from pydemography.io.tables.labels import _cells
+from pydemography.io.tables.labels._ages import age_of, span_of, without_shared_ends
+from pydemography.io.tables.labels._headings import COUNTRY_HEADINGS, role_of
 
 HEADER_WITHIN = 100  # Lines.
 AN_AGE, A_YEAR = "an age, such as 5, 1-4 or 110+", "a year, such as 1950 or 1950-1954"
@@ -36,6 +37,8 @@ class Sheet:
     delimiter: str
     tiers: Sequence[list[str]] = ()  # All rows of the header, from the top.
     notes: Sequence[str] = ()  # The lines of words below the table, and comments within it.
+    tier_lines: Sequence[int] = ()
+    places: Sequence[int] = ()  # Of each column in the file, which may have empty ones too.
 
     def find(self, headings: Collection[str]) -> int | None:
         """The first column with one of these headings."""
@@ -47,12 +50,21 @@ class Sheet:
             f"{self.name}, line {self.lines[row]}, column {heading!r:.40}: {cell!r:.40} {problem}"
         )
 
-    def label_fault(self, column: int, cell: str, what: str) -> ReadError:
-        cure = "Correct it, or delete the row if it is a total or a note."
-        if _cells.looks_like_date(cell):
-            cure = "A spreadsheet may have made it a date: format the column as text."
-        row = int(self.columns[column].each(cell.__eq__).argmax())
-        return self.fault(row, column, f"is not {what}. {cure}")
+    def label_fault(self, column: int, odd: list[str], what: str) -> ReadError:
+        rows = np.flatnonzero(self.columns[column].each(set(odd).__contains__))
+        is_named = all(odd) and not any(map(_cells.is_number, odd))
+        skip = odd[:20] if is_named else self.lines[rows[:50]].tolist()
+        cure = (
+            f"Give it the right text with the layout's replace, or skip it: {stating(skip=skip)}."
+        )
+        return self.fault(int(rows[0]), column, f"is not {what}. {cure}")
+
+    def stack(self, place: int) -> list[str]:
+        """The headings above a column, from the top."""
+        return [tier[place] for tier in self.tiers if tier[place]]
+
+    def with_column(self, heading: str, cells: Column) -> "Sheet":
+        return replace(self, header=[*self.header, heading], columns=[*self.columns, cells])
 
     def ages(self, column: int) -> Array:
         return self._labels(column, age_of, AN_AGE)
@@ -71,7 +83,7 @@ class Sheet:
         labels, codes = self.columns[column].coded
         values = list(map(parse, labels))
         if None in values:
-            raise self.label_fault(column, labels[values.index(None)], what)
+            raise self.label_fault(column, [labels[values.index(None)]], what)
         return np.array(values)[codes]
 
     def where(self, keep: Array) -> "Sheet":
@@ -100,7 +112,7 @@ class Sheet:
     def require_filled(self, column: int) -> None:
         cells = self.columns[column]
         if "" in cells.labels and len(cells.labels) > 1:
-            raise self.fault(int(cells.each(bool).argmin()), column, "is empty. Fill every row.")
+            raise self.label_fault(column, [""], "a name")
 
 
 def old_territories(years: Collection[str]) -> set[str]:
@@ -123,7 +135,7 @@ def country_error(
     is_country = re.search("(?i)countr|cntr|iso|code|name", heading)
     return ReadError(
         f"{start} several {'countries' if is_country else 'places'}: {names}. Read them all with "
-        f"by={heading!r}, or choose one with country=..."
+        f"by={heading!r}, or choose one, as in country={min(places)!r}."
     )
 
 
@@ -157,13 +169,14 @@ def is_datum(cell: str) -> bool:
     return bool(cell and (_cells.is_value(cell) or span_of(cell) or _cells.period_of(cell)))
 
 
-def sheet_below(grid: Grid, header_row: int, tiers: Sequence[int] = ()) -> Sheet:
-    """The table under a header of one row or several, less what is empty, and less its notes."""
-    tiers = tiers or [header_row]
-    heads, header = [grid.rows[row] for row in tiers], grid.rows[header_row]
+def sheet_below(grid: Grid, *tiers: int) -> Sheet:
+    """The table under a header of any number of rows, less what is empty, and less its notes."""
+    heads = [grid.rows[row] for row in tiers] or [[""] * max(map(len, grid.rows))]
+    main = max(range(len(heads)), key=lambda tier: _worth_as_header(heads[tier]))
+    header, end = heads[main], max(tiers, default=-1)
     after_tail = len(grid.rows) + len(grid.tail[0]) if grid.tail else 0
     notes: list[str] = []
-    above = _filled(grid.rows[tiers[-1] + 1 :], tiers[-1] + 2, heads, notes)
+    above = _filled(grid.rows[end + 1 :], end + 2, heads, notes)
     below = _filled(grid.closing, after_tail + 1, heads, notes)
     notes += _cut_notes(below if grid.tail else above, len(header))
     if not above and not grid.tail:
@@ -175,18 +188,22 @@ def sheet_below(grid: Grid, header_row: int, tiers: Sequence[int] = ()) -> Sheet
         grid, above, below = _with_empty_remarks(grid, above, below, width)
     columns, lines = _columns(grid, above, below, width)
     heads = [[cell.removeprefix("#").strip() for cell in _padded(row, width)] for row in heads]
-    below_header = list(tiers).index(header_row) + 1
-    heads[below_header:] = [[x * (x != _cells.NIL) for x in row] for row in heads[below_header:]]
+    heads[main + 1 :] = [[x * (x != _cells.NIL) for x in row] for row in heads[main + 1 :]]
     kept = [i for i in range(width) if any(row[i] for row in heads) or any(columns[i].labels)]
     heads = [[row[i] for i in kept] for row in heads]
     joint = ", " if grid.delimiter == "," else " "
-    titles = (row for index, row in enumerate(grid.rows[: tiers[-1]]) if index not in tiers)
+    titles = (row for index, row in enumerate(grid.rows[: max(end, 0)]) if index not in tiers)
     title = "\n".join(joint.join(filter(None, row)) for row in titles).strip()
-    header, columns = heads[below_header - 1], [columns[i] for i in kept]
-    sheet = Sheet(grid.name, title, header, columns, lines, grid.delimiter, heads, notes)
+    header, columns = heads[main], [columns[i] for i in kept]
+    about = grid.delimiter, heads, notes, [row + 1 for row in tiers], kept
+    sheet = Sheet(grid.name, title, header, columns, lines, *about)
     if grid.ends_mid_line and lines[-1] == (after_tail + len(grid.closing) or len(grid.rows)):
         _check_last_number(sheet)
     return _without_words(sheet) if grid.tail and grid.delimiter != SPACES else sheet
+
+
+def _worth_as_header(row: list[str]) -> tuple[bool, int]:
+    return any(role_of(x) in ("age", "age?", "year") for x in row[:50]), sum(map(bool, row))
 
 
 def _filled(
@@ -261,7 +278,7 @@ def _width(grid: Grid, heads: list[list[str]], rows: _Numbered) -> int:
     longest = max(map(len, heads))
     if grid.delimiter == TYPED or (rows and all(len(row) == longest for _, row in rows)):
         return longest
-    return max(index for row in heads for index, cell in enumerate(row) if cell) + 1
+    return max((i + 1 for row in heads for i, cell in enumerate(row) if cell), default=longest)
 
 
 def _with_empty_remarks(
@@ -313,10 +330,9 @@ def _check_length(grid: Grid, line: int, row: list[str], width: int, is_last: bo
 
 
 def _length_error(grid: Grid, line: int, cells: int, width: int, is_cut: bool) -> ReadError:
-    cure = "Mark missing values with '.' or NA, and quote cells that hold the delimiter."
     return ReadError(
         f"{grid.name}, line {line}, has {cells} cells, but the header has {width}. "
-        + (_TRUNCATED if is_cut else cure)
+        f"{_TRUNCATED + ' ' if is_cut else ''}If it is no data, skip it: {stating(skip=[line])}."
     )
 
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pydemography.core._arrays import Array
-from pydemography.io.tables import _cells
+from pydemography.io.tables.labels import _cells
 
 _OLDEST = 131
 _FILLERS = re.compile(
@@ -35,6 +35,12 @@ _FIRST_YEAR = re.compile(
     r"infants?|(?:[io]n |a )?(?:the )?(?:1st|1\.|first) (?:year|ari)(?: of life)?"
 )
 _WITHIN_A_YEAR = re.compile(r"\d ?(?:hours?|days?|weeks?|months?)\b|neonatal")
+_AGE_IN_TEXT = re.compile(
+    r"(?i)(?:(?<![a-z])age[ds]?[ _:]*)?(?<![\d.,])((?:(?:under|<) ?)?\d{1,3}"
+    r"(?:[ _]?(?:-|–|_|to)[ _]?\d{1,3}|[ _]?(?:\+|plus))?(?: years?(?: old)?)?"
+    r"(?: (?:and|or|&) (?:over|older))?)(?![^\W_]|[.,]\d)"
+)
+_OTHER_UNIT = re.compile(r"(?i)\b(?:per|hours?|days?|weeks?|months?)\b")
 _SUMMARY = re.compile(r"(?:mean|median|average) age|(?:age|alders).?(?:adjusted|standardi)")
 
 
@@ -93,6 +99,17 @@ def _span(text: str) -> Span | None:
     if (match := _OPEN.fullmatch(text)) and re.search(rf"{_MORE}|>|≥|ge", text):
         return Span(number(match[1] or match[2]), math.inf)
     return None
+
+
+@lru_cache(maxsize=4096)
+def split_age(text: str) -> tuple[str, str]:
+    """The one age group in a label such as ``Deaths, aged 5-9`` or ``pop_85+``, and the rest."""
+    if span_of(text):
+        return text, text.rpartition(":")[0] if " " in text.rpartition(":")[0] else ""
+    found = [x for x in _AGE_IN_TEXT.finditer(text[:300]) if not x[0].isdigit()]
+    if len(found) != 1 or not span_of(found[0][1]) or _OTHER_UNIT.search(text):
+        return "", text
+    return found[0][1], " ".join(text.replace(found[0][0], " ").split()).strip(" ,:_")
 
 
 def age_of(cell: str) -> float | None:

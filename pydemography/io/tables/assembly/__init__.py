@@ -1,0 +1,1 @@
+"""Turn cubes into rates, counts and exposures."""

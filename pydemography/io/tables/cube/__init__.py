@@ -1,0 +1,1 @@
+"""Choose rows and columns, and lay their numbers out by age and year."""

@@ -1,0 +1,1 @@
+"""Decide what the numbers are, and test that against the numbers."""

@@ -1,0 +1,1 @@
+"""From a grid to rows and columns: recognise a layout, and apply it."""
