@@ -45,6 +45,7 @@ nav:
   - Guides:
       - Tutorial: tutorial.md
       - Reading data: data.md
+      - Stating a layout: layouts.md
       - Downloads: downloads.md
       - Choosing a model: choosing-a-model.md
       - Life tables: life-tables.md

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 from pydemography.core._errors import OptionError, ReadError, warn
 from pydemography.core.data._cells import INFER
@@ -30,6 +30,44 @@ _TABLE_NAME = re.compile(
 _Found = DemogData | Populations | list[Table]
 
 
+@overload
+def read(
+    path: PathLike | Iterable[PathLike] | Any,
+    *,
+    pop: PathLike | DemogData | Any = None,
+    type: str | None = None,
+    holds: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    per: float | None = None,
+    series: str | None = None,
+    country: str | None = None,
+    sheet: str | int | None = None,
+    projections: bool = False,
+    by: None = None,
+    open_age: bool | float | None = None,
+    as_of: str | None = INFER,
+    layout: Layout | Mapping[str, Any] | PathLike | None = None,
+    pop_layout: Layout | Mapping[str, Any] | PathLike | None = None,
+) -> DemogData: ...
+@overload
+def read(
+    path: PathLike | Iterable[PathLike] | Any,
+    *,
+    pop: PathLike | DemogData | Any = None,
+    type: str | None = None,
+    holds: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    per: float | None = None,
+    series: str | None = None,
+    country: str | None = None,
+    sheet: str | int | None = None,
+    projections: bool = False,
+    by: str | Sequence[str],
+    open_age: bool | float | None = None,
+    as_of: str | None = INFER,
+    layout: Layout | Mapping[str, Any] | PathLike | None = None,
+    pop_layout: Layout | Mapping[str, Any] | PathLike | None = None,
+) -> Populations: ...
 def read(
     path: PathLike | Iterable[PathLike] | Any,
     *,
@@ -47,7 +85,7 @@ def read(
     as_of: str | None = INFER,
     layout: Layout | Mapping[str, Any] | PathLike | None = None,
     pop_layout: Layout | Mapping[str, Any] | PathLike | None = None,
-) -> Any:
+) -> DemogData | Populations:
     """Read deaths, births, populations, rates or life tables by age and year, as downloaded.
 
     The layout is found from the content. The result's ``account`` says what was understood: the

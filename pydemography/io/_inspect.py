@@ -109,7 +109,11 @@ def _first_cells(reading: Reading) -> pd.DataFrame:
     last = max(reading.layout.headings or [2 * _ROWS]) + _ROWS
     lines = enumerate(reading.grid.rows[:last], 1)
     rows = {line: [x[:_WIDEST_CELL] for x in row[:_COLUMNS]] for line, row in lines if any(row)}
-    table = pd.DataFrame(rows.values(), index=list(rows)).fillna("").tail(4 * _ROWS)
+    table = (
+        pd.DataFrame([dict(enumerate(x)) for x in rows.values()], list(rows))
+        .fillna("")
+        .tail(4 * _ROWS)
+    )
     return table.rename(columns=letters_of)
 
 

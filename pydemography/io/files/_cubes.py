@@ -123,9 +123,9 @@ def _json(name: str, text: str) -> Iterator[_Cube]:
     tables = {} if is_other else dict(_data_sets("", json.loads(text)))
     if not tables:
         raise ReadError(
-            f"{name} is JSON, but not JSON-stat with a data set of up to {_LONGEST_JSON // 2**20} "
-            f"MiB and {_MOST_JSON_VALUES:,} values. Download it as CSV, or open it with pandas and "
-            "give dm.read the table."
+            f"{name} is JSON, but not JSON-stat of up to {_LONGEST_JSON // 2**20} "
+            f"MiB and {_MOST_JSON_VALUES:,} values, with its data in it. Download it as CSV, or "
+            "open it with pandas and give dm.read the table."
         )
     return (_json_stat(key * (len(tables) > 1), table) for key, table in tables.items())
 

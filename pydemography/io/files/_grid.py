@@ -374,7 +374,9 @@ def _sheet_grid(name: str, rows: list[list[Any]]) -> Grid:
 
 def sheets_error(name: str, titles: Collection[str], likely: str = "") -> ReadError:
     listed, one = ", ".join(map(repr, titles)), likely or next(iter(titles), "")
-    return ReadError(f"{name} has the sheets {listed:.600}. Choose one, as in sheet={one!r}.")
+    return ReadError(
+        f"{name} has the sheets {listed:.600}. Choose one with sheet=. For example, sheet={one!r}."
+    )
 
 
 def _has_numbers(grid: Grid) -> bool:

@@ -110,9 +110,9 @@ def data_of(tables: Sequence[Table], people: Sequence[Table], request: Request) 
 
 def notes_of_inference(data: DemogData, name: str) -> list[str]:
     """What the account would say if the data had to infer one fact of their cells."""
-    cells = cells_of(data) | {name: INFER if name == "as_of" else None}
-    tables = data.rate.arrays.values(), data.pop.arrays.values()
-    return settle_cells(data.type, data.ages, data.years, *tables, **cells)[1]
+    cells: dict[str, Any] = cells_of(data) | {name: INFER if name == "as_of" else None}
+    rates, people = data.rate.arrays.values(), data.pop.arrays.values()
+    return settle_cells(data.type, data.ages, data.years, rates, people, **cells)[1]
 
 
 def _of_data(data: DemogData, request: Request) -> Table:

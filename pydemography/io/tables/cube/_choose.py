@@ -121,11 +121,11 @@ def without(
     return axis.where(~is_out)
 
 
-def split(axes: list[Axis], request: Request) -> Iterator[tuple[Key, list[Axis]]]:
+def split(axes: list[Axis], request: Request) -> Iterator[tuple[Key, tuple[Axis, Axis]]]:
     """The rows and columns of each population that ``by`` tells apart."""
     for (down, rows), (across, columns) in product(*(_groups(axis, request) for axis in axes)):
         key = across | down
-        yield tuple((name, key[name]) for name in request.by if name in key), [rows, columns]
+        yield tuple((name, key[name]) for name in request.by if name in key), (rows, columns)
 
 
 def _groups(axis: Axis, request: Request) -> list[tuple[dict[str, str], Axis]]:

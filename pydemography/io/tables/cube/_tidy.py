@@ -3,6 +3,7 @@
 import datetime
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -154,7 +155,7 @@ def describe_absent(absent: Array, ages: Array, years: Array) -> str:
     return text
 
 
-def refuse_cohorts(name: str, ages: Array, years: Array, has_data: Array) -> None:
+def refuse_cohorts(name: str, ages: Array, years: Array, has_data: Any) -> None:
     """Cohorts are all seen up to, or from, one calendar year: their ages end on a diagonal."""
     is_seen = has_data.any(axis=0)
     if is_seen.sum() < 3 or has_data.all():

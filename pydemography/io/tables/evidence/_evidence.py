@@ -30,7 +30,7 @@ from pydemography.io.tables.sheets._publishers import Conventions, coded_meaning
 from pydemography.io.tables.sheets._sheet import Sheet
 
 _VAGUE = (None, "unclear", "amount")
-_KINDS = {
+_KINDS: dict[tuple[str | None, str | None], str] = {
     ("count", "mortality"): "deaths",
     ("count", "fertility"): "births",
     ("rate", "mortality"): "mx",

@@ -67,7 +67,7 @@ class Axis:
 
 def value_columns(sheet: Sheet, layout: Layout, account: Account) -> dict[int, str]:
     """The columns of numbers, with what the layout says that each holds."""
-    found = {}
+    found: dict[int, str] = {}
     for name in layout.values or ():
         places = columns_named(sheet, name)
         places = _of_run(sheet, layout, places, account) if is_run(name) else places

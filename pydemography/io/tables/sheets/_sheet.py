@@ -54,9 +54,9 @@ class Sheet:
         rows = np.flatnonzero(self.columns[column].each(set(odd).__contains__))
         is_named = all(odd) and not any(map(_cells.is_number, odd))
         skip = odd[:20] if is_named else self.lines[rows[:50]].tolist()
-        cure = (
-            f"Give it the right text with the layout's replace, or skip it: {stating(skip=skip)}."
-        )
+        cure = "If a spreadsheet made it a date, give its text in the layout's replace. "
+        cure = cure * bool(re.match(r"\d+[-/. ]\w|[A-Za-z]{3}[-/. ]\d", odd[0]))
+        cure += f"If it is no data, skip it: {stating(skip=skip)}."
         return self.fault(int(rows[0]), column, f"is not {what}. {cure}")
 
     def stack(self, place: int) -> list[str]:
@@ -135,7 +135,7 @@ def country_error(
     is_country = re.search("(?i)countr|cntr|iso|code|name", heading)
     return ReadError(
         f"{start} several {'countries' if is_country else 'places'}: {names}. Read them all with "
-        f"by={heading!r}, or choose one, as in country={min(places)!r}."
+        f"by={heading!r}. Choose one with country=. For example, country={min(places)!r}."
     )
 
 
