@@ -82,7 +82,6 @@ MOVED = {
     "io._table": "io.tables._read",
     "io._titles": "io.tables.labels._titles",
     "io._write": "io.files._write",
-
     "io.tables._ages": "io.tables.labels._ages",
     "io.tables._assemble": "io.tables.assembly._assemble",
     "io.tables._axes": "io.tables.sheets._axes",

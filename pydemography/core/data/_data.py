@@ -253,7 +253,9 @@ class DemogData(Plottable):
             "period": ("period_years", self.period),
             "as_of": ("as_of", self.as_of or "person-years"),
         }
-        return dict(x for name, x in columns.items() if np.any(inferred[name] != getattr(self, name)))
+        return dict(
+            x for name, x in columns.items() if np.any(inferred[name] != getattr(self, name))
+        )
 
     def to_xarray(self) -> "xr.Dataset":
         """A dataset of ``rate``, ``pop`` and the like, each series × age × year. Needs xarray.

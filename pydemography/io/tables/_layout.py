@@ -17,7 +17,13 @@ SHEET, TITLE, FILE_NAME, NO_YEAR, SECTIONS = "sheet", "title", "file name", "non
 SEXES = ("female", "male", "total")
 OPTIONS = ("sheet", "holds", "per", "where", "decimal", "encoding")  # Also arguments of a reader.
 _LISTS = {"headings": int, "skip": int | str, "measure": str, "values": str, "add_up": str}
-_KINDS: dict[str, Any] = {"age": str, "year": str | int, "sex": str, "replace": Mapping, "sheet": str | int}
+_KINDS: dict[str, Any] = {
+    "age": str,
+    "year": str | int,
+    "sex": str,
+    "replace": Mapping,
+    "sheet": str | int,
+}
 
 
 @dataclass(frozen=True, repr=False)
