@@ -65,6 +65,7 @@ nav:
       - Performance: performance.md
   - Methods:
       - The ensemble: ensemble.md
+      - Regions: regions.md
       - Lee–Carter and baselines: lee-carter.md
       - Cohort models: cohort-models.md
       - Smoothing: smoothing.md

@@ -80,11 +80,11 @@ def ensemble(  # type: ignore[misc]
 
     Parameters
     ----------
-    data : DemogData or mapping
+    data : DemogData, Populations or mapping
         Rates, with exposures or without; zeros and gaps are fine.
     series : str or list, optional
-        The first by default. Several series, or several data sets by name, are forecast
-        coherently: they neither cross nor drift apart, and their paths are correlated.
+        The first by default. Several series, or several data sets by key, are forecast
+        together: they do not drift apart, and their paths are correlated.
     members : mapping or list, optional
         Models to combine instead of the default members: any ``model(data, series)``. To keep
         the default ones beside your own, make ``dm.ensemble`` a member.
@@ -126,6 +126,9 @@ def ensemble(  # type: ignore[misc]
     >>> fit = dm.ensemble(dm.sample_fertility(), long_term=1.6, convergence=15)
     >>> round(float(dm.tfr(fit.forecast(h=15)).iloc[-1]), 3)
     1.6
+    >>> sexes = dm.ensemble(dm.sample_mortality(), ["female", "male"], add_up=True)
+    >>> sexes.forecast(h=5).whole.series
+    'total'
     """
     populations = by_key(data, series, populations_of(data, series, "ensemble"))
     group = {key: one.data for key, one in populations.items()}

@@ -27,9 +27,10 @@ from pydemography.models.ensemble._regions import Regions
 from pydemography.models.ensemble._training import Training
 
 _SEXES = ("female", "male")
-# Populations are better left to their own ensembles when three in four drift from the group by
-# this many standard errors of a year's count in a decade, or half are this far from it in logs.
-_CLEAR_DRIFT, _FAR_APART = 6.0, 0.45
+# A population can stand alone if it has this many events a year, or if it drifts from its group in
+# a decade by this many standard errors of a year's count. With the fewest events it never can.
+_MANY_EVENTS, _CLEAR_DRIFT, _FEWEST_EVENTS = 30_000, 6.0, 300
+_FAR_APART = 0.45  # In logs. Rates so far from the group's are of another kind of population.
 _SAME_CELLS = "Populations that add up need the same cells: cut them with select()."
 
 
@@ -88,15 +89,17 @@ def borrowings(
 
 
 def _are_unlike(borrowing: Borrowing) -> bool:
+    """Whether three in four populations can stand alone, or half are far from the group."""
     training, comparison, ratios = borrowing
     weights = training.surface.expected[:, -1] / training.surface.expected[:, -1].sum()
+    if np.median([np.sqrt(ratio.mean(0)[0] ** 2 @ weights) for ratio in ratios]) > _FAR_APART:
+        return True
+    events = comparison.expected[:, :3].sum(2).max(1)  # The latest year may be missing.
     decade = max(round(10 / training.surface.step), 1)
-    events = comparison.expected[:, 0].sum(1)
-    drift = [ratio.drift(decade, weights) for ratio in ratios] * np.sqrt(events)
-    apart = [np.sqrt(ratio.mean(0)[0] ** 2 @ weights) for ratio in ratios]
-    return bool(np.quantile(drift, 0.25, method="lower") > _CLEAR_DRIFT) or bool(
-        np.median(apart) > _FAR_APART
-    )
+    drift = np.array([ratio.drift(decade, weights) for ratio in ratios])
+    drift *= np.sqrt(events / freedom_of(events / events.sum()))
+    in_need = int(((events < _MANY_EVENTS) & (drift < _CLEAR_DRIFT)).sum())
+    return bool(events.min() >= _FEWEST_EVENTS) and in_need <= (len(events) + 1) // 4
 
 
 def parts_of(
