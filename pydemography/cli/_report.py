@@ -198,7 +198,7 @@ def data_section(members: list[dm.DemogData], paths: list[str], *more: str) -> s
     data = members[0]
     # Only the files' names: their folders are the sender's own business.
     facts = {"source": ", ".join(Path(x).resolve().name for x in paths), **data._description.fields}
-    cells = sum(one.summary().iloc[0] for one in members)
+    cells = pd.DataFrame([one.summary().iloc[0] for one in members]).sum()
     facts["cells"] = f"{cells.cells:,.0f}; {cells.missing:,.0f} missing and {cells.zero:,.0f} zero"
     listed = [f"{name.capitalize()}: {text}" for name, text in facts.items()]
     return page.section("What was read", page.items([*listed, *more, *data.account]))

@@ -96,8 +96,10 @@ def _draw_by_age(ax: Axes, forecast: Forecast, table: Table, past: pd.DataFrame 
     canvas.trace(ax, table.ages, last(forecast.rate), color=canvas.BLUE, linewidth=1.8, label=label)
     band: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.2, "linewidth": 0, "zorder": 1.5}
     label = f"{forecast.level:g}% interval"
-    tables = (x.iloc[:, -1] for x in (forecast.rate, forecast.lower, forecast.upper))
-    ax.fill_between(table.ages, *drawable_band(*tables, table.lambda_), label=label, **band)
+    rate, lower, upper = (x.iloc[:, -1] for x in (forecast.rate, forecast.lower, forecast.upper))
+    ax.fill_between(
+        table.ages, *drawable_band(rate, lower, upper, table.lambda_), label=label, **band
+    )
     canvas.set_scale(ax, table.lambda_)
     if table.lambda_ is None:  # A hump leaves no corner free, so make room above it.
         bottom, top = ax.get_ylim()

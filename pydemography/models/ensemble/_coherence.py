@@ -1,6 +1,7 @@
 """Keep populations that are fitted together from crossing or drifting apart."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -106,14 +107,14 @@ def linked(
             weight /= horizon.max(initial=0) + 1
             at = horizon[:, None], np.searchsorted(years, targets), rows[place] if size > 1 else 0
             cells[0, place][at], cells[1, place][at] = np.sqrt(weight) * error, weight * noise
-        cells = cells.reshape(2, len(trainings), -1)
+        flat = cells.reshape(2, len(trainings), -1)
         if len(trainings) > _MOST_IN_PAIRS:
             roots.append(np.ones((1, 1)))
-            loadings.append(correlation_with_the_rest(*cells))
+            loadings.append(correlation_with_the_rest(*flat))
         else:
-            roots.append(symmetric_root(population_correlation(*cells)))
+            roots.append(symmetric_root(population_correlation(*flat)))
     earliest = min(training.data.years[-1] for training in trainings)
     delays = [round((one.data.years[-1] - earliest) / one.surface.step) for one in trainings]
     shared, extent = np.array(roots), (max(delays), len(ages))
-    pairs = list(zip(*loadings, strict=True)) or [None] * len(delays)
+    pairs: list[Any] = list(zip(*loadings, strict=True)) or [None] * len(delays)
     return [Link(n, shared, rows[n], delay, extent, pairs[n]) for n, delay in enumerate(delays)]

@@ -159,7 +159,7 @@ def ensemble(  # type: ignore[misc]
     if borrow is None and (models is not None or has_causes):
         borrow = False
     with one_thread():
-        fits: dict[Any, Any]
+        fits: Any
         if found := borrowings(populations, fitter, borrow):
             named = long_term.keys() if isinstance(long_term, Mapping | pd.Series) else ()
             by_name = set(named) == set(group)

@@ -199,7 +199,8 @@ class Sum(Derived):
 
     def _add(self, rates: Iterable[Array]) -> Array:
         terms = zip(self._shares, self._parts, rates, strict=True)
-        return self.data.per * sum(w / part.data.per * np.asarray(x) for w, part, x in terms)
+        total: Any = sum(share / part.data.per * np.asarray(x) for share, part, x in terms)
+        return self.data.per * total
 
     def _tables(self, h: int, level: float) -> tuple[Array, Array, Array]:
         with unchecked():

@@ -92,7 +92,8 @@ def estimate_ratios(
         delayed(_posteriors)(prior, by_source, counts.of(slice(start, start + _BATCH)))
         for start in range(0, len(sizes), _BATCH)
     )
-    return [Ratio(*one, news, prior.transition, prior.to_ages) for x in batches for one in x]
+    posteriors: list[_Posterior] = [one for batch in batches for one in batch]
+    return [Ratio(*one, news, prior.transition, prior.to_ages) for one in posteriors]
 
 
 def freedom_of(shares: Array) -> Array:
@@ -101,7 +102,7 @@ def freedom_of(shares: Array) -> Array:
 
 
 def _summed(over_years: Array, over_ages: Array) -> Array:
-    return sum(map(np.kron, over_years, over_ages))
+    return np.sum(list(map(np.kron, over_years, over_ages)), axis=0)
 
 
 class _Laplace:
@@ -136,8 +137,8 @@ def _learn(prior: Prior, counts: _Counts) -> Array:
     shape = (len(prior.spans), len(prior.bands)) * 2
 
     def by_component(matrix: Array) -> Array:
-        by_source = np.tensordot(prior.over_years, matrix.reshape(shape), [(1, 2), (0, 2)])
-        return np.tensordot(by_source, prior.over_ages, [(1, 2), (1, 2)])
+        by_source = np.tensordot(prior.over_years, matrix.reshape(shape), ((1, 2), (0, 2)))
+        return np.tensordot(by_source, prior.over_ages, ((1, 2), (1, 2)))
 
     for _ in range(_ROUNDS):
         fit.step(_summed(prior.over_years, np.tensordot(variances, prior.over_ages, 1)))
