@@ -28,7 +28,7 @@ def test_tuning_uses_no_later_year_and_finds_every_shipped_constant(type):
     whole, cut = (tuning.Tuning(tuning.cases_of({"a": one})) for one in (data, until(data, year)))
     assert whole.until(year) == pytest.approx(cut.until(year), rel=1e-6)
     assert whole.until(year) != pytest.approx(whole.until(year + 8), rel=0.01)
-    assert whole.until(year).keys() == shipped(type).keys()
+    assert whole.until(year).keys() == {x for x in shipped(type) if "transition" not in x}
     assert not SETTINGS[type].keys() & shipped(type).keys()
 
 
@@ -48,6 +48,7 @@ def test_a_country_is_forecast_with_constants_from_other_groups_and_earlier_year
         cases = tuning.cases_of(countries)
         monkeypatch.setattr(tuning, "all_cases", lambda type: cases)
         monkeypatch.setattr(tuning, "tuning_without", fresh)
+        monkeypatch.setattr(tuning, "transition_without", lambda *_: {})
         return tuning.HeldOut("DEUTW")(past).forecast(10).upper
 
     fresh = tuning.tuning_without.__wrapped__
@@ -101,8 +102,8 @@ def test_other_constants_hold_only_while_they_are_on_trial():
 
 
 def test_the_package_has_the_constants_that_tuning_finds(data_dir):
-    found = tuning.tuning_without("fertility")
-    assert found.until(found.last) == pytest.approx(shipped("fertility"), rel=0.02)
+    found = tuning.all_constants("fertility")
+    assert found == pytest.approx(shipped("fertility"), rel=0.02, abs=1e-4)
 
 
 def test_frozen_fertility_has_the_known_errors_on_lam_and_wangs_protocol(

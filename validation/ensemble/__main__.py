@@ -13,7 +13,6 @@ from validation.arguments import parser_with_data, write_report
 from validation.datasets import MissingDataError
 from validation.ensemble.eras import LEVELS, by_era, score_population
 from validation.ensemble.populations import COUNTRIES, PANDEMIC, load
-from validation.ensemble.released import RELEASED_TUNED_UNTIL, released_scores
 from validation.ensemble.tables import table
 from validation.ensemble.tune import retune, verdict
 from validation.ensemble.tuning import HeldOut
@@ -47,33 +46,14 @@ def era_tables(type: str, scores: pd.DataFrame) -> Iterator[str]:
         yield table("Coverage in the pandemic and after it", cover.rename_axis("Years"), 0)
 
 
-def released_table(type: str, scores: pd.DataFrame, released: pd.DataFrame) -> str:
-    """Each loss over the released ensemble's. That one was tuned on these countries until 2006."""
-    losses = ["rates rmse", "index error"]
-    losses += [f"{part} score {level}" for part in ("rates", "index") for level in LEVELS]
-
-    def means(rows: pd.DataFrame) -> pd.DataFrame:
-        recent = rows["origin"] >= RELEASED_TUNED_UNTIL
-        parts = {"Earlier": rows[~recent], f"From {RELEASED_TUNED_UNTIL}": rows[recent]}
-        return pd.concat({name: by_era(part, type).loc["All"] for name, part in parts.items()})
-
-    theirs = means(released)
-    ratios = (means(scores)[losses] / theirs[losses]).join(theirs.filter(like="cover 80"))
-    ratios.index = pd.Index([f"{era}, {h:g}" for era, h in ratios.index], name="Origins, horizon")
-    return table("Losses over those of the released ensemble, and its coverage", ratios, 2)
-
-
 def main() -> int:
     parser = parser_with_data("validation.ensemble", __doc__)
     parser.add_argument("--type", choices=list(COUNTRIES), nargs="+", default=list(COUNTRIES))
     parser.add_argument("--write", action="store_true", help="replace the package's constants")
     parser.add_argument("--joint", action="store_true", help="fit the sexes together")
     parser.add_argument("--worth", action="store_true", help="also find what each constant earns")
-    parser.add_argument("--released", type=Path, help="a checkout of the first release, to compare")
     parser.add_argument("--out", type=Path, default=Path("output/ensemble"))
     options = parser.parse_args()
-    if options.released and not (options.released / "pydemography").is_dir():
-        parser.error(f"{options.released} has no folder pydemography: give the root of a checkout")
     warnings.simplefilter("ignore", dm.DemographyWarning)
     try:
         populations = {type: load(type) for type in options.type}
@@ -88,8 +68,6 @@ def main() -> int:
                 for code, data in countries.items()
             ).reset_index(drop=True)
             parts = [f"# The ensemble out of sample: {type}", *era_tables(type, scores)]
-            if options.released:
-                parts.append(released_table(type, scores, released_scores(options.released, type)))
             if options.worth:
                 earned = worth(type).rename_axis("Constant").to_frame("Loss without it, %")
                 parts.append(table("What each constant earns", earned, 2))

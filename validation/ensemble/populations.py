@@ -1,5 +1,8 @@
 """The populations on which the ensemble is tuned and scored."""
 
+import warnings
+from functools import cache
+
 import pydemography as dm
 from validation import datasets
 
@@ -29,6 +32,38 @@ GROUPS = {
 COUNTRIES = {type: sorted(sum(groups, ())) for type, groups in GROUPS.items()}
 # Their parts are populations too, so tuning and the scores by era leave them out.
 WHOLES = ("DEUTNP", "GBR_NP")
+
+
+# The UN's codes of these populations, or of the countries that they are parts of.
+# fmt: off
+CODES = {
+    "AUS": 36, "AUT": 40, "BEL": 56, "BLR": 112, "CAN": 124, "CHE": 756, "CHL": 152, "CZE": 203,
+    "DEUTNP": 276, "DNK": 208, "ESP": 724, "EST": 233, "FRATNP": 250, "GBR_NP": 826, "HRV": 191,
+    "HUN": 348, "ISL": 352, "ITA": 380, "JPN": 392, "KOR": 410, "LTU": 440, "LVA": 428, "NLD": 528,
+    "POL": 616, "RUS": 643, "SWE": 752, "TWN": 158, "UKR": 804, "USA": 840,
+}
+# fmt: on
+
+
+def group_number(type: str, country: str) -> int:
+    """The group of a population, or of one of the UN's countries by its code."""
+    for number, group in enumerate(GROUPS[type]):
+        if country in group or any(str(CODES.get(name)) == country for name in group):
+            return number
+    return int(country) // 4 % len(GROUPS[type])  # Most codes are multiples of 4.
+
+
+@cache
+def world(type: str, revision: int = 2019) -> dm.Populations:
+    """The estimates of one of the UN's revisions, with exposures, by country code."""
+    folder = datasets.source_path(f"un-{revision}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dm.DataWarning)
+        return dm.read(folder, type=type, by="country_code")
+
+
+def rates_alone(data: dm.DemogData, series: str) -> dm.DemogData:
+    return dm.demogdata(data.rate[series], type=data.type, name=series, label=data.label)
 
 
 def source_of(type: str, country: str) -> str:

@@ -8,14 +8,9 @@ import numpy as np
 import pydemography as dm
 from pydemography.core._arrays import Array
 from pydemography.models.ensemble._constants import SETTINGS, Constants
+from pydemography.models.ensemble._index import birth_shares, total_fertility
 from pydemography.models.ensemble._record import LONG_RECORD, Record, build_record
-from pydemography.models.ensemble._rules import (
-    birth_shares,
-    fit_rules,
-    postponement,
-    total_fertility,
-    total_terms,
-)
+from pydemography.models.ensemble._rules import fit_rules, postponement, total_terms
 from pydemography.models.ensemble._smoothing import fading, interpolation
 from pydemography.models.ensemble._surface import Surface
 from pydemography.models.ensemble._training import prepare
@@ -24,7 +19,7 @@ from validation.ensemble.populations import PANDEMIC
 SLOPE_KNOTS = np.array([10, 20, 50, 85, 100])
 _TREND_NAMES = {"mortality": [f"slope@{age}" for age in SLOPE_KNOTS], "fertility": ["postponement"]}
 _TOTAL_NAMES = ("momentum", "fall_from_high", "rise_from_low")
-_FIRST_ORIGIN = 7  # A column of the surface.
+_FIRST_ORIGIN = 7  # Years after the first.
 _MEMORY = {"mortality": 10, "fertility": 4}  # The half-life, in years, of the typical trend.
 _SPAN = 3  # Changes over this many years measure a trend.
 _ALIKE = 0.1**2  # Changes with less sampling variance than this count alike.
@@ -38,7 +33,11 @@ class Case:
     surface: Surface
     origins: Array
     record: Record  # As the ensemble keeps it: without shocks.
-    future: Record  # With them, as a user meets them, but for the pandemic.
+    whole: Surface  # With them, as a user meets them, but for the pandemic.
+
+    @cached_property
+    def future(self) -> Record:
+        return build_record(self.whole, self.years)
 
     @property
     def years(self) -> Array:
@@ -77,9 +76,11 @@ def build_case(country: str, data: dm.DemogData, last_origin: float = np.inf) ->
     surface = prepare(data, np.empty(0), detect_shocks=data.type == "mortality").surface
     left_out = np.array(PANDEMIC if data.type == "mortality" else [])
     whole = prepare(data, left_out, detect_shocks=False).surface
-    origins = np.flatnonzero(surface.years <= last_origin)[_FIRST_ORIGIN:]
+    origins = np.flatnonzero(surface.years <= last_origin)[
+        int(np.ceil(_FIRST_ORIGIN / surface.step)) :
+    ]
     years = surface.years[origins]
-    return Case(country, surface, origins, build_record(surface, years), build_record(whole, years))
+    return Case(country, surface, origins, build_record(surface, years), whole)
 
 
 def tune_trends(cases: list[Case], years: Array) -> Constants:

@@ -12,20 +12,19 @@ from pydemography.models.ensemble._constants import CONSTANTS_FILE
 from validation.arguments import parser_with_data
 from validation.datasets import MissingDataError
 from validation.ensemble.populations import COUNTRIES
-from validation.ensemble.tuning import tuning_without
+from validation.ensemble.tuning import all_constants
 
 
 def retune(type: str, write: bool) -> list[str]:
     """Tune on all countries and years. Return how the package's constants differ, or save these."""
-    tuning, stored = tuning_without(type), json.loads(CONSTANTS_FILE.read_text(encoding="utf-8"))
-    found = tuning.until(tuning.last)
+    found, stored = all_constants(type), json.loads(CONSTANTS_FILE.read_text(encoding="utf-8"))
     if write:
         stored[type] = found
         CONSTANTS_FILE.write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
     return [
         f"{type} {name}: found {value:g}, the package has {stored[type].get(name)}"
         for name, value in found.items()
-        if not np.isclose(value, stored[type].get(name, np.nan), rtol=0.02)
+        if not np.isclose(value, stored[type].get(name, np.nan), rtol=0.02, atol=1e-4)
     ]
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 import pydemography as dm
 from pydemography.models.ensemble._constants import Constants, tuned_as
-from validation.ensemble.populations import GROUPS, SERIES, load
+from validation.ensemble.populations import GROUPS, SERIES, group_number, load, rates_alone, world
+from validation.ensemble.transition import tune_transition
 from validation.ensemble.trends import Case, build_case, tune_trends
 from validation.ensemble.widths import past_errors, tune_widths
 
@@ -18,6 +19,8 @@ from validation.ensemble.widths import past_errors, tune_widths
 # and the first antibiotics, is no guide; fertility's boom and bust before then are the only one.
 _MODERN, _EARLY_YEARS, _LAST_EARLY_ORIGIN = 1950, range(1902, 1977), 1956
 _FEWEST_YEARS = 12
+# Before the first, the UN's periods are too few to tune on, so there is no member `transition`.
+_FIRST_TRANSITION, _LAST_PERIOD = 1980, 2015
 
 
 def cases_of(populations: dict[str, dm.DemogData]) -> list[Case]:
@@ -67,8 +70,27 @@ def tuning_without(type: str, group: tuple[str, ...] = ()) -> Tuning:
     return Tuning([case for case in all_cases(type) if case.country not in group])
 
 
-def group_of(type: str, country: str) -> tuple[str, ...]:
-    return next(group for group in GROUPS[type] if country in group)
+@cache
+def world_cases(type: str) -> list[Case]:
+    return [
+        build_case(code, rates_alone(data, series))
+        for code, data in world(type).items()
+        for series in SERIES[type]
+    ]
+
+
+@cache
+def transition_without(type: str, number: int | None, year: int) -> Constants:
+    """The constants of the transition, from the UN's periods that had ended by ``year``."""
+    cases = [case for case in world_cases(type) if group_number(type, case.country) != number]
+    rich = tuning_without(type, () if number is None else GROUPS[type][number])
+    return tune_transition(cases, rich.until(min(year, rich.last)), min(year, _LAST_PERIOD + 5) - 5)
+
+
+def all_constants(type: str) -> Constants:
+    """Those that the package should have: from all countries and years."""
+    rich = tuning_without(type)
+    return {**rich.until(rich.last), **transition_without(type, None, rich.last)}
 
 
 @dataclass(frozen=True)
@@ -76,8 +98,14 @@ class HeldOut:
     """``dm.ensemble``, tuned without a country's group and on no year after the data's last."""
 
     country: str
+    until: int | None = None  # A later year to tune on, so that only the country is held out.
 
     def __call__(self, data: dm.DemogData, series: str | list[str] | None = None) -> Any:
-        vintage = int(data.years[-1]) // 2 * 2  # Tuning every second year halves the work.
-        with tuned_as(tuning_without(data.type, group_of(data.type, self.country)).until(vintage)):
+        type, number = data.type, group_number(data.type, self.country)
+        year = self.until or int(data.years[-1] + (data.period if data.period > 1 else 0))
+        # Tuning every second year, and the transition every tenth, saves most of the work.
+        constants = tuning_without(type, GROUPS[type][number]).until(year // 2 * 2)
+        if year >= _FIRST_TRANSITION:
+            constants = {**constants, **transition_without(type, number, year // 10 * 10)}
+        with tuned_as(constants):
             return dm.ensemble(data, series)

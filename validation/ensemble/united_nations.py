@@ -20,7 +20,7 @@ from validation import datasets
 from validation.arguments import parser_with_data, write_report
 from validation.datasets import MissingDataError
 from validation.ensemble.eras import FEWEST_YEARS, index_of
-from validation.ensemble.populations import AGES, COUNTRIES, FIRST_YEAR, source_of
+from validation.ensemble.populations import AGES, CODES, COUNTRIES, FIRST_YEAR, source_of
 from validation.ensemble.tuning import HeldOut
 from validation.report import markdown_table
 
@@ -35,14 +35,6 @@ TABLES = {
     ("fertility", "female"): ("tfr", "tfrprojMed"),
 }
 NAMES = ("Life expectancy, women", "Life expectancy, men", "Total fertility")
-# fmt: off
-CODES = {
-    "AUS": 36, "AUT": 40, "BEL": 56, "BLR": 112, "CAN": 124, "CHE": 756, "CZE": 203, "DEUTNP": 276,
-    "DNK": 208, "ESP": 724, "EST": 233, "FRATNP": 250, "GBR_NP": 826, "HRV": 191, "HUN": 348,
-    "ISL": 352, "ITA": 380, "JPN": 392, "KOR": 410, "LTU": 440, "LVA": 428, "NLD": 528, "POL": 616,
-    "RUS": 643, "SWE": 752, "TWN": 158, "UKR": 804, "USA": 840,
-}
-# fmt: on
 OURS = ("Ensemble", "Ensemble, 2 years less")
 THEIRS = ("UN", "UN, aligned")
 

@@ -15,7 +15,7 @@ from pydemography.models.ensemble._widths import (
     errors_of,
     fertility_level,
     log_reach,
-    unrest,
+    volatility,
 )
 from validation.ensemble.trends import Case
 
@@ -24,7 +24,7 @@ _HORIZONS = (1, 2, 5, 10, 20)
 _EVERY_AGE = {"mortality": 7, "fertility": 3}  # Neighbouring ages add little.
 # Before this, the typical decline rests on less than a decade, and errs as no later one does.
 _FIRST_ORIGIN = {"mortality": 1961, "fertility": 0}
-_NOISIEST = 0.2  # With fewer than five deaths or births, a log rate says little of the trend.
+NOISIEST = 0.2  # With fewer than five deaths or births, a log rate says little of the trend.
 _DENSITY = 0.45  # Of the log size of a normal error, at its 80% point.
 _KNOWN = ["target", "horizon", "error", "noise"]
 
@@ -38,7 +38,7 @@ def past_errors(case: Case, trends: Constants) -> dict[str, pd.DataFrame]:
     surface, record, type = case.surface, case.record, case.surface.type
     rules = fit_rules(surface, case.origins, {**SETTINGS[type], **trends})
     members = rules.log_rates(record.horizons)
-    forecast = combine(members, rule_weights(record, members, rules.years)[0])
+    forecast = combine(members, rule_weights(record, members, rules)[0])
     known, met = (errors_of(surface, one, forecast) for one in (record, case.future))
     expected = sampling_noise(forecast, surface.latest_exposure(case.origins))
     horizons, frames = record.horizons[:, None, None], {}
@@ -53,7 +53,7 @@ def past_errors(case: Case, trends: Constants) -> dict[str, pd.DataFrame]:
             "error": errors.error[:, rows],
             "noise": (1 + jump_off) * noise[:, rows],
             "growth": log_reach(type, horizons),
-            "unrest": unrest(record, known[part], rules.years),
+            "volatility": volatility(record, known[part], rules.years),
         }
         if type == "fertility":
             columns["level"] = fertility_level(surface, case.origins, record.horizons)
@@ -63,7 +63,7 @@ def past_errors(case: Case, trends: Constants) -> dict[str, pd.DataFrame]:
             hats = interpolation(surface.ages[rows], np.array(SD_KNOTS[type]))
             columns |= {f"sd@{age}": hats[:, [i]] for i, age in enumerate(SD_KNOTS[type])}
         wanted = np.isfinite(columns["target"]) & np.isin(horizons, _HORIZONS)
-        wanted = wanted & (columns["noise"] < _NOISIEST) & (rules.years >= _FIRST_ORIGIN[type])
+        wanted = wanted & (columns["noise"] < NOISIEST) & (rules.years >= _FIRST_ORIGIN[type])
         cells = np.stack(np.broadcast_arrays(*columns.values()), -1)[wanted]
         frames[part] = pd.DataFrame(cells, columns=list(columns))
     return frames
@@ -78,24 +78,28 @@ def tune_widths(errors: dict[str, pd.DataFrame], year: float) -> Constants:
     }
 
 
+def needed_log_sd(error: Array, noise: Array) -> Array:
+    """The least error in the trend at which the 80% interval would have held each outcome."""
+    return np.log(np.maximum((error / normal_quantile(80)) ** 2 - noise, 1e-5)) / 2
+
+
 def log_sd_terms(frame: pd.DataFrame, year: float) -> pd.Series:
     """The coefficients under which 80% of the errors known in ``year`` lie in their intervals."""
     frame = frame[frame["target"] <= year]
     target, _, error, noise = frame[_KNOWN].to_numpy().T
     terms, weight = frame.drop(columns=_KNOWN), fading(year - target, LONG_RECORD)
-    # The least error in the trend at which the interval would have held each outcome.
-    needed = np.log(np.maximum((error / normal_quantile(80)) ** 2 - noise, 1e-5)) / 2
+    needed = needed_log_sd(error, noise)
     kept = terms.columns
     while True:
-        found = pd.Series(_quantile_regression(terms[kept].to_numpy(), needed, weight, 0.8), kept)
+        found = pd.Series(quantile_regression(terms[kept].to_numpy(), needed, weight, 0.8), kept)
         # An unsettled population is not surer than a calm one, whatever a short record says.
-        wrong = kept[kept.isin(["unrest", "level"]) & (found < 0)]
+        wrong = kept[kept.isin(["volatility", "level"]) & (found < 0)]
         if wrong.empty:
             return found.reindex(terms.columns, fill_value=0)
         kept = kept.drop(wrong)
 
 
-def _quantile_regression(design: Array, values: Array, weight: Array, share: float) -> Array:
+def quantile_regression(design: Array, values: Array, weight: Array, share: float) -> Array:
     """Step along the regression of the excess of misses, until there is none to explain."""
     weighted = design.T * weight
     regress = np.linalg.solve(weighted @ design + 0.01 * np.eye(design.shape[1]), weighted)

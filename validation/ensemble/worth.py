@@ -59,6 +59,6 @@ def worth(type: str) -> pd.Series:
             add(name, *((rows["error"].abs() / rows["horizon"] ** 0.5).sum() for rows in both))
         for part, rows in whole.items():
             full = _width_loss(tuning, rows, part, [])
-            for term in rows.columns.intersection(["growth", "unrest", "level"]):
+            for term in rows.columns.intersection(["growth", "volatility", "level"]):
                 add(f"{part}_{term}", _width_loss(tuning, rows, part, [term]), full)
     return pd.Series({name: 100 * (without / full - 1) for name, (without, full) in losses.items()})

@@ -195,7 +195,12 @@ def _jump_or_trend(outlook: Outlook, past: _Past) -> Iterator[str]:
     future = zero_where_missing(outlook.rate)
     before = np.log(weights @ np.where(np.isnan(past.rate), future[:, :1], past.rate))
     after = np.log(weights @ future)
-    recent, noise = before[:, -_RECENT:], experience.noise_of(before)
+    step = past.years[-1] - past.years[-2] if len(past.years) > 1 else 1
+    period = np.diff(past.years).min(initial=step)
+    recent, noise = (
+        before[:, -max(round(_RECENT / max(period, 1)), 2) :],
+        experience.noise_of(before),
+    )
     lowest, highest = recent.min(axis=1), recent.max(axis=1)
     known = np.isfinite(highest - lowest)
     if past.pop is not None:
@@ -206,9 +211,9 @@ def _jump_or_trend(outlook: Outlook, past: _Past) -> Iterator[str]:
     pace = np.sort(steps)[:, steps.shape[1] // 2] if steps.size else np.zeros(len(before))
     usual = np.fmax(_NOISES_IN_A_JUMP * noise, 2 * pace)
     # A first forecast that is further ahead than the data's step may have moved further.
-    step = past.years[-1] - past.years[-2] if len(past.years) > 1 else 1
     wait = (outlook.years[0] - past.years[-1]) / step
     least = np.where(np.arange(len(before)) == 0, *_LEAST_JUMP[outlook.type])
+    least += experience.PACE_IN_TRANSITION * max(period - 1, 0)
     jump = np.fmax(after[:, 0] - highest, lowest - after[:, 0])
     jumped = known & (jump > np.fmax(least, usual) * max(wait, 1) ** 0.5)
     if jumped.any():
@@ -223,6 +228,13 @@ def _jump_or_trend(outlook: Outlook, past: _Past) -> Iterator[str]:
         column = int(np.argmax(np.where(strayed[band], np.abs(change[band]), -1)))
         words = _move(outlook, past, members[band], change[band, column], column)
         yield f"{words}, far outside experience"
+    elif outlook.type == "fertility" and (totals := _index(outlook, outlook.rate)) is not None:
+        since = after[0] - before[0, -1]
+        stalled = experience.fertility_stalls(totals, since, past.years[-1], outlook.years)
+        if stalled.any():
+            column = int(np.flatnonzero(stalled)[-1])
+            words = _move(outlook, past, members[0], since[column], column)
+            yield f"{words}, though such high fertility has been falling in nearly every country"
 
 
 def _strays(outlook: Outlook, past: _Past, noise: float, change: Array) -> Array:

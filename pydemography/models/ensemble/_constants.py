@@ -29,7 +29,16 @@ SETTINGS: dict[str, Constants] = {
         "log_stiffness@1": 3,
         "log_stiffness@40": 9,
         "damping": 15,
+        "long_trend_years": 20,
+        "lead_damping": 5,
         "tail": 0.1,
+        # Stages are child mortality over about 10 in 1,000.
+        "transition_over": 1.8,
+        "transition_under_way": 6,
+        "transition_middle_stage": 5,
+        "transition_early_stage": 20,
+        "transition_stage_pace": 0.035,
+        "transition_fast_rise": 0.03,
     },
     "fertility": {
         "memory": 0.5,
@@ -43,6 +52,12 @@ SETTINGS: dict[str, Constants] = {
         "tail": 0.3,
         # Widths that fit some countries' total fertility are too narrow for the next country's.
         "index_margin": 1.07,
+        # Stages are total fertility.
+        "transition_over": 1.75,
+        "transition_under_way": 2.5,
+        "transition_pace@1.75": 0,
+        "transition_late_age": 31,
+        "transition_late_sd": 5.8,
     },
 }
 
@@ -69,11 +84,11 @@ def tuned_as(constants: Constants) -> Iterator[None]:
         _on_trial.reset(token)
 
 
-def by_age(constants: Constants, name: str, ages: Array) -> Array:
-    """Interpolate the constants ``<name>@<age>``, level outside their ages: ages × origins."""
+def by_knot(constants: Constants, name: str, points: Array) -> Array:
+    """Interpolate the constants ``<name>@<knot>``, level outside their knots: points × origins."""
     given = {
         float(k.partition("@")[2]): v for k, v in constants.items() if k.startswith(f"{name}@")
     }
     knots = sorted(given)
     values = np.array([given[knot] for knot in knots], dtype=float).reshape(len(knots), -1)
-    return interpolation(ages, np.array(knots)) @ values
+    return interpolation(points, np.array(knots)) @ values

@@ -26,6 +26,7 @@ from pydemography.models.ensemble._record import (
 from pydemography.models.ensemble._rules import Rules, fit_rules, pool
 from pydemography.models.ensemble._smoothing import TABLE_YEARS
 from pydemography.models.ensemble._training import Training
+from pydemography.models.ensemble._transition import MEMBER
 from pydemography.models.ensemble._widths import Errors, learn_spread
 
 Weights: TypeAlias = Mapping[str, float] | pd.Series | None
@@ -70,7 +71,7 @@ def _default_members(trainings: list[Training], fixed: Weights) -> list[_Estimat
     for training, rules in zip(trainings, pool(group) if len(group) > 1 else group, strict=True):
         record = build_record(training.surface, rules.years)
         forecasts = rules.log_rates(record.horizons)
-        weights, errors = rule_weights(record, forecasts, rules.years)
+        weights, errors = rule_weights(record, forecasts, rules)
         if fixed is not None:
             weights = _checked_weights(fixed, list(forecasts))
         source = rules.at_last_origin()
@@ -116,16 +117,17 @@ def _assemble(
         record,
         combine(forecasts, weights),
         constants_for(surface.type),
-        guests=isinstance(source, Guests),
+        source if isinstance(source, Rules) else None,
     )
+    kept = (names != MEMBER) | (weights[:, -1] > 0) | (not isinstance(source, Rules))
     fit = Ensemble(
-        weights=pd.Series(weights[:, -1], names, name="weight"),
+        weights=pd.Series(weights[:, -1], names, name="weight")[kept],
         excluded_years=training.excluded,
         shock_years=training.shocks,
         data=training.data,
         _origin=float(surface.years[-1]),
         _source=source,
         _spread=spread,
-        _past_rmse=pd.Series(np.sqrt(errors[:, -1]), names, name="past_rmse"),
+        _past_rmse=pd.Series(np.sqrt(errors[:, -1]), names, name="past_rmse")[kept],
     )
     return _Estimate(fit, record, scaled)

@@ -206,7 +206,7 @@ class Ensembles(Plottable, Mapping[str, Ensemble]):
     @property
     def weights(self) -> pd.DataFrame:
         """The weights, members × populations."""
-        return pd.DataFrame({name: fit.weights for name, fit in self.items()})
+        return pd.DataFrame({name: fit.weights for name, fit in self.items()}).fillna(0)
 
     @property
     def jump_off(self) -> pd.DataFrame:

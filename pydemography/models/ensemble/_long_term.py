@@ -11,7 +11,7 @@ import pandas as pd
 from pydemography.core._arrays import Array
 from pydemography.core._errors import OptionError
 from pydemography.core.data._data import DemogData
-from pydemography.models.ensemble._rules import spans_childbearing, total_fertility
+from pydemography.models.ensemble._index import spans_childbearing, total_fertility
 
 Judgement: TypeAlias = float | Mapping[Any, Any] | pd.Series | None
 _CONVERGENCE, _LONGEST = 20.0, 500

@@ -49,7 +49,7 @@ class Sampler:
         growth = between(spread.variance, np.append(horizons, MEASURED_YEARS)).mean(1)
         self.apart = np.sqrt(np.minimum(growth[-1] / growth[:-1], 1))[:, None]
 
-        weights = index_weights(type, spread.ages, log_rate.T).T
+        weights = index_weights(type, spread.ages, log_rate.T, spread.widths).T
         effect = weights * np.sqrt(self.variance)
         effect *= 1 + TAIL_IN_A_MEAN * self.tail * (1 - self.share)
         covariance = effect @ spread.age_correlation

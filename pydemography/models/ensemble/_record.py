@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pydemography.core._arrays import Array
+from pydemography.models.ensemble._rules import Rules
 from pydemography.models.ensemble._smoothing import TINY, fading
 from pydemography.models.ensemble._surface import Surface
+from pydemography.models.ensemble._transition import MEMBER
 
 _HORIZONS = np.array([1, 2, 3, 5, 7, 10, 15, 20])
 # Cells with less sampling variance than this count alike when members are ranked.
@@ -35,8 +37,8 @@ def past_horizons(step: float) -> Array:
     return step * np.unique(np.maximum(np.round(_HORIZONS / step), 1))
 
 
-def build_record(surface: Surface, origin_years: Array) -> Record:
-    horizons = past_horizons(surface.step)
+def build_record(surface: Surface, origin_years: Array, horizons: Array | None = None) -> Record:
+    horizons = past_horizons(surface.step) if horizons is None else horizons
     targets = origin_years + horizons[:, None]
     columns = np.minimum(np.searchsorted(surface.years, targets - 1e-6), len(surface.years) - 1)
     seen = np.abs(surface.years[columns] - targets) < 1e-6
@@ -63,11 +65,16 @@ def learn_weights(errors: Array, prior: Array | float = 1.0) -> Array:
     return weights / weights.sum(0)
 
 
-def rule_weights(record: Record, forecasts: dict[str, Array], years: Array) -> tuple[Array, Array]:
-    """The weights and the errors of the ensemble's own members, each members × years."""
-    errors = past_errors(record, np.array(list(forecasts.values())), years)
+def rule_weights(record: Record, forecasts: dict[str, Array], rules: Rules) -> tuple[Array, Array]:
+    """The weights and the errors of the ensemble's own members, each members × origins.
+
+    The stage sets the weight of ``transition``, since a population's past says nothing of a fall
+    that has yet to come. The others share the rest by their record.
+    """
+    errors = past_errors(record, np.array(list(forecasts.values())), rules.years)
     prior = np.array([[0.5 if name in _BASELINES else 1.0] for name in forecasts])
-    return learn_weights(errors, prior), errors
+    by_stage, share = np.array([[name == MEMBER] for name in forecasts]), rules.in_transition
+    return np.where(by_stage, share, (1 - share) * learn_weights(errors, prior * ~by_stage)), errors
 
 
 def combine(forecasts: dict[str, Array], weights: Array) -> Array:

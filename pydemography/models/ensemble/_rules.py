@@ -5,9 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.models.ensemble._constants import Constants, by_age
+from pydemography.models.ensemble._constants import Constants, by_knot
+from pydemography.models.ensemble._index import (
+    birth_shares,
+    breadth_of,
+    spans_childbearing,
+    total_fertility,
+)
 from pydemography.models.ensemble._smoothing import (
-    TINY,
     Lines,
     ageing,
     bell,
@@ -21,6 +26,13 @@ from pydemography.models.ensemble._smoothing import (
     travelled,
 )
 from pydemography.models.ensemble._surface import Surface
+from pydemography.models.ensemble._transition import (
+    MEMBER,
+    fertility_change,
+    mortality_change,
+    standing,
+    transition_weight,
+)
 
 _LONG_MEMORY = 30.0
 _WOBBLE = 0.02  # How far a log rate strays from its line, however many people there are.
@@ -46,12 +58,19 @@ class Rules:
     ages: Array
     years: Array  # The origins.
     level: Array
-    slopes: dict[str, Array]
+    slopes: dict[str, Array]  # And what else is known. A value for all ages has one row.
     pace: Array | float = 1.0
 
     def at_last_origin(self) -> "Rules":
         slopes = {name: values[:, -1:] for name, values in self.slopes.items()}
         return replace(self, years=self.years[-1:], level=self.level[:, -1:], slopes=slopes)
+
+    @property
+    def in_transition(self) -> Array:
+        """The weight of the member ``transition`` at each origin. Older fits lack it."""
+        if "stage" not in self.slopes:
+            return np.zeros(len(self.years))
+        return transition_weight(self.constants, self.slopes["stage"][0])
 
     def log_rates(self, horizons: Array) -> dict[str, Array]:
         """Each member's forecast, horizons × ages × origins."""
@@ -69,7 +88,7 @@ def fit_rules(surface: Surface, origins: Array, constants: Constants) -> Rules:
     c, mortality = constants, surface.type == "mortality"
     precision = 1 / (surface.noise + _WOBBLE**2)
     lags = surface.years[origins] - surface.years[:, None]
-    typical = surface.pace * by_age(c, "slope", surface.ages) if mortality else 0.0
+    typical = surface.pace * by_knot(c, "slope", surface.ages) if mortality else 0.0
     slope_basis = _basis(surface, c["slope_sd"], c["length"])
 
     def lines(half_life: float) -> Lines:
@@ -78,7 +97,7 @@ def fit_rules(surface: Surface, origins: Array, constants: Constants) -> Rules:
         return fitted._replace(slope=typical + shrink(slope_basis, fitted.slope - typical, trust))
 
     recent = lines(c["memory"])
-    stiffness = np.exp(by_age(c, "log_stiffness", surface.ages)[:, 0])
+    stiffness = np.exp(by_knot(c, "log_stiffness", surface.ages)[:, 0])
     ends = recent.mean + recent.lag * recent.slope
     level = graduate(surface.ages, ends, recent.mean_precision, stiffness)
     slopes = {"recent": recent.slope}
@@ -93,6 +112,8 @@ def fit_rules(surface: Surface, origins: Array, constants: Constants) -> Rules:
         slopes["long"] = long.slope
         slopes["gap"] = gap * np.interp(surface.ages, [30, 60], [1, 0])[:, None]
         slopes["cohort"] = _cohort_slopes(surface, precision, c)[:, origins]
+    if "transition_damping" in c:
+        slopes |= standing(surface, origins, precision, level)
     return Rules(surface.type, c, surface.ages, surface.years[origins], level, slopes, surface.pace)
 
 
@@ -118,7 +139,7 @@ def _cohort_slopes(surface: Surface, precision: Array, c: Constants) -> Array:
 
 def _mortality_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
     c, ages, slopes, h = rules.constants, rules.ages, rules.slopes, horizons[:, None, None]
-    typical = rules.pace * by_age(c, "slope", ages)
+    typical = rules.pace * by_knot(c, "slope", ages)
     base = typical * h + travelled(ages, slopes["cohort"], horizons, 1, _damping(c, "cohort"))
     departure = slopes["recent"] - typical
     # The oldest ages, with few people, count for little.
@@ -129,29 +150,21 @@ def _mortality_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
         "common_trend": base + common * damped(h, _damping(c, "common")),
         "recent_trend": base + departure * damped(h, _damping(c, "recent")),
         "usual_shape": base + slopes["gap"] * (1 - 0.5 ** (h / _damping(c, "shape"))),
-        # A rise in mortality is not carried on for ever.
-        "long_trend": slopes["long"] * np.where(slopes["long"] > 0, damped(h, _LONG_MEMORY), h),
+        "long_trend": _long_trend(c, slopes["long"], typical, h),
     }
+    if "stage" in slopes:
+        changes[MEMBER] = typical * h + mortality_change(c, ages, typical, slopes, horizons)
     if "pooled" in slopes:
         pooled = slopes["pooled"] - typical
         changes["pooled_trend"] = base + pooled * damped(h, _damping(c, "pooled"))
     return changes
 
 
-def breadth_of(ages: Array) -> Array:
-    """The years of age that each row stands for."""
-    return np.gradient(ages) if len(ages) > 1 else np.ones(1)
-
-
-def birth_shares(ages: Array, log_rates: Array) -> Array:
-    """Each age's share in total fertility. Ages are the last axis but one."""
-    births = np.exp(log_rates) * breadth_of(ages)[:, None] + TINY
-    return births / births.sum(-2, keepdims=True)
-
-
-def total_fertility(ages: Array, log_rates: Array) -> Array:
-    """Births per woman, at the ages in the data. Ages are the last axis but one."""
-    return breadth_of(ages) @ np.exp(log_rates)
+def _long_trend(c: Constants, slope: Array, typical: Array, h: Array) -> Array:
+    """A rise is not carried on for ever. Nor is a lead, which may be that of a transition."""
+    later = np.maximum(h - c.get("long_trend_years", np.inf), 0)
+    lead_lost = np.minimum(slope - typical, 0) * (later - damped(later, c.get("lead_damping", 1)))
+    return slope * np.where(slope > 0, damped(h, _LONG_MEMORY), h) - lead_lost
 
 
 def postponement(ages: Array, log_rates: Array) -> Array:
@@ -159,11 +172,6 @@ def postponement(ages: Array, log_rates: Array) -> Array:
     mean_age = ages @ birth_shares(ages, log_rates)
     distance = _POSTPONEMENT_REACH * np.tanh((ages[:, None] - mean_age) / _POSTPONEMENT_REACH)
     return distance * np.interp(mean_age, _POSTPONEMENT_FADES, [1, 0])
-
-
-def spans_childbearing(ages: Array) -> bool:
-    """Whether rates at these ages add up to about the total fertility rate."""
-    return bool(ages[0] <= 20 and ages[-1] >= 40)
 
 
 def beyond_usual(ages: Array, log_rates: Array) -> Array:
@@ -209,7 +217,12 @@ def _fertility_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
     if "momentum" not in c:  # A fit of the first release, whose members each had their own total.
         return changes
     total = sum(c[name] * term[:, None] for name, term in total_terms(rules, horizons).items())
-    return {name: one if name == "frozen" else moved(one) + total for name, one in changes.items()}
+    changes = {
+        name: one if name == "frozen" else moved(one) + total for name, one in changes.items()
+    }
+    if "stage" in rules.slopes:
+        changes[MEMBER] = fertility_change(c, ages, rules.level, rules.slopes, horizons)
+    return changes
 
 
 def _damping(c: Constants, trend: str) -> float:

@@ -22,6 +22,8 @@ def find_shocks(type: str, years: Array, step: float, rates: Array, exposure: Ar
     is a shock only once it has been undone.
     """
     deviations, least = _SHOCK[type]
+    # A whole period that is a quarter worse is more often the start of an epidemic than a war.
+    war = _WAR_SIZE * (2 if step > _SHOCK_YEARS else 1)
     known = np.isfinite(rates) & (exposure > 0)
     rates, exposure = np.where(known, rates, 0), np.where(known, exposure, 0)
     shocks, last, peak = np.zeros(len(years), dtype=bool), 0, 0.0
@@ -33,7 +35,7 @@ def find_shocks(type: str, years: Array, step: float, rates: Array, exposure: Ar
         if len(ordinary) >= 3:
             jump, usual = _jump(ordinary, year, total)
             needed = max(deviations * max(usual, (2 / before) ** 0.5), least)
-            longest = _WAR_YEARS if jump > _WAR_SIZE and type == "mortality" else _SHOCK_YEARS
+            longest = _WAR_YEARS if jump > war and type == "mortality" else _SHOCK_YEARS
             size = jump if type == "mortality" else abs(jump)
             peak = max(peak, size) if shocks[now - 1] else size
             if peak < 2 * least:  # A small departure that lasts is more likely a change of trend.

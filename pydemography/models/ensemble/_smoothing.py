@@ -20,6 +20,12 @@ def damped(horizons: Array, half_life: float) -> Array:
     return half_life / np.log(2) * (1 - 0.5 ** (horizons / half_life))
 
 
+def smoothstep(share: Array) -> Array:
+    """Go from 0 to 1 as ``share`` does, leaving and arriving with no corner."""
+    share = np.clip(share, 0, 1)
+    return share**2 * (3 - 2 * share)
+
+
 def bell(positions: Array, width: float) -> Array:
     """Gaussian weights between all pairs of positions."""
     return np.exp(-0.5 * np.minimum(((positions[:, None] - positions) / width) ** 2, 200))

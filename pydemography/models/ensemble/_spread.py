@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.models.ensemble._rules import birth_shares
+from pydemography.models.ensemble._index import birth_shares
 from pydemography.models.ensemble._smoothing import TINY, between
 
 # Sampling noise takes a rate no lower than this share of itself, so every rate has a log.
@@ -51,6 +51,7 @@ class Spread:
     age_correlation: Array
     persistence: float
     adds_up: bool = False  # Whether the index is the sum of the rates.
+    widths: Array | None = None  # Of the age groups.
 
     def variances(self, log_rate: Array, horizons: Array) -> tuple[Array, Array]:
         """The variances of the trend's error and of the sampling noise."""

@@ -26,6 +26,7 @@ class Surface:
     exposure: Array
     expected: Array  # Deaths or births, about.
     pace: Array | float = 1.0  # The share of the typical trend that shows at each age.
+    widths: Array | None = None  # Of the age groups.
 
     @property
     def positions(self) -> Array:
@@ -93,6 +94,11 @@ def build_surface(
     columns = np.arange(len(years))
     memory = fading(columns - columns[:, None], 3.0 if type == "mortality" else 1.0)
     past_counts, past_exposure = counts @ memory, exposure @ memory
+    # A far larger past must not drown a year's own count, or its linearised log would be absurd.
+    most = 2 * memory.sum(0) * exposure
+    kept = np.where(exposure > 0, np.minimum(most / (past_exposure + TINY), 1), 1)
+    past_counts = counts + kept * (past_counts - counts)
+    past_exposure = exposure + kept * (past_exposure - exposure)
     near = bell(ages, 1.0) + 1e-9
     rough = (near @ past_counts + 0.1) / (near @ past_exposure + 0.1)
     pilot = (past_counts + 0.5) / (past_exposure + 0.5 / rough)
@@ -115,6 +121,12 @@ def implied_exposure(ages: Array, step: float, rates: Array) -> Array:
     bends, size = np.where(known, bends, 0), np.where(known, size, 0)
     if len(ages) >= 5:  # What all ages share in a year is no sampling noise.
         bends = bends - size * (bends * size).sum(0) / ((size**2).sum(0) + TINY)
+    if step > 1 and len(ages) >= 5:
+        # Real change bends a series of periods far more, but alike at neighbouring ages.
+        relative = np.where(known, bends / (size + TINY), np.nan)
+        beside = np.pad(relative, ((1, 1), (0, 0)), mode="reflect")
+        own = np.nan_to_num(relative - (beside[:-2] + beside[2:]) / 2) * size / 1.5**0.5
+        bends = np.where(np.abs(own).sum(0) < np.abs(bends).sum(0), own, bends)
     columns = np.arange(bends.shape[1])
     memory = fading(columns - columns[:, None], max(12 / step, 1.5))
     near = bell(ages, 1.5) + 1e-9 * bell(ages, 10.0)

@@ -8,6 +8,7 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core.data._calendar import calendar_step
+from pydemography.core.data._cells import closed_widths
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.display._describe import describe_runs
 from pydemography.models.ensemble._shocks import find_shocks
@@ -80,13 +81,24 @@ def prepare(data: DemogData, exclude: Array, detect_shocks: bool) -> Training:
     exposure = _exposure(data, columns, ages, step, rates)
     shocks = np.zeros(len(years), dtype=bool)
     if detect_shocks:
-        shocks = find_shocks(data.type, years, step, rates, exposure)
+        counted = data.type == "fertility" or _has_exposures(data, columns)
+        people = exposure if counted else _stationary(data, rates, exposure)
+        shocks = find_shocks(data.type, years, step, rates, people)
     if shocks.any() and not _has_exposures(data, columns):  # They made the rates look noisier.
         exposure[:, ~shocks] = implied_exposure(ages, step, rates[:, ~shocks])
     kept = ~shocks
     surface = build_surface(data.type, ages, years[kept], step, rates[:, kept], exposure[:, kept])
-    surface = replace(surface, pace=typical_pace(data, rates))
+    surface = replace(
+        surface, pace=typical_pace(data, rates), widths=closed_widths(data.age_widths)
+    )
     return Training(data, surface, data.years[named], years[shocks])
+
+
+def _stationary(data: DemogData, rates: Array, implied: Array) -> Array:
+    """Life tables' populations with the implied numbers of deaths: a better age structure."""
+    widths, known = closed_widths(data.age_widths)[:, None], np.nan_to_num(rates)
+    people = widths * np.exp(widths * known / 2 - (widths * known).cumsum(0))
+    return people * (implied * known).sum(0) / (people * known).sum(0)
 
 
 def _has_exposures(data: DemogData, columns: Array) -> bool:

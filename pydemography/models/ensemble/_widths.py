@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.models.ensemble._constants import Constants, by_age
+from pydemography.models.ensemble._constants import Constants, by_knot
 from pydemography.models.ensemble._correlation import age_correlation, error_persistence
-from pydemography.models.ensemble._index import index_weights
+from pydemography.models.ensemble._index import index_weights, spans_childbearing, total_fertility
 from pydemography.models.ensemble._record import LONG_RECORD, Record
-from pydemography.models.ensemble._rules import spans_childbearing, total_fertility
-from pydemography.models.ensemble._smoothing import TABLE_YEARS, TINY, bell, interpolation
+from pydemography.models.ensemble._rules import Rules
+from pydemography.models.ensemble._smoothing import (
+    TABLE_YEARS,
+    TINY,
+    bell,
+    interpolation,
+    smoothstep,
+)
 from pydemography.models.ensemble._spread import TAIL_AT_80, Spread
 from pydemography.models.ensemble._surface import Surface
 from pydemography.models.ensemble._training import Training
@@ -18,9 +24,9 @@ from pydemography.models.ensemble._training import Training
 MEASURED_YEARS = 20  # The longest horizon at which errors are known.
 JUMP_OFF_NOISE = {"mortality": 0.1, "fertility": 0.5}
 _SHORT_HORIZON = 3
-# Half-lives of past errors: unrest passes sooner than the quality of a user's members changes.
-_UNREST_MEMORY, _OWN_MEMORY = 4.0, 10.0
-_YEARLY_ERROR = 0.03  # The unit of unrest: about a year's error in a log rate, less its noise.
+# Half-lives of past errors: volatility passes sooner than the quality of a user's members changes.
+_VOLATILITY_MEMORY, _OWN_MEMORY = 4.0, 10.0
+_YEARLY_ERROR = 0.03  # The unit of volatility: about a year's error in a log rate, less its noise.
 _CALMEST = 0.15
 # Each year has a swing of its own, worth so many years of trend. Beyond the bend, mortality's
 # errors come to grow as a random walk's do, and fertility's stop growing.
@@ -29,6 +35,8 @@ _LEVEL_YEARS = 4.0
 # Nobody knows yet how much of a recent shock will stay. Each of its years adds this much doubt.
 _AFTERMATH_YEARS, _AFTERMATH_SD = 4, 0.015
 _TOTAL_FERTILITY = (1.35, 1.65, 2.45)  # Widths follow it between the first and the last.
+_STAGES = {"mortality": (2.0, 8.0, 25.0), "fertility": (2.0, 4.0, 7.0)}  # The same, in transition.
+_AGE_KNOTS = {"mortality": (5, 30, 80), "fertility": (17, 28, 45)}
 
 
 class Errors(NamedTuple):
@@ -41,7 +49,8 @@ class Errors(NamedTuple):
 
 def errors_of(surface: Surface, record: Record, forecast: Array) -> dict[str, Errors]:
     """The errors of the ``"rates"``, and of their ``"index"``."""
-    error, weight = record.outcome - forecast, index_weights(surface.type, surface.ages, forecast)
+    error = record.outcome - forecast
+    weight = index_weights(surface.type, surface.ages, forecast, surface.widths)
     total, noise = (x.sum(1, keepdims=True) for x in (weight * error, weight**2 * record.noise))
     return {
         "rates": Errors(error, record.noise, weight),
@@ -49,13 +58,13 @@ def errors_of(surface: Surface, record: Record, forecast: Array) -> dict[str, Er
     }
 
 
-def unrest(record: Record, errors: Errors, years: Array) -> Array:
+def volatility(record: Record, errors: Errors, years: Array) -> Array:
     """The log size of a population's recent short-run errors, as known in each year."""
     short = record.horizons <= max(_SHORT_HORIZON, record.horizons[0])
     error, noise, weight = (values[short] for values in errors)
     unit = _YEARLY_ERROR**2 * record.horizons[short, None, None]
     trust = weight * (unit / (unit + noise)) ** 2
-    memory = record.memory(years, _UNREST_MEMORY)[short]
+    memory = record.memory(years, _VOLATILITY_MEMORY)[short]
     total, evidence = (
         np.tensordot(values.sum(1), memory, 2)
         for values in (trust * (error**2 - noise) / unit, trust)
@@ -88,17 +97,47 @@ def typical_variance(surface: Surface, constants: Constants, part: str, horizons
         return (constants["index_sd"] * constants.get("index_margin", 1) * growth[:, None]) ** 2
     # Between the knots in logs, as the widths were tuned.
     logs = {name: np.log(sd) for name, sd in constants.items() if name.startswith("rates_sd@")}
-    sd = np.exp(by_age(logs, "rates_sd", surface.ages)).T / (1 + TAIL_AT_80 * constants["tail"])
+    sd = np.exp(by_knot(logs, "rates_sd", surface.ages)).T / (1 + TAIL_AT_80 * constants["tail"])
     return (sd * growth[:, None]) ** 2
 
 
+def width_terms(
+    surface: Surface, record: Record, errors: Errors, rules: Rules, part: str
+) -> dict[str, Array]:
+    """What makes a log width differ from the ordinary one, by the name of its coefficient.
+
+    The terms broadcast to horizons × rows × the origins of ``rules``.
+    """
+    recent, share = volatility(record, errors, rules.years), rules.in_transition
+    level = fertility_level(surface, np.searchsorted(surface.years, rules.years), record.horizons)
+    terms = {f"{part}_level": (1 - share) * level} if surface.type == "fertility" else {}
+    # Single years swing more than the UN's periods, so the widths of these take over slowly.
+    share = share * smoothstep((record.horizons[:, None, None] + 2.5 * (surface.step - 1)) / 15)
+    terms[f"{part}_volatility"] = (1 - share) * recent
+    if "stage" not in rules.slopes:
+        return terms
+    low, middle, high = _STAGES[surface.type]
+    horizons = record.horizons[:, None, None]
+    growth, stage = log_reach(surface.type, horizons), rules.slopes["stage"].clip(low, high)
+    own = {"volatility": recent, "growth": growth, "stage": np.log(stage / middle)}
+    own["stage_growth"] = own["stage"] * growth
+    if part == "index":
+        own["width"] = np.ones(1)
+    else:
+        knots = _AGE_KNOTS[surface.type]
+        hats = interpolation(surface.ages, np.array(knots))
+        own |= {f"width@{age}": hats[:, [i]] for i, age in enumerate(knots)}
+    return terms | {f"transition_{part}_{name}": share * term for name, term in own.items()}
+
+
 def _state_ratio(
-    surface: Surface, record: Record, errors: Errors, constants: Constants, part: str
+    surface: Surface, record: Record, errors: Errors, rules: Rules, part: str
 ) -> Array:
-    """A population's variance over the ordinary one, with the default members."""
-    state = constants[f"{part}_unrest"] * unrest(record, errors, surface.years[-1:])
-    level = fertility_level(surface, np.array([-1]), record.horizons)[..., 0]
-    return np.exp(2 * (state + constants.get(f"{part}_level", 0) * level))
+    """A population's variance over the ordinary one, with the default members: horizons × rows."""
+    terms = width_terms(surface, record, errors, rules, part)
+    start = np.zeros((len(record.horizons), 1, 1))
+    state = sum((rules.constants[name] * term for name, term in terms.items()), start)
+    return np.exp(2 * state[..., 0])
 
 
 def _own_ratio(surface: Surface, record: Record, errors: Errors, typical: Array) -> Array:
@@ -115,18 +154,21 @@ def _own_ratio(surface: Surface, record: Record, errors: Errors, typical: Array)
 
 
 def learn_spread(
-    training: Training, record: Record, forecast: Array, constants: Constants, guests: bool
+    training: Training, record: Record, forecast: Array, constants: Constants, rules: Rules | None
 ) -> tuple[Spread, dict[str, Errors]]:
-    """The spread, and the past errors on its scale, from forecasts of horizons × ages × origins."""
+    """The spread, and the past errors on its scale, from forecasts of horizons × ages × origins.
+
+    ``rules`` are the default members, or None for a user's own.
+    """
     surface, tables, scaled = training.surface, {}, {}
     recent_shocks = (training.shocks > training.data.years[-1] - _AFTERMATH_YEARS).sum()
     aftermath = (_AFTERMATH_SD * recent_shocks) ** 2
     for part, errors in errors_of(surface, record, forecast).items():
         typical = typical_variance(surface, constants, part, record.horizons)[..., None]
-        if guests:
+        if rules is None:
             ratio = _own_ratio(surface, record, errors, typical)
         else:
-            ratio = _state_ratio(surface, record, errors, constants, part)
+            ratio = _state_ratio(surface, record, errors, rules.at_last_origin(), part)
         yearly = np.maximum.accumulate(typical_variance(surface, constants, part, TABLE_YEARS))
         # What sets a population apart today adds no more after the years that were measured.
         excess = interpolation(TABLE_YEARS, record.horizons) @ ratio - 1
@@ -147,5 +189,6 @@ def learn_spread(
         age_correlation(surface.type, surface.positions, error, noise, weights),
         error_persistence(record.horizons, error, noise, weights),
         adds_up=surface.type == "fertility",
+        widths=surface.widths,
     )
     return spread, scaled

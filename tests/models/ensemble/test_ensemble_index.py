@@ -49,8 +49,8 @@ def test_a_jump_in_fertility_is_a_shock_only_once_it_is_undone():
 
 @pytest.mark.parametrize("index_sd", [0.05, 0.1])
 def test_the_total_has_its_own_width_and_the_rates_keep_theirs(index_sd):
-    plain = {"index_sd": index_sd, "index_growth": 0, "index_unrest": 0, "index_level": 0}
-    with tuned_as({**shipped("fertility"), **plain, "rates_unrest": 0}):
+    plain = {"index_sd": index_sd, "index_growth": 0, "index_volatility": 0, "index_level": 0}
+    with tuned_as({**shipped("fertility"), **plain, "rates_volatility": 0}):
         fit = dm.ensemble(births(1.7))
     forecast, paths = fit.forecast(10), np.asarray(fit.simulate(10, 3000, seed=1))
     bounds = dm.tfr(forecast, PI=True, nsim=3000, seed=1).iloc[-1]
