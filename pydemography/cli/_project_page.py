@@ -22,8 +22,9 @@ def page_of(projection: dm.Projection, facts: Mapping[str, str], cautions: Seque
 
     levels = {"level": sorted({projection.level, 95})}
     years, names = shown_years(projection), indicators_of(projection)
-    variants = projection.variants().loc[years[1:]].T.map(_people).rename_axis("Variant")
-    notes = [f"{name}: {text}." for name, text in projection._variant_notes.items()]
+    few = np.unique(years[[0, len(years) // 2, -1]])
+    variants = projection.variants().loc[few[1:]].T.map(_people)
+    notes = [f"{name} – {text}." for name, text in projection._variant_notes.items()]
     parts = projection.contributions().loc[years[1:]].rename(columns=str.capitalize)
     flows = ["births", "deaths", "migrants", "total_fertility", "life_expectancy"]
     sections = [
@@ -38,7 +39,7 @@ def page_of(projection: dm.Projection, facts: Mapping[str, str], cautions: Seque
         page.section(
             "Ages",
             picture("The last pyramid, over the outline of the first", "pyramid", **levels),
-            page.table(_with_intervals(projection, names[1:], years[[0, len(years) // 2, -1]])),
+            page.table(_with_intervals(projection, names[1:], few)),
         ),
         page.section(
             "Births, deaths and migrants",
@@ -49,7 +50,7 @@ def page_of(projection: dm.Projection, facts: Mapping[str, str], cautions: Seque
         page.section(
             "Variants",
             picture("The total population in each variant", "variants"),
-            page.table(variants),
+            page.table(variants.rename_axis(index="Variant", columns=None)),
             page.items(notes),
         ),
         page.section(
@@ -101,8 +102,8 @@ def _with_intervals(projection: dm.Projection, names: list[str], years: Any) -> 
         form = _in_words if is_count else "{:.1f}".format if name[0] in "ml" else "{:.2f}".format
         title = title_of(name, None, None, projection._base)
         rows[title] = table.apply(_interval, axis=1, form=form)
-    words = f"Central ({projection.level:g}% interval)" if projection.nsim else "Central"
-    return pd.DataFrame(rows).T.rename_axis(words)
+    words = f"With {projection.level:g}% intervals" if projection.nsim else "Indicator"
+    return pd.DataFrame(rows).T.rename_axis(index=words, columns=None)
 
 
 def _interval(row: pd.Series, form: Any) -> str:

@@ -12,7 +12,9 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.projection._components import aged
 
-_MANY_DEATHS = 10  # Above this mean, the normal distribution stands in for the binomial.
+# Above this mean, a uniform number with the binomial's mean and variance stands in for it. It is
+# ten times quicker to draw, and sums over cohorts and years are normal either way.
+_MANY_DEATHS = 4
 _SMALL_COHORT = 0.2  # Of the mean cohort.
 _TINY = 1e-300
 
@@ -57,17 +59,19 @@ def advance(people: Array, rates: Rates, rng: np.random.Generator | None) -> Flo
         wanted = _migrants(rates.whole, nation, people.sum(axis=2, keepdims=True))
         migrants += (wanted - migrants.sum(axis=2, keepdims=True)) * _shares(cohorts, 2)
     asked = migrants.sum(axis=(0, 1))
-    end, deaths = np.empty_like(cohorts), np.empty_like(cohorts)
+    end, deaths = np.zeros_like(cohorts), np.empty_like(cohorts)
 
     def settle(rows: slice) -> None:
-        end[rows], deaths[rows], migrants[rows] = _settle(
-            cohorts[rows], migrants[rows], rates.survival[rows], rates.whole is not None, rng
-        )
+        exposed, present, survival = cohorts[rows], cohorts[rows], rates.survival[rows]
+        if migrants[rows].any():
+            migrants[rows] = _possible(migrants[rows], present, survival, rates.whole is not None)
+            exposed, present = exposed + migrants[rows] / 2, present + migrants[rows]
+        np.minimum(_deaths(exposed, survival, rng), present, out=deaths[rows])
+        np.subtract(present, deaths[rows], out=end[rows])
 
     settle(slice(1, None))
-    end[0] = 0
     births = sexes * (early_births + _births(end[:, 0], rates.fertility)) / 2
-    cohorts[0] = births if rng is None else _chance(births, rng)
+    cohorts[0] = births if rng is None else rng.poisson(np.minimum(births, 1e18))
     settle(slice(1))
     return Flows(end, cohorts[0], deaths, migrants, migrants.sum(axis=(0, 1)) - asked)
 
@@ -94,45 +98,37 @@ def _shares(weights: Array, axis: int | tuple[int, ...]) -> Array:
 
 
 def _migrants(plan: Migration, cohorts: Array, people: Array) -> Array:
-    own = cohorts * plan.pattern
-    rest = plan.number + plan.rate * people.sum(axis=(0, 1)) - own.sum(axis=(0, 1))
-    own += rest * spread(cohorts, plan.shape)
-    own += plan.by_age
-    return own
+    migrants = cohorts * plan.pattern
+    rest = plan.number + plan.rate * people.sum(axis=(0, 1)) - migrants.sum(axis=(0, 1))
+    if rest.any():
+        migrants += rest * spread(cohorts, plan.shape)
+    if plan.by_age.any():
+        migrants += plan.by_age
+    return migrants
 
 
-def _settle(
-    cohorts: Array, migrants: Array, survival: Array, linked: bool, rng: np.random.Generator | None
-) -> tuple[Array, Array, Array]:
-    """Survivors, deaths and migrants. Nobody leaves who is not there."""
+def _possible(migrants: Array, cohorts: Array, survival: Array, linked: bool) -> Array:
+    """Nobody leaves who is not there."""
     fewest = -2 * cohorts * survival / (1 + survival)
-    if (migrants < fewest).any():
-        possible = np.maximum(migrants, fewest)
-        if linked:  # Those who could not leave one region do not arrive in the others.
-            spare = possible - fewest
-            excess = (possible - migrants).sum(axis=2, keepdims=True)
-            possible -= np.minimum(excess * _shares(spare, 2), spare)
-        migrants = possible
-    exposed, present = cohorts + migrants / 2, cohorts + migrants
-    deaths = exposed * (1 - survival)
-    if rng is not None:
-        deaths = _chance_deaths(deaths, exposed, survival, rng)
-    np.minimum(deaths, present, out=deaths)
-    return present - deaths, deaths, migrants
+    if (migrants >= fewest).all():
+        return migrants
+    possible = np.maximum(migrants, fewest)
+    if linked:  # Those who could not leave one region do not arrive in the others.
+        spare, excess = possible - fewest, (possible - migrants).sum(axis=2, keepdims=True)
+        possible -= np.minimum(excess * _shares(spare, 2), spare)
+    return possible
 
 
-def _chance(births: Array, rng: np.random.Generator) -> Array:
-    return rng.poisson(np.minimum(births, 1e18))
-
-
-def _chance_deaths(mean: Array, exposed: Array, survival: Array, rng: np.random.Generator) -> Array:
-    """Binomial deaths. A fraction of a person takes its expected share."""
+def _deaths(exposed: Array, survival: Array, rng: np.random.Generator | None) -> Array:
+    """By chance, deaths are binomial. A fraction of a person takes its expected share."""
+    mean = exposed * (1 - survival)
+    if rng is None:
+        return mean
     deaths = np.sqrt(mean * survival)
-    deaths *= rng.standard_normal(mean.shape, dtype=np.float32)
+    deaths *= (rng.random(mean.shape, np.float32) - np.float32(0.5)) * np.float32(12**0.5)
     deaths += mean
-    few = (mean < _MANY_DEATHS) & (mean > 0)
-    if few.any():
+    if (few := mean < _MANY_DEATHS).any():
         people, expected = exposed[few], mean[few]
-        whole, risk = np.minimum(people, 1e18).astype(np.int64), expected / people
-        deaths[few] = rng.binomial(whole, risk) + expected - whole * risk
-    return np.maximum(deaths, 0, out=deaths)
+        whole, risk = np.minimum(people, 1e18).astype(np.int64), expected / (people + _TINY)
+        deaths[few] = rng.binomial(whole, risk) + np.maximum(expected - whole * risk, 0)
+    return deaths

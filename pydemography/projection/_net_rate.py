@@ -18,6 +18,8 @@ from pydemography.core._arrays import Array
 
 CONSTANTS_FILE = Path(__file__).with_name("_constants.json")
 _YEARS_BEHIND = 5  # A country this far behind the leading life expectancy is one of the others.
+_SHORT_RECORD = 15  # Over the years of a record: the changes that so short a one may hide.
+_FAR_OUT = 2  # Beyond this many scales, a surprise is likely a passing event, and counts ever less.
 _HIGHEST_RATE = 100.0  # Of a path. No country has kept up more for ten years.
 
 
@@ -29,6 +31,7 @@ class Constants:
     others_level: float  # and of the others, if they have 10 million people.
     level_by_size: float  # The powers of the size by which the second, and the scale, fall.
     scale_by_size: float
+    level_doubt: float  # How much the changes in a country's rate count against its own level.
     drift_years: float  # The time in which each part falls back by a factor of e.
     swing_years: float
     wave_years: float
@@ -106,6 +109,7 @@ def forecast_net_rates(
     root, past = np.linalg.cholesky(_covariance(np.append(years, future), step, pool)), len(years)
     surprises, total, weight = np.zeros_like(rates), np.zeros(rates.shape[1]), 0.0
     kept, scale = np.exp(-step / pool.scale_memory), np.full(rates.shape[1], typical)
+    level = _own_level(rates, step, pool, level)
     for t in range(past):
         expected = level + root[t, :t] @ surprises[:t]
         surprise = (rates[t] - expected) / root[t, t]
@@ -114,8 +118,16 @@ def forecast_net_rates(
         mean = (pool.scale_weight * np.sqrt(typical) + total) / (pool.scale_weight + weight)
         scale = mean**2 + pool.scale_per_rate * np.abs(expected)
         surprises[t] = np.clip(surprise, -pool.limit * scale, pool.limit * scale)
+        surprises[t] /= np.maximum(np.abs(surprise) / (_FAR_OUT * scale), 1)
     centre = np.clip(level + root[past:, :past] @ surprises, -_HIGHEST_RATE, _HIGHEST_RATE)
     return NetRates(centre, scale, root[past:, past:])
+
+
+def _own_level(rates: Array, step: int, pool: Constants, level: Array | float) -> Array:
+    """The pooled level, moved towards the population's own as far as that is long and steady."""
+    own, span = np.median(rates, axis=0), step * len(rates)
+    spread = np.mean(np.sqrt(np.abs(rates - own)), axis=0) ** 2 + _SHORT_RECORD / span
+    return level + (own - level) * span / (span + pool.level_doubt * spread**2)
 
 
 def of_regions(pool: Constants) -> Constants:

@@ -14,7 +14,8 @@ from pydemography.core.running._threads import one_thread
 from pydemography.life._survival import group_widths
 from pydemography.projection._assumptions import Totals, assumption_of
 from pydemography.projection._base import Base, base_of, describe_date
-from pydemography.projection._components import male_share
+from pydemography.projection._components import SEXES, male_share
+from pydemography.projection._indicators import measure
 from pydemography.projection._inputs import Place, schedules_of
 from pydemography.projection._migrants import Setting, migrants_of
 from pydemography.projection._net_rate import pooled
@@ -103,7 +104,9 @@ def project(
         paths = (
             run_paths(sources, base, nsim, np.random.default_rng(seed), progress) if nsim else None
         )
-    return Projection(_in_words(sources, base, nsim), level, base, plan, central, paths, own, notes)
+    return Projection(
+        _in_words(sources, central, base, nsim), level, base, plan, central, paths, own, notes
+    )
 
 
 def _checked_variants(variants: Any) -> dict[str, Mapping[str, Any]]:
@@ -139,11 +142,10 @@ def _checked(schedules: dict[Place, Schedule]) -> dict[Place, Schedule]:
             _check_fertility(one)
             continue
         group_widths(one.ages)
-        if one.ages[0] != 0 or (
-            one.widths[-1] < np.inf
-            and one.ages[-1] < _ALMOST_ALL_AGES
-            and (one.observed or one.forecast)
-        ):
+        is_cut = any(
+            x and x.widths[-1] < np.inf and (x.observed or x.forecast) for x in (one, one.earlier)
+        )
+        if one.ages[0] != 0 or (is_cut and one.ages[-1] < _ALMOST_ALL_AGES):
             raise DataError(
                 f"A projection needs death rates at all ages, not only {describe_runs(one.ages)}. "
                 "Start at 0, and end with an open group (set_upperage), or use close_ages."
@@ -218,7 +220,7 @@ def _components_in_words(sources: Sources) -> dict[str, str]:
     return words
 
 
-def _in_words(sources: Sources, base: Base, nsim: int) -> dict[str, str]:
+def _in_words(sources: Sources, central: Run, base: Base, nsim: int) -> dict[str, str]:
     ratios = sources.boys / (1 - sources.boys)
     drawn = {
         "mortality": any(one.is_random for one in sources.mortality.values()),
@@ -234,6 +236,16 @@ def _in_words(sources: Sources, base: Base, nsim: int) -> dict[str, str]:
         f"for {', '.join([*without, 'errors in the base population'])}"
     )
     components = _components_in_words(sources)
+
+    def course(name: str, series: str, digits: int) -> str:
+        first, last = measure(central, base, slice(None), name, series, None)[[0, -1], 0]
+        return f"{first:.{digits}f} to {last:.{digits}f}"
+
+    women, men = (course("life_expectancy", sex, 1) for sex in SEXES)
+    components["mortality"] += f". Life expectancy goes from {women} for women, and {men} for men"
+    components["fertility"] += (
+        f". Total fertility goes from {course('total_fertility', 'total', 2)}"
+    )
     words = {
         "base": f"{base.people.sum():,.0f} on {describe_date(base.years[0], base.as_of)}, by "
         f"{'single ages' if base.step == 1 else 'five-year groups'} to {base.ages[-1]}+",

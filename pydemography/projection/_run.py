@@ -17,8 +17,8 @@ from pydemography.projection._inputs import Place
 from pydemography.projection._migrants import Migrants, Outlook
 from pydemography.projection._schedule import Schedule, draw_paths
 
-_BATCH_CELLS = 2_000_000
-_FEWEST_IN_A_BATCH = 25  # Models take time to start drawing.
+_BATCH_CELLS = 600_000  # Larger batches do not fit the processor's cache.
+_FEWEST_IN_A_BATCH = 50  # Models take time to start drawing.
 _MOST_DOUBLES = 25_000_000  # More populations than this are kept in single precision.
 _MOST_CELLS = 1_000_000_000
 

@@ -105,7 +105,7 @@ def from_forecast(forecast: Forecast, joint: tuple[Any, Any] | None, past: Any =
     """A forecast, after the data that it was fitted to."""
     past = forecast.history if past is None else past
     years, values = forecast.years, forecast._stored("rate") * _unit(forecast)
-    about = f"the {forecast.method} forecast"
+    about = f"the {forecast.method.replace('Ensemble', 'ensemble')} forecast"
     if isinstance(past, DemogData) and past.rate and np.array_equal(past.ages, forecast.ages):
         rates = past.rate.arrays.get(forecast.series, next(iter(past.rate.arrays.values())))
         kept = past.years < years[0]

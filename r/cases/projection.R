@@ -135,6 +135,46 @@ case_pop_sim <- function(data, h, N, max_age = 100, fert = TRUE, bootstrap = FAL
   population_values(timed(project(mort, births, NULL, given$mort, N, bootstrap = bootstrap)))
 }
 
+# propop takes each cohort's risk of dying, which comes from R's life table, and its fertility.
+case_projected_cohorts <- function(data, migrants) {
+  given <- inputs(data, 100)
+  years <- given$mort$year
+  tables <- sapply(sexes, function(sex) lifetable(given$mort, sex, max.age = 100)$rx, simplify = FALSE)
+  cells <- expand.grid(age = 0:100, year = years, sex = c("f", "m"), stringsAsFactors = FALSE)
+  by_age <- matrix(0, 101, length(years))
+  by_age[17:50, ] <- given$fert$rate$female[paste(16:49), ] / 1000
+  # A cohort has the rate of its age at the start of the year, and its survivors that of the next.
+  by_cohort <- (rbind(0, by_age[-101, ]) + by_age * tables$female) / (1 + tables$female)
+  # The two count migrant mothers and infants in different ways, so none of those move.
+  moving <- cells$age > 0 & cells$age < 80 & (cells$sex == "m" | !cells$age %in% 16:50)
+  parameters <- cbind(
+    cells, scen = "given", spatial_unit = "all", mor = 1 - c(tables$female, tables$male),
+    birthrate = c(by_cohort, 0 * by_cohort), imm_int_n = moving * migrants * (50 - cells$age) / 50,
+    imm_nat_n = 0, emi_int = 0, emi_nat = 0, int_mothers = 0
+  )
+  population <- data.frame(
+    year = years[1] - 1, spatial_unit = "all", sex = rep(c("f", "m"), each = 101), age = 0:100,
+    n = c(given$mort$pop$female[, 1], given$mort$pop$male[, 1])
+  )
+  result <- suppressMessages(propop::propop(parameters, population, years[1], max(years), binational = FALSE))
+  result <- result[order(as.character(result$sex), result$year, result$age), ]
+  list(people = result$n_dec, deaths = result$mor_n, births = c(tapply(result$births, result$year, sum)))
+}
+
+# R's side of `project` is `pop.sim`, which is given as many paths. The totals are compared.
+case_projected_totals <- function(data, h, N) {
+  given <- inputs(data, 100)
+  ahead <- function(x, ...) {
+    forecast(lca(extract.years(x, head(given$mort$year, -1)), ..., adjust = "none", interpolate = TRUE), h)
+  }
+  mort <- structure(sapply(sexes, function(sex) ahead(given$mort, sex), simplify = FALSE), class = "fmforecast2")
+  births <- ahead(extract.ages(given$fert, 15:45, FALSE))
+  project <- pop_sim_with()
+  paths <- timed(project(mort, births, NULL, given$mort, N))
+  totals <- colSums(paths$female + paths$male)
+  list(mean = rowMeans(totals), `mean deviation` = rowMeans(abs(totals - rowMeans(totals))))
+}
+
 # The steps of the help pages of netmigration and pop.sim.
 case_workflow <- function(data, h, N, max_age = 100, order = 6) {
   given <- inputs(data, max_age)

@@ -88,7 +88,7 @@ def test_a_closed_population_ages_by_a_year_under_next_years_label():
     assert pickle.loads(pickle.dumps(paths))["male"].ages.tolist() == AGES.tolist()
 
 
-def test_the_population_of_the_year_before_is_taken_as_that_at_its_end():
+def test_the_population_of_the_year_before_serves_with_a_warning():
     with pytest.warns(dm.DataWarning, match="ends in 1999"):
         paths = dm.pop_sim(NO_DEATHS, firstyearpop=flat("population", 9, years=[1999]), N=1)
     assert paths["male"].years.tolist() == YEARS.tolist()
@@ -189,3 +189,31 @@ def test_ages_that_smoothing_left_without_fertility_bear_no_children():
     rates[10] = np.nan
     with pytest.raises(dm.DataError, match="age 25 in 2000"), pytest.warns(dm.DataWarning):
         dm.pop_sim(NO_DEATHS, fertility(rates), firstyearpop=PEOPLE)
+
+
+def test_a_small_cohort_beside_large_ones_is_not_wiped_out():
+    start = flat("population", np.where(AGES == 50, 2000, 1e6))
+    mort = flat("mortality", np.where(AGES > 40, 0.2, 0.001))
+    expected = 2000 * dm.lifetable(mort, "male").rx.loc[51, 2000]
+    ours = dm.pop_sim(by_sex(mort), firstyearpop=start, N=50, seed=1)["male"]
+    assert ours[:, 51, 0].mean() == pytest.approx(expected, rel=0.01)
+    with dm.like_r():
+        assert not dm.pop_sim(by_sex(mort), firstyearpop=start, N=5)["male"][:, 51, 0].any()
+
+
+def test_populations_are_taken_by_their_date():
+    numbers = np.outer(np.ones(61), [100, 200, 300, 400])
+    start, end, lived = (
+        dm.demogdata(None, dict.fromkeys(SEXES, numbers), AGES, years, "population", as_of=as_of)
+        for years, as_of in ((YEARS, "start"), (YEARS - 1, "end"), (YEARS, None))
+    )
+    rates = flat("mortality", 0), flat("fertility", 0, range(15, 50), series=["female"])
+    assert dm.netmigration(*rates, start) == dm.netmigration(*rates, end)
+    for people, title in ((start, "1 January 2004"), (end, "31 December 2003")):
+        paths = dm.pop_sim(NO_DEATHS, firstyearpop=people, N=1)
+        assert paths["male"][0, 30, 0] == 100
+        assert dm.plots.plot(paths).get_title("left") == f"Median population on {title}"
+    with pytest.warns(dm.DataWarning, match="person-years"):
+        dm.netmigration(*rates, lived)
+    with pytest.warns(dm.DataWarning, match="person-years"):
+        assert dm.pop_sim(NO_DEATHS, firstyearpop=lived, N=1)["male"].as_of == "middle"

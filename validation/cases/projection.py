@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import pydemography as dm
 from pydemography.core._arrays import Array
@@ -133,18 +134,52 @@ def _population(paths: dict[str, dm.Paths]) -> dict[str, Quantity]:
     }
 
 
+def _ahead(data: dm.DemogData, series: str, mort: dm.DemogData, h: int, **cuts: Any) -> dm.Forecast:
+    past = data.select(years=mort.years[:-1])
+    return dm.lca(past, series, adjust="none", interpolate=True, **cuts).forecast(h)
+
+
 def pop_sim(run: Run, h: int, max_age: int = 100, fert: bool = True, **options: Any) -> Any:
     mort, births = _inputs(run, max_age)
-
-    def ahead(data: dm.DemogData, series: str, **cuts: Any) -> dm.Forecast:
-        past = data.select(years=mort.years[:-1])
-        return dm.lca(past, series, adjust="none", interpolate=True, **cuts).forecast(h)
-
-    deaths = {sex: ahead(mort, sex, max_age=max_age) for sex in SEXES}
-    future = ahead(births.select(ages=_MOTHERS), "female") if fert else None
+    deaths = {sex: _ahead(mort, sex, mort, h, max_age=max_age) for sex in SEXES}
+    future = _ahead(births.select(ages=_MOTHERS), "female", mort, h) if fert else None
     with run.timed(), dm.like_r():
         paths = dm.pop_sim(deaths, future, None, mort, seed=1, **options)
     return _population(paths)
+
+
+def projected_cohorts(run: Run, migrants: float) -> Any:
+    """Observed rates and given migrants, beside the Canton of Aargau's ``propop``."""
+    mort, births = _inputs(run, 100)
+    years, ages = mort.years, mort.ages
+    pop = {sex: mort.pop.arrays[sex][:, :1] for sex in SEXES}
+    people = dm.demogdata(None, pop, ages, years[:1], "population", open_age=True, as_of="start")
+    men = pd.Series(migrants * (50 - ages) / 50 * (ages > 0) * (ages < 80), ages)
+    moves = {"female": men * ((ages < 16) | (ages > 50)), "male": men}
+    mothers = births.select(ages=range(16, 50))
+    projection = dm.project(people, mort, mothers, moves, to=years[-1] + 1, nsim=0)
+    table = projection.to_frame().query(f"series != 'total' and year > {years[0]}")
+    return {
+        "people": Quantity(table["pop"].to_numpy()),
+        "deaths": Quantity(table["deaths"].to_numpy()),
+        "births": Quantity(projection.indicator("births")["mean"].to_numpy()),
+    }
+
+
+def projected_totals(run: Run, h: int, N: int) -> Any:
+    """``project`` beside R's ``pop.sim``. Their totals agree, though their oldest cohorts do not."""
+    mort, births = _inputs(run, 100)
+    deaths = {sex: _ahead(mort, sex, mort, h) for sex in SEXES}
+    future = _ahead(births.select(ages=_MOTHERS), "female", mort, h)
+    people = dm.demogdata(None, dict(mort.pop), type="population", open_age=True, as_of="start")
+    with run.timed():
+        projection = dm.project(people, deaths, future, 0, to=mort.years[-1] + h, nsim=N, seed=1)
+    totals = projection.paths().to_numpy()[:, 1:]
+    draws = {"mean": totals, "mean deviation": np.abs(totals - totals.mean(axis=0))}
+    return {
+        name: Quantity(x.mean(axis=0), "random", x.std(axis=0) / N**0.5)
+        for name, x in draws.items()
+    }
 
 
 def workflow(run: Run, h: int, N: int, max_age: int = 100, order: int = 6) -> Any:

@@ -32,7 +32,7 @@ _LEVELS = np.array([0.8, 0.95])
 # Where each search starts. These are round guesses, so that no held-out year speaks through them.
 RATE = {
     "leaders_level": 2, "others_level": -1, "level_by_size": 0.2, "scale_by_size": 0.2,
-    "drift_years": 60, "swing_years": 10, "drift": 0.5, "limit": 1.5, "scale": 3,
+    "drift_years": 60, "swing_years": 10, "drift": 0.5, "scale": 3,
     "scale_per_rate": 0.1, "scale_weight": 10, "scale_memory": 15, "width": 1, "scale_spread": 0.4,
 }  # fmt: skip
 PATTERN = {"pattern_doubt": 1, "pattern_size": 1, "pattern_memory": 10, "pattern_years": 50}
@@ -69,7 +69,10 @@ def origin(year: int) -> Origin:
 
 
 def search(
-    start: dict[str, float], pool: Constants, loss: Callable[[Constants], float]
+    start: dict[str, float],
+    pool: Constants,
+    loss: Callable[[Constants], float],
+    pull: float = _PULL,
 ) -> Constants:
     """The constants with the least loss. Each keeps its sign, and is pulled towards its start."""
 
@@ -81,7 +84,7 @@ def search(
 
     first = loss(changed(np.zeros(len(start))))
     found = minimize(
-        lambda logs: loss(changed(logs)) / first + _PULL * logs @ logs,
+        lambda logs: loss(changed(logs)) / first + pull * logs @ logs,
         np.zeros(len(start)),
         method="L-BFGS-B",
         options={"maxiter": 15, "eps": 0.01},
@@ -163,7 +166,7 @@ def tuned_for_regions(pool: Constants, last_year: int = LAST_YEAR) -> Constants:
             total += interval_loss(model, gaps[later], pool).sum()
         return total
 
-    found = search(REGIONS, replace(pool, **_SET_FOR_REGIONS), loss)
+    found = search(REGIONS, replace(pool, **_SET_FOR_REGIONS), loss, 10 * _PULL)
     return replace(
         pool, regions={name: getattr(found, name) for name in REGIONS} | _SET_FOR_REGIONS
     )
