@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from pydemography import __version__
 from pydemography.cli._actuarial import add_closing, add_contract
 from pydemography.cli._data_arguments import add_reading
+from pydemography.cli._project_arguments import add_projection
 from pydemography.cli._wording import for_the_command_line
 from pydemography.core._errors import DemographyError, OptionError
 from pydemography.models._registry import MODELS, model_named
@@ -98,7 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
 
-    _add_out(command("demo", "forecast the bundled Danish sample"))
+    _add_out(command("demo", "forecast and project the bundled Danish sample"))
     forecast = command("forecast", "forecast from your files; write a CSV and a figure")
     _add_data(forecast, horizon=20)
     _add_model(forecast)
@@ -132,6 +133,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_data(compare, horizon=10)
     twins = [name for name, model in MODELS.items() if model.twin]
     compare.add_argument("--model", choices=twins, default="lca", help="default: lca")
+    add_projection(command("project", "project a population; write a workbook and one HTML page"))
     annuity = command("annuity", "value a life annuity or insurance, with quantiles; write a CSV")
     _add_data(annuity, horizon=None)
     _add_model(annuity)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pydemography as dm
+from pydemography.cli._files import reading_options
 from pydemography.cli._project_arguments import COMPONENTS, assumption_in
 from pydemography.cli._project_page import headline, page_of, summary_table
 from pydemography.cli._project_sheets import sheets_of
@@ -100,10 +101,8 @@ def _variants(given: list[list[str]]) -> dict[str, dict[str, Any]]:
 
 
 def _read(paths: list[str], options: Namespace, **more: Any) -> Any:
-    where: dict[str, list[str]] = {}
-    for column, label in options.where or []:
-        where.setdefault(column, []).append(label)
-    found = dm.read(paths, where=where or None, country=options.country, by=options.by, **more)
+    shared = reading_options(options)
+    found = dm.read(paths, **{name: shared[name] for name in ("where", "country", "by")}, **more)
 
     def cut(data: dm.DemogData) -> dm.DemogData:
         last = data.years[-1] if options.base is None else options.base - (data.period > 1)

@@ -7,6 +7,11 @@ from pydemography.cli._data_arguments import with_reading_options
 _OPTIONS = r"country|type|series|origins|per|sheet|ages"
 _TERMS = r"interest|term|deferment|frequency|quantiles|nsim|timing|age"
 _REWORDINGS = (
+    (r"\bto=(\d+)", r"--to \1"),
+    (r"\bto is (a|the last) year", r"--to is \1 year"),
+    (r"cut the population with select\(years=\.\.\.\)", "use --base"),
+    (r"\bgive migration: ", "give --migration: "),
+    (r"\bLower nsim or to\b", "Lower --nsim or --to"),
     (r"with close_ages", "with --close-ages kannisto"),
     (r"\bnsim=(\w+)", r"--nsim \1"),
     (r"type=['\"]period['\"]", "--period"),

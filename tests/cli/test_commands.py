@@ -31,6 +31,8 @@ def test_the_demo_needs_no_r(folder, capsys, monkeypatch):
     printed = capsys.readouterr().out
     assert "Life expectancy at birth" in printed and "Skipped the comparison" in printed
     assert is_png(folder / "output" / "demo.png")
+    assert "is projected to go from 5.59 million" in printed
+    assert (folder / "output" / "demo-projection.html").exists()
 
 
 def test_forecast_writes_the_models_own_numbers(folder):

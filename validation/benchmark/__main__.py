@@ -5,6 +5,7 @@ from pathlib import Path
 
 from validation.arguments import parser_with_data, write_report
 from validation.benchmark.joint_surface import joint_surface
+from validation.benchmark.projection import projection
 from validation.benchmark.reading import reading
 from validation.benchmark.regions import regions
 from validation.benchmark.scaling import cores, scaling
@@ -13,7 +14,7 @@ from validation.benchmark.steps import steps
 from validation.case import families
 
 # The joint fit reports the peak memory of the process, so it comes first.
-_PARTS = ("joint", "steps", "startup", "reading", "scaling", "cores", "regions")
+_PARTS = ("joint", "steps", "startup", "reading", "scaling", "cores", "regions", "projection")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,6 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "scaling": scaling,
         "cores": cores,
         "regions": regions,
+        "projection": projection,
     }
     chosen = options.part or (["steps"] if options.family or options.match else _PARTS)
     sections = [parts[name]() for name in _PARTS if name in chosen]

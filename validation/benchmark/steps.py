@@ -98,7 +98,7 @@ def _rows(family: str, match: str) -> Iterator[Row]:
     chosen = [step for step in read_family(family).get("benchmarks", []) if match in step["name"]]
     if not chosen:
         return
-    if lacking := lacking_for(family):
+    if lacking := sorted({name for step in chosen for name in lacking_for(family, step["call"])}):
         raise SystemExit(f"The benchmark of {family} needs {', '.join(lacking)}.")
     cases = [Case(family, step["call"], step["data"], step.get("options", {})) for step in chosen]
     references = run_live(family, cases, timed=True)[1]

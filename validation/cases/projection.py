@@ -167,7 +167,7 @@ def projected_cohorts(run: Run, migrants: float) -> Any:
 
 
 def projected_totals(run: Run, h: int, N: int) -> Any:
-    """``project`` beside R's ``pop.sim``. Their totals agree, though their oldest cohorts do not."""
+    """``project`` beside R's ``pop.sim``. Totals agree, though the oldest cohorts do not."""
     mort, births = _inputs(run, 100)
     deaths = {sex: _ahead(mort, sex, mort, h) for sex in SEXES}
     future = _ahead(births.select(ages=_MOTHERS), "female", mort, h)
