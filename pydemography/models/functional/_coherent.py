@@ -19,12 +19,14 @@ from pydemography.core.forecasts._paths import Paths
 from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.core.numerics._transform import box_cox, inverse_box_cox
 from pydemography.models.functional._coherent_forecast import CoherentForecast, joined
+from pydemography.models.functional._coherent_ties import warn_of_ties
 from pydemography.models.functional._curves import TYPES
 from pydemography.models.functional._fdm_fit import FdmFit
 from pydemography.models.functional._fit import split_path_options
 from pydemography.models.functional._model import fdm
 from pydemography.models.shared._summary import FitSummary, summarise_fit
 from pydemography.timeseries._registry import Method
+from pydemography.timeseries.autoregressive._ties import noting_ties
 
 Groups = DemogData | Mapping[str, DemogData]
 _NO_TABLES = dict.fromkeys(("count", "obs_var", "serate"))
@@ -127,11 +129,15 @@ class CoherentFit(ProductAndRatios):
         own |= {"method": ratio_method, "usedata": K}
         with unchecked():  # The parts are not rates of any population.
             product = self.product.forecast(h, level, method=method, **options)
-            ratio = {
-                group: _using_every_year(fit).forecast(h, level, **own)
-                for group, fit in self.ratio.items()
-            }
-        return joined(self, product, ratio)
+            with noting_ties() as ties:
+                ratio = {
+                    group: _using_every_year(fit).forecast(h, level, **own)
+                    for group, fit in self.ratio.items()
+                }
+        forecast = joined(self, product, ratio)
+        if ties:
+            warn_of_ties(forecast, ties)
+        return forecast
 
     def _paths_about(self, forecast: CoherentForecast, **options: Any) -> dict[str, Paths]:
         return forecast._draw(**options)

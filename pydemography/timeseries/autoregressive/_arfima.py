@@ -1,9 +1,9 @@
 """Long-memory forecasts: fractional differences, then an ARMA model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,10 @@ from pydemography.timeseries.autoregressive._auto_arima import auto_arima
 from pydemography.timeseries.autoregressive._estimate import Regression, estimate, estimate_at
 from pydemography.timeseries.autoregressive._fractional_kernel import best_fraction
 from pydemography.timeseries.autoregressive._polynomials import divide, roots_beyond
+from pydemography.timeseries.autoregressive._ties import TIES, Settled, nudges, reusing
 from pydemography.timeseries.shared._base import BaseFit, lag_matrix
 from pydemography.timeseries.shared._calendar import Calendar, is_constant, on_calendar
-from pydemography.timeseries.shared._remarks import remark
+from pydemography.timeseries.shared._remarks import remark, remarks
 from pydemography.timeseries.shared._state import square_root
 
 _FILLING_ROUNDS = 3
@@ -109,12 +110,15 @@ def arfima(
     missing = np.isnan(x)
     if is_constant(calendar.observed):
         x[:] = 0.0
-        model = _Model(0.0, _arma(x, 0, 0, "ML"))
-    elif missing.any():
-        model = _fit_across_gaps(x, missing, limits, estim, options)
-    else:
-        model = _fit(x, limits, estim, options)
-    return _labelled(calendar, x, model)
+        return _labelled(calendar, x, _Model(0.0, _arma(x, 0, 0, "ML")))
+    if missing.any():
+        _fill_gaps(x, missing, limits, estim, options)
+    steps = _Steps(x, limits, estim, options)
+    model = steps.fit()
+    fit = _labelled(calendar, x, model)
+    if (ties := TIES.get()) is not None:
+        ties[fit] = (_labelled(calendar, x, rival) for rival in steps.rivals(model))
+    return fit
 
 
 def arfima_at(calendar: Calendar, d: float, ar: Array, ma: Array) -> ArfimaFit:
@@ -176,10 +180,45 @@ def _arma_at(changes: Array, p: int, coef: Array) -> ArimaFit:
     return ArimaFit(**arima_fields(on_calendar(changes), fit))
 
 
-def _fit(x: Array, limits: tuple[float, float], estim: str, options: dict[str, Any]) -> _Model:
+@dataclass
+class _Steps:
     """A first d with an AR(2); the orders at that d; d again; then the ARMA coefficients."""
-    changes = _difference(x, best_fraction(x, 2, 0, limits)[0])
-    p, _, q = auto_arima(changes, **{**options, "stationary": True}).order
+
+    x: Array
+    limits: tuple[float, float]
+    estim: str
+    options: dict[str, Any]
+    candidates: Settled = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.changes = _difference(self.x, best_fraction(self.x, 2, 0, self.limits)[0])
+
+    def fit(self) -> _Model:
+        return _fit_at_orders(self.x, *self._orders(self.changes), self.limits, self.estim)
+
+    def _orders(self, changes: Array) -> tuple[int, int]:
+        with reusing(self.candidates):
+            p, _, q = auto_arima(changes, **{**self.options, "stationary": True}).order
+        return p, q
+
+    def rivals(self, model: _Model) -> Iterator[_Model]:
+        """The models that nudges give instead: of other orders, or at another peak."""
+        (p, _, q), changes = model.arma.order, _difference(self.x, model.d)
+        found, last = {(p, q)}, Settled()
+        for nudge in nudges(self.x) if None in self.candidates.values() else ():
+            rival = None
+            with suppress(FitError), remarks(False):
+                if (orders := self._orders(self.changes + nudge)) not in found:
+                    found.add(orders)
+                    rival = _fit_at_orders(self.x + nudge, *orders, self.limits, self.estim)
+                elif q and self.estim == "mle" and not any(last.values()):
+                    with reusing(last):
+                        rival = _Model(model.d, _arma(changes + nudge, p, q, "CSS-ML"))
+            if rival:
+                yield rival
+
+
+def _fit_at_orders(x: Array, p: int, q: int, limits: tuple[float, float], estim: str) -> _Model:
     d, least_squares = best_fraction(x, p, q, limits)
     changes = _difference(x, d)
     if estim == "mle":
@@ -198,11 +237,10 @@ def _fit(x: Array, limits: tuple[float, float], estim: str, options: dict[str, A
     return _Model(d, arma)
 
 
-def _fit_across_gaps(x: Array, missing: Array, *settings: Any) -> _Model:
+def _fill_gaps(x: Array, missing: Array, *settings: Any) -> None:
     """Alternate between fitting, and filling ``x`` with the model's expected values."""
     x[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), x[~missing])
     for _ in range(_FILLING_ROUNDS):
-        weights = lag_matrix(_fit(x, *settings).error_weights(len(x)))
+        weights = lag_matrix(_Steps(x, *settings).fit().error_weights(len(x)))
         known = weights[:, ~missing] @ x[~missing]
         x[missing] = np.linalg.lstsq(weights[:, missing], -known, rcond=None)[0]
-    return _fit(x, *settings)

@@ -13,7 +13,9 @@ from pydemography.timeseries.autoregressive._polynomials import (
     from_partials,
     make_invertible,
     partial_autocorrelations,
+    roots_beyond,
 )
+from pydemography.timeseries.autoregressive._ties import SETTLED
 
 Order = tuple[int, int, int]
 _DIFFERENCE_STEP = 1e-3
@@ -153,6 +155,9 @@ def estimate(
 ) -> Estimate:
     """Minimise the sum of squares, maximise the likelihood, or start the one from the other."""
     order = (p, regression.d, q)
+    settled, model = SETTLED.get(), (*order, method, *regression.names)
+    if settled and settled.get(model):
+        return settled[model]
     par = np.array([0.0] * (p + q) + regression.start[0])
     scale = np.array([1.0] * (p + q) + regression.start[1])
     free = np.arange(len(par))
@@ -167,9 +172,13 @@ def estimate(
     if method == "CSS-ML" and regression.complete and (p or q or fixed is not None):
         start = par.copy()
         fit.optimise(_kalman.SUM_OF_SQUARES)
+        if settled is not None and not roots_beyond(par[p : p + q].tolist(), 1.0, sign=-1.0):
+            settled[model] = None
         if not fit.converged:
             par[:] = start
     _maximise_likelihood(fit)
+    if settled is not None:
+        settled.setdefault(model, fit)
     return fit
 
 
