@@ -26,7 +26,7 @@ from pydemography.models.functional._fit import split_path_options
 from pydemography.models.functional._model import fdm
 from pydemography.models.shared._summary import FitSummary, summarise_fit
 from pydemography.timeseries._registry import Method
-from pydemography.timeseries.autoregressive._ties import noting_ties
+from pydemography.timeseries.autoregressive._ties import TIES, holding
 
 Groups = DemogData | Mapping[str, DemogData]
 _NO_TABLES = dict.fromkeys(("count", "obs_var", "serate"))
@@ -129,7 +129,7 @@ class CoherentFit(ProductAndRatios):
         own |= {"method": ratio_method, "usedata": K}
         with unchecked():  # The parts are not rates of any population.
             product = self.product.forecast(h, level, method=method, **options)
-            with noting_ties() as ties:
+            with holding(TIES, {}) as ties:
                 ratio = {
                     group: _using_every_year(fit).forecast(h, level, **own)
                     for group, fit in self.ratio.items()

@@ -17,13 +17,15 @@ from pydemography.timeseries.autoregressive._auto_arima import auto_arima
 from pydemography.timeseries.autoregressive._estimate import Regression, estimate, estimate_at
 from pydemography.timeseries.autoregressive._fractional_kernel import best_fraction
 from pydemography.timeseries.autoregressive._polynomials import divide, roots_beyond
-from pydemography.timeseries.autoregressive._ties import TIES, Settled, nudges, reusing
+from pydemography.timeseries.autoregressive._ties import TIES, TRIALS, Trials, holding
 from pydemography.timeseries.shared._base import BaseFit, lag_matrix
 from pydemography.timeseries.shared._calendar import Calendar, is_constant, on_calendar
 from pydemography.timeseries.shared._remarks import remark, remarks
 from pydemography.timeseries.shared._state import square_root
 
 _FILLING_ROUNDS = 3
+_UNSETTLED_D = 0.03  # How far rounding moves a d whose least squares do not settle.
+_JUMP = 0.2  # In an ARMA coefficient, from one peak of the likelihood to another.
 
 
 class _Model(NamedTuple):
@@ -188,34 +190,52 @@ class _Steps:
     limits: tuple[float, float]
     estim: str
     options: dict[str, Any]
-    candidates: Settled = field(default_factory=dict)
+    candidates: Trials = field(default_factory=Trials)
+    winner: Trials = field(default_factory=Trials)
 
     def __post_init__(self) -> None:
         self.changes = _difference(self.x, best_fraction(self.x, 2, 0, self.limits)[0])
 
     def fit(self) -> _Model:
-        return _fit_at_orders(self.x, *self._orders(self.changes), self.limits, self.estim)
+        p, q = self._orders(self.changes)
+        with holding(TRIALS, self.winner):
+            return _fit_at_orders(self.x, p, q, self.limits, self.estim)
 
     def _orders(self, changes: Array) -> tuple[int, int]:
-        with reusing(self.candidates):
+        with holding(TRIALS, self.candidates):
             p, _, q = auto_arima(changes, **{**self.options, "stationary": True}).order
         return p, q
 
     def rivals(self, model: _Model) -> Iterator[_Model]:
         """The models that nudges give instead: of other orders, or at another peak."""
-        (p, _, q), changes = model.arma.order, _difference(self.x, model.d)
-        found, last = {(p, q)}, Settled()
-        for nudge in nudges(self.x) if None in self.candidates.values() else ():
-            rival = None
-            with suppress(FitError), remarks(False):
-                if (orders := self._orders(self.changes + nudge)) not in found:
-                    found.add(orders)
-                    rival = _fit_at_orders(self.x + nudge, *orders, self.limits, self.estim)
-                elif q and self.estim == "mle" and not any(last.values()):
-                    with reusing(last):
-                        rival = _Model(model.d, _arma(changes + nudge, p, q, "CSS-ML"))
-            if rival:
-                yield rival
+        own = model.arma.order[::2]
+        nudges = self.winner.nudges(self.x) if self._has_two_peaks(model) else ()
+        tries, seen, models = [(own, nudge) for nudge in nudges], {own}, []
+        with remarks(shown=False):
+            for nudge in self.candidates.nudges(self.x):
+                with suppress(FitError):
+                    if (orders := self._orders(self.changes + nudge)) not in seen:
+                        seen.add(orders)
+                        tries.append((orders, nudge))
+            for orders, nudge in tries:
+                with suppress(FitError):
+                    models.append(_fit_at_orders(self.x + nudge, *orders, self.limits, self.estim))
+        yield from models
+
+    def _has_two_peaks(self, model: _Model) -> bool:
+        """Whether the ARMA terms jump within the range over which rounding can move d.
+
+        This is far quicker than a search for d that does not settle.
+        """
+        (p, _, q), own = model.arma.order, model.arma._estimate.coef
+        for d in (model.d - _UNSETTLED_D, model.d + _UNSETTLED_D) if self.winner.peaks else ():
+            try:
+                other = estimate(Regression(_difference(self.x, d), 0), p, q).coef
+            except FitError:
+                return True
+            if abs(np.subtract(own, other)).max() > _JUMP:
+                return True
+        return False
 
 
 def _fit_at_orders(x: Array, p: int, q: int, limits: tuple[float, float], estim: str) -> _Model:

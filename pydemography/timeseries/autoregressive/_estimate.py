@@ -15,7 +15,7 @@ from pydemography.timeseries.autoregressive._polynomials import (
     partial_autocorrelations,
     roots_beyond,
 )
-from pydemography.timeseries.autoregressive._ties import SETTLED
+from pydemography.timeseries.autoregressive._ties import TRIALS
 
 Order = tuple[int, int, int]
 _DIFFERENCE_STEP = 1e-3
@@ -155,9 +155,9 @@ def estimate(
 ) -> Estimate:
     """Minimise the sum of squares, maximise the likelihood, or start the one from the other."""
     order = (p, regression.d, q)
-    settled, model = SETTLED.get(), (*order, method, *regression.names)
-    if settled and settled.get(model):
-        return settled[model]
+    trials, model = TRIALS.get(), (*order, method, *regression.names)
+    if trials and model in trials.settled:
+        return trials.settled[model]
     par = np.array([0.0] * (p + q) + regression.start[0])
     scale = np.array([1.0] * (p + q) + regression.start[1])
     free = np.arange(len(par))
@@ -172,13 +172,15 @@ def estimate(
     if method == "CSS-ML" and regression.complete and (p or q or fixed is not None):
         start = par.copy()
         fit.optimise(_kalman.SUM_OF_SQUARES)
-        if settled is not None and not roots_beyond(par[p : p + q].tolist(), 1.0, sign=-1.0):
-            settled[model] = None
+        if trials and not roots_beyond(par[p : p + q].tolist(), 1.0, sign=-1.0):
+            trials.peaks.setdefault(model, set())
         if not fit.converged:
             par[:] = start
     _maximise_likelihood(fit)
-    if settled is not None:
-        settled.setdefault(model, fit)
+    if trials and model in trials.peaks:
+        trials.peaks[model].add(round(fit.loglik, 1))
+    elif trials:
+        trials.settled[model] = fit
     return fit
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core.numerics._compile import compiled
+from pydemography.timeseries.autoregressive._polynomials import roots_beyond
+from pydemography.timeseries.autoregressive._ties import TRIALS
 
 _D_TOLERANCE = 2.0**-13 + 3 * 2.0**-26
 _SEARCH = {"ftol": 2.0**-13 / 10, "maxfev": 100}
@@ -50,6 +52,8 @@ def best_fraction(x: Array, p: int, q: int, limits: tuple[float, float]) -> tupl
         return len(x) * math.log(max(squares, 1e-300)) + logs
 
     d = float(fminbound(deviance, *limits, xtol=_D_TOLERANCE))
+    if (trials := TRIALS.get()) and not roots_beyond(coef[p:].tolist(), 1.0, sign=-1.0):
+        trials.peaks["d"] = {d}
     if p and not q:
         lags = np.lib.stride_tricks.sliding_window_view(filtered[:-1], p)[:, ::-1]
         return d, np.linalg.lstsq(lags, filtered[p:], rcond=None)[0]
