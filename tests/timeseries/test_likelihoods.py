@@ -136,7 +136,7 @@ def test_a_step_onto_the_unit_root_is_taken_back(load):
 
 @pytest.mark.needs_r("forecast")
 def test_where_least_squares_have_no_minimum_rounding_moves_d_in_r_too(data_dir):
-    """So such a series cannot be a validation case: R does not agree with itself on it."""
+    """So R's model may stand in for such a score in the validation of coherentfdm."""
     usa = datasets.load("hmd/USA years=1990:2019 ages=40:89")
     ratio = dm.coherentfdm(usa, order1=2, order2=1).forecast(1).ratio["male"]
     series = ratio.coeff["beta1"].model._centred
