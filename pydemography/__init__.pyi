@@ -3,8 +3,12 @@ from . import models as models
 from . import plots as plots
 from . import r as r
 from . import timeseries as timeseries
+from .actuarial._adjust import adjust_rates as adjust_rates
 from .actuarial._annuities import annuity as annuity
 from .actuarial._annuities import insurance as insurance
+from .actuarial._experience import experience as experience
+from .actuarial._portfolio import value_portfolio as value_portfolio
+from .actuarial._risk import value_at_risk as value_at_risk
 from .components._dependence import T_stationary as T_stationary
 from .components._dependence import facf as facf
 from .components._long_run import long_run_covariance_estimation as long_run_covariance_estimation

@@ -17,6 +17,11 @@ _LATER += ["noisy walk", "cut forecast"]
 _SERIES = ["female", "male", "total"]
 # The kinds that no release has yet, one to a line, each made from the Danes aged 78 to 89.
 _NEWER = {
+    "adjusted forecast": lambda data: dm.adjust_rates(result_of("closed forecast"), scale=0.9),
+    "experience": lambda data: dm.experience(data.select(years=data.years[0]), data),
+    "portfolio": lambda data: dm.value_portfolio(
+        data, {"age": [80, 85.5], "amount": [1, 2], "sex": ["F", "M"]}, interest=0, own_deaths=True
+    ),
     "regions": lambda data: dm.ensemble(_two_regions(data), _SERIES, add_up=True),
     "regions forecast": lambda data: result_of("regions").forecast(3),
     "reconciled": lambda data: dm.reconcile(

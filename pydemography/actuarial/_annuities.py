@@ -47,7 +47,8 @@ def annuity(
         The effective yearly rate: 0.03 for 3%.
     type : {"period", "cohort"}, optional
         The rates of ``year`` at every age, which is the default but for a cohort life table; or
-        those that the person meets in each later year. Too few years are an error.
+        those that the person meets in each later year. Too few years are an error. A forecast
+        warns if this is left out.
     term : int, optional
         The most years of payments. By default they are for life.
     deferment : int

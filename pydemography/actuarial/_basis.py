@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pydemography.core._arrays import Array
+from pydemography.core._arrays import Array, as_labels
 from pydemography.core._checks import check_choice
-from pydemography.core._errors import DataError, OptionError
+from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._labels import locate
 from pydemography.core.display._describe import describe_runs
@@ -32,6 +32,18 @@ class Basis(NamedTuple):
     paths: Paths | None = None
     diagonals: Array | None = None  # Of a cohort table: the years in which its cohorts start.
 
+    @property
+    def future(self) -> Forecast | Paths | None:
+        """The forecast or the paths that the rates come from."""
+        return self.paths if self.forecast is None else self.forecast
+
+    def dated(self, year: Labels) -> "Basis":
+        """A table with no calendar year, whose one column is labelled 0, holds in every year."""
+        if self.years.tolist() != [0]:
+            return self
+        years = self.years if year is None else np.unique(as_labels(np.atleast_1d(year)))
+        return self._replace(rates=self.rates.repeat(len(years), 1), years=years, cohort=False)
+
     def span(self, row: int, end: float) -> Array:
         """The ages, from a row on, that a contract needs until its end."""
         return self.ages[row : int(min(len(self.ages), row + end))]
@@ -55,7 +67,7 @@ class Basis(NamedTuple):
     def _unfollowed(self, ages: Array, year: float) -> str:
         reach = year + np.ptp(ages)
         cure = "Forecast the rates, or give a term"
-        made = self.paths if self.forecast is None else self.forecast
+        made = self.future
         if made is not None and reach > self.years[-1]:
             step = np.diff(self.years[-2:]).sum() or 1
             cure = f"Raise h to {np.ceil((reach - made.years[0] + 1) / step):g}, or give a term"
@@ -74,10 +86,11 @@ class Basis(NamedTuple):
     def with_past(self, paths: Array) -> Array:
         """Paths × ages × years as ages × years × paths, after any observed years."""
         future = np.moveaxis(paths, 0, -1)
-        made = self.paths if self.forecast is None else self.forecast
-        if made is not None and made.per != 1:
-            future = future / made.per
+        if self.future is not None and self.future.per != 1:
+            future = future / self.future.per
         past = self.rates[:, : len(self.years) - future.shape[1], None]
+        if not past.size:
+            return future
         return np.concatenate([np.repeat(past, len(paths), axis=2), future], axis=1)
 
 
@@ -88,7 +101,10 @@ def basis_of(x: Mortality, series: str | None, type: str | None, method: str) ->
         series = check_choice("series", next(iter(x)) if series is None else series, list(x))
         x = x[series]
     if isinstance(x, Paths) and x._is_labelled:
-        basis = Basis(x.mean(axis=0) / x.per, x.ages, x.years, series or "total", cohort, paths=x)
+        if x.type not in (None, "mortality"):
+            raise DataError(f"{method} needs mortality, but these are paths of {x.type}.")
+        name = x.series or series or "total"
+        basis = Basis(x.mean(axis=0) / x.per, x.ages, x.years, name, cohort, paths=x)
     elif isinstance(x, LifeTable):
         basis = _of_table(x, series, type)
     elif isinstance(x, DemogData | Forecast | Mapping):
@@ -104,6 +120,12 @@ def basis_of(x: Mortality, series: str | None, type: str | None, method: str) ->
         raise DataError(
             f"{method} needs single ages, but the rates have {describe_runs(basis.ages)}. "
             "smooth_demogdata gives single ages from groups."
+        )
+    if type is None and basis.future is not None:
+        warn(
+            f"This {method} uses period rates: those of one year at every age, without the "
+            "forecast's later improvement. Give type='cohort' to follow the person through the "
+            "years, as a price or a reserve should, or type='period' to keep this value."
         )
     return basis
 

@@ -14,7 +14,7 @@ from pydemography.life._survival import survival, survivors
 
 TIMINGS = {"annuity": ("advance", "arrears", "continuous"), "insurance": ("arrears", "continuous")}
 _LONGEST = 200
-_ALL_DIE = 2  # The rate of a last age whose qx is 1: all die in it, on average at its middle.
+ALL_DIE = 2  # The rate of a last age whose qx is 1: all die in it, on average at its middle.
 _MOST_PAYMENTS_A_YEAR = 366
 
 
@@ -37,7 +37,7 @@ def lives_of(mx: Array, first_age: float, series: str, is_whole: bool) -> Lives:
     ended = np.zeros(mx.shape, dtype=bool) if table.ended is None else table.ended
     last = np.maximum(np.sum(~ended, axis=0, keepdims=True) - 1, 0)
     final = np.take_along_axis(mx, last, axis=0)
-    qx = np.where(rows < last, table.qx, np.where(final == _ALL_DIE, 1, -np.expm1(-final)))
+    qx = np.where(rows < last, table.qx, np.where(final == ALL_DIE, 1, -np.expm1(-final)))
     if table.unknown is not None:
         qx = np.where(table.unknown, np.nan, qx)
     beyond = np.take_along_axis(np.cumprod(1 - qx, axis=0), last, axis=0)[0]
@@ -76,14 +76,17 @@ class Contract:
             )
         return total + terms[-1] * ratio ** (first - last) / (1 - ratio)
 
-    def _year_values(self) -> tuple[float, float]:
-        """A year's payments, valued at its start, are the first plus the second times its risk."""
+    def payments(self) -> tuple[Array, Array]:
+        """When in the year payments are made, and each one's share of the year's amount."""
         if self.timing == "continuous":
             nodes, shares = np.polynomial.legendre.leggauss(12)  # Exact to rounding.
-            times, shares = (nodes + 1) / 2, shares / 2
-        else:
-            times = (np.arange(self.frequency) + (self.timing == "arrears")) / self.frequency
-            shares = np.full(self.frequency, 1 / self.frequency)
+            return (nodes + 1) / 2, shares / 2
+        times = (np.arange(self.frequency) + (self.timing == "arrears")) / self.frequency
+        return times, np.full(self.frequency, 1 / self.frequency)
+
+    def _year_values(self) -> tuple[float, float]:
+        """A year's payments, valued at its start, are the first plus the second times its risk."""
+        times, shares = self.payments()
         worth = shares * (1 + self.interest) ** -times
         return (worth.sum(), float(-worth @ times)) if self.kind == "annuity" else (0, worth.sum())
 

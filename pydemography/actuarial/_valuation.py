@@ -36,13 +36,18 @@ class Spread:
     seed: Seed = None
     options: dict[str, Any] = field(default_factory=dict)
 
-    def probabilities(self, basis: Basis) -> dict[str, float]:
+    def wanted(self, basis: Basis) -> dict[str, float]:
         """The quantiles to report, by the names of their columns."""
         wanted = {f"{100 * each:.10g}%": each for each in checked_quantiles(self.quantiles)}
         if self.PI or self.level is not None:
             usual = 80 if basis.forecast is None else basis.forecast.level
             tail = 0.5 - check_level(usual if self.level is None else self.level) / 200
             wanted = {"lower": tail, "upper": 1 - tail} | wanted
+        return wanted
+
+    def probabilities(self, basis: Basis) -> dict[str, float]:
+        """The same, if the basis has paths to give them."""
+        wanted = self.wanted(basis)
         if basis.paths is None:
             check_simulated(basis.forecast, bool(wanted), self.options)
         elif self.options:
@@ -56,6 +61,7 @@ def valued(
     """The values, labelled by whichever of the age and the year are several."""
     if age is None:
         raise OptionError(f"age is needed: one or more of {describe_runs(basis.ages)}.")
+    basis = basis.dated(year)
     rows, probabilities = locate("ages", age, basis.ages), spread.probabilities(basis)
     spans = [basis.span(row, contract.end) for row in rows]
     starts = basis.starts(year, spans)
@@ -89,7 +95,7 @@ def valued(
     if not probabilities:
         by_path = pd.DataFrame(draws.T, columns=index).rename_axis("path")
         return by_path[0].rename(contract.kind) if index is None else by_path
-    _check_tails(probabilities, len(paths))
+    check_tails(probabilities, len(paths))
     mean = draws.mean(axis=1) if basis.forecast is None else values(basis.rates).ravel()
     bounds = np.quantile(draws, list(probabilities.values()), axis=1)
     table = pd.DataFrame({"mean": mean, **dict(zip(probabilities, bounds, strict=True))}, index)
@@ -147,7 +153,12 @@ def _check_lives(
         for each, age in zip(lives, ages, strict=True)
         if age + contract.end != basis.ages[-1] + 1
     ]
-    if (most := max(outlasting, default=0)) > _FEW_SURVIVORS:
+    check_outlasting(max(outlasting, default=0), basis)
+
+
+def check_outlasting(most: float, basis: Basis) -> None:
+    """Warn if so large a share of lives reach ages that have no rate of their own."""
+    if most > _FEW_SURVIVORS:
         warn(
             f"Up to {most:.0%} of these lives outlast the last age with a death rate (at most "
             f"{basis.ages[-1]:g}), and keep that rate from then on. Unless it is the rate of an "
@@ -155,7 +166,8 @@ def _check_lives(
         )
 
 
-def _check_tails(probabilities: dict[str, float], count: int) -> None:
+def check_tails(probabilities: dict[str, float], count: int) -> None:
+    """Warn if too few paths lie beyond a quantile."""
     name, tail = min(((k, min(p, 1 - p)) for k, p in probabilities.items()), key=lambda x: x[1])
     if count < (needed := round(_FEWEST_IN_A_TAIL / tail)):
         warn(
