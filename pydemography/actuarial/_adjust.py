@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from pydemography.core.forecasts._paths import Paths
 from pydemography.life._table import LifeTable
 
 ByAge: TypeAlias = float | pd.Series
+Rates = TypeVar("Rates", DemogData, Forecast, Paths, Mapping[Any, Any])
 _NEUTRAL = {"scale": 1, "age_shift": 0, "long_term": None}
 _LIMITS = {"scale": (0, 20, "0.9 for 90%"), "long_term": (-0.2, 0.2, "0.015 for 1.5% a year")}
 _FURTHEST_SHIFT = 50
@@ -59,13 +60,13 @@ class AdjustedForecast(Forecast):
 
 
 def adjust_rates(
-    x: Any,
+    x: Rates,
     *,
     scale: ByAge | Mapping[str, ByAge] = 1,
     age_shift: int | Mapping[str, int] = 0,
     long_term: ByAge | Mapping[str, ByAge] | None = None,
     converge: int = 20,
-) -> Any:
+) -> Rates:
     """Scale rates, shift them in age, or lead a forecast to a long-term rate of improvement.
 
     ``scale`` and ``long_term`` may be a Series by age after the shift: each value holds until the
