@@ -58,7 +58,12 @@ def _first(group: Mapping[Any, Any]) -> Any:
 def outlook_of(options: Namespace) -> Outlook:
     data = read_populations(options)
     with _few_warnings():
-        fit, forecast = _forecast(data, options)
+        ends = [one.years[-1] for one in data.values()]
+        h, behind = (steps(_first(data), x) for x in (options.horizon, max(ends) - min(ends)))
+        fit, forecast = _forecast(data, options, h + behind)
+        if behind:  # Every population is shown for the same years.
+            years = _first(forecast).years
+            forecast = dm.extract_years(forecast, years[years > max(ends)][:h])
         if getattr(options, "close_ages", None):
             forecast = derive_each(forecast, lambda one: closed(one, options))
         nsim = min(max(_PATHS_IN_ALL // len(data), _PATHS[0]), _PATHS[1])
@@ -68,8 +73,8 @@ def outlook_of(options: Namespace) -> Outlook:
     return Outlook(data, fit, forecast, name, indexes, whole if forecast.whole else None)
 
 
-def _forecast(data: dm.Populations, options: Namespace) -> tuple[Any, dm.JointForecast]:
-    series, h = _first(data).series[0], steps(_first(data), options.horizon)
+def _forecast(data: dm.Populations, options: Namespace, h: int) -> tuple[Any, dm.JointForecast]:
+    series = _first(data).series[0]
     adds_up = _adds_up(data, series)
     if options.model == "ensemble":
         fit = dm.ensemble(data, series, add_up=adds_up)
@@ -92,13 +97,13 @@ def _forecast(data: dm.Populations, options: Namespace) -> tuple[Any, dm.JointFo
 def _adds_up(data: dm.Populations, series: str) -> bool:
     if len(data) < 2:
         return False
+    if len({one.years[-1] for one in data.values()}) > 1:
+        warn("The populations are not added up, since they end in different years. Give --years.")
+        return False
     try:
         data.select(series=series, years=_first(data).years[-1]).total()
     except dm.DataError as error:
         warn(f"The populations are not added up. {error}")
-        return False
-    if len({one.years[-1] for one in data.values()}) > 1:
-        warn("The populations are not added up, since they end in different years. Give --years.")
         return False
     return True
 

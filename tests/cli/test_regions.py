@@ -44,3 +44,14 @@ def test_the_report_compares_regions_and_escapes_their_names(births, tmp_path):
     for words in ("Female fertility by region", "ensemble, all together", "Poisson deviance"):
         assert words in page
     assert "nan" not in page.partition("in the past")[2].partition("</table>")[0]
+
+
+def test_a_region_that_ends_early_is_forecast_for_the_same_years(births, tmp_path, capsys):
+    table = pd.read_csv(births)
+    last = table["year"].max()
+    table.query(f"region != 'north' or year < {last - 1}").to_csv(tmp_path / "x.csv", index=False)
+    options = ["--by", "region", "--horizon", "2", "--out", str(tmp_path)]
+    assert main(["forecast", str(tmp_path / "x.csv"), *options]) == 0
+    years = pd.read_csv(tmp_path / "forecast.csv").groupby("region")["year"].agg(["min", "max"])
+    assert years.to_numpy().tolist() == [[last + 1, last + 2]] * 3
+    assert "not added up" in capsys.readouterr().err

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._errors import DataError, OptionError
+from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Population, Populations, name_of_key, places_of
-from pydemography.core.forecasts._adding import last_exposures, shares_of, total_past
+from pydemography.core.forecasts._adding import last_exposures, shares_of, total_past, unnamed_whole
 from pydemography.models.ensemble._family import Family
 from pydemography.models.ensemble._fit import Ensemble
 from pydemography.models.ensemble._group import (
@@ -170,6 +170,12 @@ def check_adding(populations: dict[Any, Population]) -> dict[Any, Array]:
         for key, one in populations.items()
         if key not in totals
     }
+    alike = {key: x for key, x in exposures.items() if populations[key].series == first.series}
+    for key in unnamed_whole(alike) if alike else ():
+        warn(
+            f"{name_of_key(populations[key].key)} has the people of all the other populations, so "
+            "the whole counts them twice. Leave it out: the whole is forecast anyway."
+        )
     exposures |= {key: sum(exposures[sex] for sex in sexes) for key, sexes in totals.items()}
     return {key: exposures[key] for key in populations}
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core.data._populations import describe_keys
 from pydemography.core.forecasts._forecast import Forecast
@@ -82,11 +81,3 @@ def _stated(keys: list[Any], groups: Mapping[Any, Iterable[Any]]) -> dict[Any, l
         return found
 
     return {key: smallest(key, ()) for key in lists}
-
-
-def unnamed_whole(exposures: Mapping[Any, Array]) -> dict[Any, list[Any]]:
-    """A nation under its own name among its regions: it has the people of all the others."""
-    largest = max(exposures, key=lambda key: exposures[key].sum())
-    others = [key for key in exposures if key != largest]
-    apart = np.abs(exposures[largest] - sum(exposures[key] for key in others)).sum()
-    return {largest: others} if len(others) > 1 and apart < 0.005 * exposures[largest].sum() else {}

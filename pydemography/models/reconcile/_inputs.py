@@ -11,10 +11,10 @@ from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._populations import name_of_key
 from pydemography.core.display._describe import describe_cells, describe_runs
-from pydemography.core.forecasts._adding import last_exposures, shares_of
+from pydemography.core.forecasts._adding import last_exposures, shares_of, unnamed_whole
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.models.reconcile._fit import WHOLE
-from pydemography.models.reconcile._hierarchy import totals_among, unnamed_whole
+from pydemography.models.reconcile._hierarchy import totals_among
 
 _CURE = "Fit the same ages and last year, and forecast with the same h and level."
 _MOST_MISMATCH = 0.02  # Between a total's exposures and those of its parts.

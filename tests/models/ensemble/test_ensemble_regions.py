@@ -224,3 +224,8 @@ def test_noise_does_not_put_a_regions_men_under_its_women():
     is_above = (nation[0].rate > nation[1].rate).to_numpy()
     for n in group:
         assert (forecast[n, "male"].rate > forecast[n, "female"].rate).to_numpy()[is_above].all()
+
+
+def test_a_nation_among_its_regions_is_reported():
+    with pytest.warns(dm.DataWarning, match="Denmark has the people of all the other"):
+        dm.ensemble({**REGIONS, "Denmark": REGIONS.total()}, "male", add_up=True)
