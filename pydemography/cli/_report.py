@@ -102,6 +102,8 @@ def headline_of(forecast: dm.Forecast, fit: dm.Fit, name: str, index: pd.DataFra
     basis = f"The model was fitted to {describe_runs(forecast.history.years)}."
     if shocks := shocks_of(fit):
         basis += f" It left out as shocks: {shocks}."
+    if forecast._pull:
+        basis += f" The forecast is {forecast._pull}."
     if index is None:
         return page.paragraph(basis, "lead")
     digits, (mean, lower, upper) = digits_of(forecast), index.iloc[-1]

@@ -123,7 +123,7 @@ MOVED = {
     "models._ensemble": "models.ensemble._model",
     "models._ensemble_constants": "models.ensemble._constants",
     "models._ensemble_fit": "models.ensemble._fit",
-    "models._ensemble_guests": "models.ensemble._guests",
+    "models._ensemble_guests": "models.ensemble._user_members",
     "models._ensemble_record": "models.ensemble._record",
     "models._ensemble_rules": "models.ensemble._rules",
     "models._ensemble_shocks": "models.ensemble._shocks",
@@ -164,6 +164,7 @@ MOVED = {
     "models._surface_results": "models.surface._results",
     "models._surface_scan": "models.surface._scan",
     "models._surface_search": "models.surface._search",
+    "models.ensemble._guests": "models.ensemble._user_members",
     "r._convert": "r.convert._registry",
     "r._data": "r.twins._data",
     "r._dependence": "r.twins._dependence",
@@ -221,6 +222,7 @@ FORMER_FIELDS: dict[str, dict[str, str | None]] = {
 
 # From a released class or function to today's, where its module is still there but lacks it.
 MOVED_NAMES = {
+    "models.ensemble._user_members:Guests": "models.ensemble._user_members:UserMembers",
     "life._old_ages:ClosedForecasts": "core.forecasts._joint:JointForecast",
     "models.lee_carter._li_lee_fit:LiLeeForecast": "core.forecasts._joint:JointForecast",
 }

@@ -237,12 +237,18 @@ class Forecast(Plottable):
         return self._description.with_table("Some rates, and the last year's interval", table)
 
     @property
+    def _pull(self) -> str:
+        """The model's words for the long-run level that it pulls the forecast towards, if any."""
+        return getattr(self.model, "_pull", "")
+
+    @property
     def _description(self) -> View:
         return describe_fields(
             self._title,
             years=describe_runs(self.years),
             ages=describe_ages(self),
             interval=f"{self.level:g}%",
+            **({"long_run": self._pull} if self._pull else {}),
         )
 
     def _as_data(self) -> DemogData:

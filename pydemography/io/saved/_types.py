@@ -42,7 +42,7 @@ TYPES = {
     "ensemble.Ensemble": "models.ensemble._fit:Ensemble",
     "ensemble.Ensembles": "models.ensemble._fit:Ensembles",
     "ensemble.Family": "models.ensemble._family:Family",
-    "ensemble.Guests": "models.ensemble._guests:Guests",
+    "ensemble.UserMembers": "models.ensemble._user_members:UserMembers",
     "ensemble.Link": "models.ensemble._paths:Link",
     "ensemble.LongTerm": "models.ensemble._long_term:LongTerm",
     "ensemble.Part": "models.ensemble._parts:Part",

@@ -19,6 +19,7 @@ from pydemography.models.ensemble._smoothing import interpolation
 # Numbers. In tuning, a constant may be an array with a value for each origin.
 Constants = Mapping[str, Any]
 CONSTANTS_FILE = Path(__file__).with_suffix(".json")
+TRANSITION_ENDS_AT = 1.75  # The total fertility at which a transition comes to rest.
 
 # Memories and dampings are half-lives in years. Lengths are years of age.
 SETTINGS: dict[str, Constants] = {
@@ -55,7 +56,7 @@ SETTINGS: dict[str, Constants] = {
         # Stages are total fertility.
         "transition_over": 1.75,
         "transition_under_way": 2.5,
-        "transition_pace@1.75": 0,
+        f"transition_pace@{TRANSITION_ENDS_AT}": 0,
         "transition_late_age": 31,
         "transition_late_sd": 5.8,
     },

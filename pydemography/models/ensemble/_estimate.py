@@ -13,7 +13,6 @@ from pydemography.core._errors import OptionError
 from pydemography.models.ensemble._coherence import linked, tied
 from pydemography.models.ensemble._constants import constants_for
 from pydemography.models.ensemble._fit import Ensemble
-from pydemography.models.ensemble._guests import Guests, Model, fit_guests, past_forecasts
 from pydemography.models.ensemble._record import (
     Record,
     build_record,
@@ -27,6 +26,12 @@ from pydemography.models.ensemble._rules import Rules, fit_rules, pool
 from pydemography.models.ensemble._smoothing import TABLE_YEARS
 from pydemography.models.ensemble._training import Training
 from pydemography.models.ensemble._transition import MEMBER
+from pydemography.models.ensemble._user_members import (
+    Model,
+    UserMembers,
+    fit_members,
+    past_forecasts,
+)
 from pydemography.models.ensemble._widths import Errors, learn_spread
 
 Weights: TypeAlias = Mapping[str, float] | pd.Series | None
@@ -48,7 +53,7 @@ def estimate(
     if models is None:
         estimates = _default_members(trainings, weights)
     else:
-        estimates = [_guests(training, models, weights) for training in trainings]
+        estimates = [_user_members(training, models, weights) for training in trainings]
     fits, records, errors = map(list, zip(*estimates, strict=True))
     if len(fits) == 1:
         return fits
@@ -79,17 +84,17 @@ def _default_members(trainings: list[Training], fixed: Weights) -> list[_Estimat
     return estimates
 
 
-def _guests(training: Training, models: dict[str, Model], fixed: Weights) -> _Estimate:
+def _user_members(training: Training, models: dict[str, Model], fixed: Weights) -> _Estimate:
     surface = training.surface
     weights = None if fixed is None else _checked_weights(fixed, list(models))
-    guests = fit_guests(models, training, float(surface.years[-1]))
-    guests.log_rates(np.array([surface.step]))  # A member that cannot forecast is refused now.
+    fitted = fit_members(models, training, float(surface.years[-1]))
+    fitted.log_rates(np.array([surface.step]))  # A member that cannot forecast is refused now.
     origins, forecasts = past_forecasts(models, training, past_horizons(surface.step))
     record = build_record(surface, origins)
     errors = past_errors(record, np.array(list(forecasts.values())), surface.years[-1:])
     if weights is None:
         weights = learn_weights(errors)
-    return _assemble(training, guests, record, forecasts, weights, errors)
+    return _assemble(training, fitted, record, forecasts, weights, errors)
 
 
 def _checked_weights(weights: Any, names: list[str]) -> Array:
@@ -105,7 +110,7 @@ def _checked_weights(weights: Any, names: list[str]) -> Array:
 
 def _assemble(
     training: Training,
-    source: Rules | Guests,
+    source: Rules | UserMembers,
     record: Record,
     forecasts: dict[str, Array],
     weights: Array,

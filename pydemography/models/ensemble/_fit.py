@@ -18,13 +18,24 @@ from pydemography.core.forecasts._joint import JointForecast
 from pydemography.core.forecasts._paths import Paths
 from pydemography.core.forecasts._protocol import Fit
 from pydemography.models.ensemble._forecast import Course, forecast_of, paths_of
-from pydemography.models.ensemble._guests import Guests
 from pydemography.models.ensemble._long_term import LongTerm
 from pydemography.models.ensemble._paths import Link
 from pydemography.models.ensemble._record import combine
 from pydemography.models.ensemble._rules import Rules
 from pydemography.models.ensemble._smoothing import between
 from pydemography.models.ensemble._spread import Spread
+from pydemography.models.ensemble._transition import MEMBER
+from pydemography.models.ensemble._user_members import UserMembers
+
+
+class _NotedTable(pd.DataFrame):
+    """A table that shows the sentence in ``attrs["long_run"]`` below it."""
+
+    def __repr__(self) -> str:
+        return f"{pd.DataFrame(self)!r}\n{self.attrs.get('long_run', '')}"
+
+    def _repr_html_(self) -> str:
+        return f"{pd.DataFrame(self).to_html()}<p>{self.attrs.get('long_run', '')}</p>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +63,7 @@ class Ensemble(Plottable):
     shock_years: Array
     data: DemogData
     _origin: float  # The last year in use.
-    _source: Rules | Guests
+    _source: Rules | UserMembers
     _spread: Spread
     _past_rmse: pd.Series
     _link: Link | None = None
@@ -64,7 +75,7 @@ class Ensemble(Plottable):
     @property
     def members(self) -> dict[str, Fit]:
         """Each member's fit, by name. The default ones borrow the ensemble's interval widths."""
-        if isinstance(self._source, Guests):
+        if isinstance(self._source, UserMembers):
             return dict(self._source.fits)
         alone = pd.Series(1.0, self.weights.index, name="weight")
         free = replace(self, _tie=None, _long_term=None)
@@ -82,7 +93,7 @@ class Ensemble(Plottable):
 
     @property
     def long_term(self) -> float | pd.Series | None:
-        """The yearly improvement, or the total fertility, that the forecast converges to."""
+        """The improvement, life expectancy or total fertility that the forecast converges to."""
         return self._long_term.value if self._long_term else None
 
     @property
@@ -141,12 +152,27 @@ class Ensemble(Plottable):
     def summary(self) -> pd.DataFrame:
         """Each member's ``weight``, and the ``past_rmse`` of its log rates that earned it.
 
+        A last line says if the forecast is pulled towards a long-run level.
+
         Examples
         --------
         >>> dm.ensemble(dm.sample_fertility()).summary().columns.tolist()
         ['weight', 'past_rmse']
         """
-        return self.weights.to_frame().join(self._past_rmse)
+        table = self.weights.to_frame().join(self._past_rmse)
+        if self._pull:
+            table = _NotedTable(table)
+            table.attrs["long_run"] = f"The forecast is {self._pull}."
+        return table
+
+    @property
+    def _pull(self) -> str:
+        """Words for the long-run level that the forecast is pulled towards, if there is one."""
+        if self._long_term:
+            return f"pulled towards your long-run {self._long_term.describe(self.data.type)}"
+        if not isinstance(self._source, Rules) or self.weights.get("frozen", 0) > 0.5:
+            return ""
+        return self._source.pull(self.weights.get(MEMBER, 0), self.data.per)
 
     def __repr__(self) -> str:
         data, view = self.data, self._long_term
@@ -159,7 +185,7 @@ class Ensemble(Plottable):
             excluded_years=describe_runs(self.excluded_years),
             shock_years=describe_runs(self.shock_years),
             jump_off=f"{self._origin:g}, {smoothed}",
-            long_term=view.describe(data.type) if view else "the members' own",
+            long_term=view.describe(data.type) if view else self._pull or "the members' own",
             weights=", ".join(f"{name} {weight:.2f}" for name, weight in self.weights.items()),
         )
 

@@ -20,7 +20,6 @@ from pydemography.core.running._jobs import check_jobs
 from pydemography.core.running._threads import one_thread
 from pydemography.models.ensemble._estimate import Weights, estimate
 from pydemography.models.ensemble._fit import Ensemble, Ensembles
-from pydemography.models.ensemble._guests import Members, checked_members
 from pydemography.models.ensemble._long_term import Judgement, checked_long_terms
 from pydemography.models.ensemble._regions import Regions
 from pydemography.models.ensemble._several import (
@@ -32,6 +31,7 @@ from pydemography.models.ensemble._several import (
     places_in,
 )
 from pydemography.models.ensemble._training import prepare, years_to_exclude
+from pydemography.models.ensemble._user_members import Members, checked_members
 
 
 class _Options(TypedDict, total=False):
@@ -95,9 +95,10 @@ def ensemble(  # type: ignore[misc]
     detect_shocks : bool
         Also leave out years in which the total jumps away from its trend, as in a pandemic.
     long_term : float or mapping, optional
-        Your own view. For mortality, the share by which rates fall each year: ``0.015``, or
-        interpolated between ages, ``{85: 0.015, 110: 0}``. For fertility, total fertility in the
-        unit of the rates. Several populations may each have theirs, by name.
+        Your own view. For fertility, total fertility in the unit of the rates. For mortality, life
+        expectancy at the first age, or the share by which rates fall each year: ``0.015``, or
+        interpolated between ages, ``{85: 0.015, 110: 0}``. Each may be a path by year, such as
+        ``{2040: 1.5, 2070: 1.8}``. Several populations may each have theirs, by name.
     convergence : float, optional
         The years after the data from which ``long_term`` holds in full: 20 by default.
     add_up : bool

@@ -63,6 +63,10 @@ class Derived(Plottable, ABC):
         """The years after the data from which ``long_term`` holds in full."""
         return self._base.convergence
 
+    @property
+    def _pull(self) -> str:
+        return self._base._pull
+
     def summary(self) -> pd.DataFrame:
         """Each member's ``weight``, and the ``past_rmse`` that earned it."""
         return self._base.summary()

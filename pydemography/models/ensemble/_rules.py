@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.models.ensemble._constants import Constants, by_knot
+from pydemography.models.ensemble._constants import TRANSITION_ENDS_AT, Constants, by_knot
 from pydemography.models.ensemble._index import (
     birth_shares,
     breadth_of,
@@ -44,7 +44,7 @@ _POSTPONEMENT_REACH = 15.0
 # Fecundity limits it: it fades to nothing as the mean age at birth goes from one to the other.
 _POSTPONEMENT_FADES = (27.0, 36.0)
 _SWING_YEARS = 4.0
-_USUAL_TOTALS, _FURTHEST = (1.5, 1.9), 0.4
+_USUAL_TOTALS, _FURTHEST, _SLIGHT_PULL = (1.5, 1.9), 0.4, 0.01
 # Totals this low are more likely those of one birth order than a low that will pass.
 _PARTIAL_TOTALS = (0.7, 1.0)
 
@@ -71,6 +71,19 @@ class Rules:
         if "stage" not in self.slopes:
             return np.zeros(len(self.years))
         return transition_weight(self.constants, self.slopes["stage"][0])
+
+    def pull(self, transition: float, per: float) -> str:
+        """Words for where total fertility is drawn, given the weight of ``transition``."""
+        if self.type == "mortality" or "momentum" not in self.constants:
+            return ""
+        beyond = beyond_usual(self.ages, self.level)[-1]
+        if transition > 0.5:
+            goal = f"of about {per * TRANSITION_ENDS_AT:g}, as in other countries' transitions"
+        elif abs(beyond) > _SLIGHT_PULL:
+            goal = f"between {per * _USUAL_TOTALS[0]:g} and {per * _USUAL_TOTALS[1]:g}"
+        else:
+            return ""
+        return f"pulled {'up' if beyond < 0 else 'down'} towards a long-run total fertility {goal}"
 
     def log_rates(self, horizons: Array) -> dict[str, Array]:
         """Each member's forecast, horizons × ages × origins."""

@@ -40,7 +40,7 @@ def checked_members(members: Members) -> dict[str, Model]:
 
 
 @dataclass(frozen=True)
-class Guests:
+class UserMembers:
     """The members' fits to the years up to ``last_year``."""
 
     fits: dict[str, Any]
@@ -60,7 +60,7 @@ class Guests:
                 "dm.ensemble, or choose fewer ages with select(ages=...)."
             )
         logs = np.log(np.where(usable, rates / self.data.per, 1))
-        # Where a member has no log rate to offer, the others speak for it.
+        # Where a member has no log rate, the mean of the others is used.
         logs = np.where(usable, logs, logs.sum(0) / usable.sum(0))
         return dict(zip(self.fits, logs[..., None], strict=True))
 
@@ -89,14 +89,14 @@ class Guests:
         return rate.to_numpy(float).T[found.argmax(axis=1)]
 
 
-def fit_guests(members: dict[str, Model], training: Training, last_year: float) -> Guests:
+def fit_members(members: dict[str, Model], training: Training, last_year: float) -> UserMembers:
     data, fits = _data_until(training, last_year), {}
     for name, model in members.items():
         try:
             fits[name] = model(data, data.series[0])
         except Exception as error:
             raise FitError(f"The member {name!r} could not be fitted: {error}") from error
-    return Guests(fits, data, last_year, training.surface.step)
+    return UserMembers(fits, data, last_year, training.surface.step)
 
 
 def _data_until(training: Training, last_year: float) -> DemogData:
@@ -127,7 +127,7 @@ def past_forecasts(
         try:
             with warnings.catch_warnings():  # The fit to all years gives the same ones, once.
                 warnings.simplefilter("ignore")
-                forecasts.append(fit_guests(members, training, origin).log_rates(horizons))
+                forecasts.append(fit_members(members, training, origin).log_rates(horizons))
             origins.append(origin)
         except FitError as error:
             problem = str(error)
