@@ -15,8 +15,8 @@ from pydemography.timeseries.exponential._ets_fit import PARAMETERS, EtsFit, For
 from pydemography.timeseries.exponential._ets_kernel import (
     CRITERIA,
     PERFECT,
-    SEARCH,
     Rules,
+    minimise,
     smooth,
     smoother,
 )
@@ -143,8 +143,7 @@ def _choose(calendar: Calendar, forms: list[Form], settings: _Settings, ic: str)
             continue
         level, slope = states[form.trend]
         par = [*_within(form, *smoothing), given.get(3, level), given.get(4, slope) * form.trend]
-        problem = smoother(y, form.relative, par, free, settings.rules(form))
-        value, found = SEARCH.minimise(problem, [par[i] for i in free])
+        value, found = minimise(smoother(y, form.relative, par, free, settings.rules(form)))
         if value < math.inf:
             for i, number in zip(free, found, strict=True):
                 par[i] = number

@@ -19,6 +19,7 @@ _LIKELIHOOD, _MSE, _AMSE, _SIGMA, _MAE = range(5)
 PERFECT = -1e10
 _YEARS_IN_A_PRODUCT = 4  # Of squared forecasts, before it could overflow.
 Triple = tuple[float, float, float]
+Parameters = tuple[float, ...]
 
 
 class Rules(NamedTuple):
@@ -32,14 +33,19 @@ class Rules(NamedTuple):
 
 
 class Smoother(NamedTuple):
-    """A model with its series, and the arrays that the recursion fills."""
+    """A model with its series. A point of the search holds the parameters that are free."""
 
     y: Array
     relative: bool
-    plain: bool  # The criterion is the likelihood of additive errors, and no year is missing.
     rules: Rules
-    par: Array
-    free: Array  # The entries of `par` that a search moves.
+    par: Parameters
+    places: tuple[int, ...]  # Where each parameter is in a point, or -1 if it is fixed.
+
+
+class Tracking(NamedTuple):
+    """A model, and the arrays that its recursion fills."""
+
+    model: Smoother
     forecasts: Array
     slopes: Array
     residuals: Array
@@ -59,41 +65,37 @@ class Track(NamedTuple):
 def smoother(
     y: Array, relative: bool, par: Sequence[float], free: Sequence[int], rules: Rules
 ) -> Smoother:
-    """The problem of `ets_criterion`, whose points hold the ``free`` entries of ``par``."""
-    plain = rules.kind == _LIKELIHOOD and not relative and not math.isnan(y.dot(y))
-    chosen = np.array(par, dtype=float), np.array(free, dtype=np.intp)
-    return Smoother(np.array(y), relative, plain, rules, *chosen, *_empty_track(len(y)))
+    """The model at ``par``, of which a search moves the entries that are ``free``."""
+    places = tuple(free.index(i) if i in free else -1 for i in range(len(par)))
+    return Smoother(np.array(y), relative, rules, tuple(map(float, par)), places)
+
+
+def tracking(model: Smoother) -> Tracking:
+    """The problem of `ets_criterion`."""
+    n = len(model.y)
+    return Tracking(model, np.empty(n + 1), np.empty(n + 1), np.empty(n))
+
+
+def minimise(model: Smoother) -> tuple[float, list[float]]:
+    """The least value of the criterion, and the free parameters there."""
+    start = [value for value, place in zip(model.par, model.places, strict=True) if place >= 0]
+    if model.rules.kind == _LIKELIHOOD and not (model.relative or math.isnan(model.y.dot(model.y))):
+        return _PLAIN_SEARCH.minimise(model, start)
+    return _SEARCH.minimise(tracking(model), start)
 
 
 def smooth(par: Sequence[float], y: Array, relative: bool) -> Track:
     """Run the recursion at these parameters."""
-    forecasts, slopes, residuals = track = _empty_track(len(y))
-    deviance, uncertainty = _track(np.array(par, dtype=float), np.array(y), relative, *track)
+    n = len(y)
+    forecasts, slopes, residuals = track = np.empty(n + 1), np.empty(n + 1), np.empty(n)
+    deviance, uncertainty = _track(tuple(map(float, par)), np.array(y), relative, *track)
     p00, p01, p11 = map(float, uncertainty)
     return Track(float(deviance), forecasts, residuals, slopes.item(-1), (p00, p01, p11))
 
 
-def _empty_track(n: int) -> tuple[Array, Array, Array]:
-    return np.empty(n + 1), np.empty(n + 1), np.empty(n)
-
-
-@compiled
-def _plain_deviance(par: Array, y: Array) -> float:
-    """For additive errors with no year missing, without the track."""
-    phi = par[2]
-    slope, slope_gain = phi * par[4], phi * par[1]
-    forecast, gain, squares = par[3] + slope, par[0] + slope_gain, 0.0
-    for t in range(len(y)):
-        error = y[t] - forecast
-        squares += error * error
-        slope *= phi
-        forecast, slope = forecast + slope + gain * error, slope + slope_gain * error
-    return len(y) * log(squares)
-
-
 @compiled
 def _track(
-    par: Array, y: Array, relative: bool, forecasts: Array, slopes: Array, residuals: Array
+    par: Parameters, y: Array, relative: bool, forecasts: Array, slopes: Array, residuals: Array
 ) -> tuple[float, Triple]:
     """The state is known until a year is missing. Then a Kalman filter carries its error."""
     n, phi = len(y), par[2]
@@ -133,19 +135,19 @@ def _track(
 
 
 @compiled
-def _mean_error(model: Smoother) -> float:
+def _mean_error(phi: float, track: Tracking) -> float:
     """The criteria other than the likelihood, from the track."""
-    y, kind, steps = model.y, model.rules.kind, model.rules.steps
+    y, kind, steps = track.model.y, track.model.rules.kind, track.model.rules.steps
     value = damping = 0.0
     for ahead in range(steps):
         total, count = 0.0, 0
         for t in range(len(y) - ahead):
             if not math.isnan(y[t + ahead]):
-                error = y[t + ahead] - model.forecasts[t] - damping * model.slopes[t]
-                error = model.residuals[t] if kind >= _SIGMA else error
+                error = y[t + ahead] - track.forecasts[t] - damping * track.slopes[t]
+                error = track.residuals[t] if kind >= _SIGMA else error
                 total, count = total + (abs(error) if kind == _MAE else error * error), count + 1
         value += total / count / steps if count else math.nan
-        damping = model.par[2] * (1 + damping)
+        damping = phi * (1 + damping)
     return value
 
 
@@ -167,20 +169,43 @@ def _is_allowed(alpha: float, beta: float, phi: float, rules: Rules) -> bool:
 
 
 @compiled
-def ets_criterion(x: Array, model: Smoother) -> float:
+def _parameters(x: Array, fixed: Parameters, places: tuple[int, ...]) -> Parameters:
+    return (
+        fixed[0] if places[0] < 0 else x[places[0]],
+        fixed[1] if places[1] < 0 else x[places[1]],
+        fixed[2] if places[2] < 0 else x[places[2]],
+        fixed[3] if places[3] < 0 else x[places[3]],
+        fixed[4] if places[4] < 0 else x[places[4]],
+    )
+
+
+@compiled
+def ets_criterion(x: Array, track: Tracking) -> float:
     """Infinite outside the bounds."""
-    par, y = model.par, model.y
-    for i in range(len(x)):
-        par[model.free[i]] = x[i]
+    model, forecasts, slopes, residuals = track
+    par = _parameters(x, model.par, model.places)
     if not _is_allowed(par[0], par[1], par[2], model.rules):
         return math.inf
-    if model.plain:
-        value = _plain_deviance(par, y)
-    else:
-        value = _track(par, y, model.relative, model.forecasts, model.slopes, model.residuals)[0]
-        if model.rules.kind != _LIKELIHOOD:
-            value = _mean_error(model)
+    value = _track(par, model.y, model.relative, forecasts, slopes, residuals)[0]
+    if model.rules.kind != _LIKELIHOOD:
+        value = _mean_error(par[2], track)
     return max(value, PERFECT) if value < math.inf else math.inf
 
 
-SEARCH = Simplex(ets_criterion)
+@compiled
+def _plain_criterion(x: Array, model: Smoother) -> float:
+    """The same without the track, for the likelihood of additive errors with no year missing."""
+    alpha, beta, phi, level, slope = _parameters(x, model.par, model.places)
+    y = model.y
+    years = len(y) if _is_allowed(alpha, beta, phi, model.rules) else 0
+    slope, slope_gain = phi * slope, phi * beta
+    forecast, gain, squares = level + slope, alpha + slope_gain, 0.0
+    for t in range(years):
+        error = y[t] - forecast
+        squares += error * error
+        slope *= phi
+        forecast, slope = forecast + slope + gain * error, slope + slope_gain * error
+    return max(years * log(squares), PERFECT) if years and squares < math.inf else math.inf
+
+
+_SEARCH, _PLAIN_SEARCH = Simplex(ets_criterion), Simplex(_plain_criterion)

@@ -8,7 +8,13 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.timeseries.exponential._ets_fit import EtsFit, Form, ets_fit
-from pydemography.timeseries.exponential._ets_kernel import CRITERIA, Rules, ets_criterion, smoother
+from pydemography.timeseries.exponential._ets_kernel import (
+    CRITERIA,
+    Rules,
+    ets_criterion,
+    smoother,
+    tracking,
+)
 from pydemography.timeseries.shared._calendar import Calendar
 
 _STENCIL = 1e-3 * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])  # For central differences.
@@ -28,7 +34,8 @@ def short_holt(calendar: Calendar, trend: bool, given: dict[int, float]) -> EtsF
         alpha = given.get(0, point[0])
         return [alpha, given.get(1, alpha * point[1]) if trend else 0, 1, level, slope]
 
-    problem = smoother(y, False, parameters(np.zeros(2)), (0, 1), Rules(CRITERIA.index("sigma")))
+    rules = Rules(CRITERIA.index("sigma"))
+    problem = tracking(smoother(y, False, parameters(np.zeros(2)), (0, 1), rules))
 
     def squares_and_gradient(point: Array) -> tuple[float, Array]:
         points = np.minimum(np.maximum(point + _STENCIL, 0), 1)
