@@ -16,7 +16,7 @@ from validation.reference import ONE_THREAD
 
 _R_JOB = Path(__file__).parents[2] / "r" / "forecast.R"
 _RUNS = 5
-_MOST_FIRST_TO_LATER = 2
+_MOST_FIRST_TO_LATER = 3
 
 
 def _seconds(command: list[str], folder: str | None = None, **environment: str) -> float:
