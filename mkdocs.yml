@@ -70,6 +70,7 @@ nav:
       - Cohort models: cohort-models.md
       - Smoothing: smoothing.md
       - Functional models: functional-models.md
+      - Compositional and multilevel models: multilevel-models.md
       - Dynamic models: dynamic-models.md
       - Score forecasters: score-forecasters.md
       - Kriging: kriging.md

@@ -12,6 +12,16 @@ from .actuarial._risk import value_at_risk as value_at_risk
 from .components._dependence import T_stationary as T_stationary
 from .components._dependence import facf as facf
 from .components._long_run import long_run_covariance_estimation as long_run_covariance_estimation
+from .components._multilevel import ER_GR as ER_GR
+from .components._multilevel import MFPCA as MFPCA
+from .components._multilevel import dmfpca as dmfpca
+from .components._summaries import centre as centre
+from .components._summaries import depth_fts as depth_fts
+from .components._summaries import mean_fts as mean_fts
+from .components._summaries import median_fts as median_fts
+from .components._summaries import quantile_fts as quantile_fts
+from .components._summaries import sd_fts as sd_fts
+from .components._summaries import var_fts as var_fts
 from .core._errors import BridgeError as BridgeError
 from .core._errors import DataError as DataError
 from .core._errors import DataWarning as DataWarning
@@ -93,6 +103,12 @@ from .models.functional._model import fdm as fdm
 from .models.functional._model import ftsm as ftsm
 from .models.functional._tuning import ftsmiterativeforecasts as ftsmiterativeforecasts
 from .models.functional._tuning import ftsmweightselect as ftsmweightselect
+from .models.functional.densities._model import coda as coda
+from .models.functional.densities._next import CoDa_BayesNW as CoDa_BayesNW
+from .models.functional.densities._next import CoDa_FPCA as CoDa_FPCA
+from .models.functional.multilevel._factors import hdfpca as hdfpca
+from .models.functional.multilevel._model import multilevel_fdm as multilevel_fdm
+from .models.functional.multilevel._sample import MFDM as MFDM
 from .models.functional.procedures._autoregression import farforecast as farforecast
 from .models.functional.procedures._bootstrap import fbootstrap as fbootstrap
 from .models.functional.procedures._bootstrap import pcscorebootstrapdata as pcscorebootstrapdata
@@ -112,6 +128,9 @@ from .smoothing._smooth import smooth_demogdata as smooth_demogdata
 
 __version__: str
 from .components._dependence import StationarityTest as StationarityTest
+from .components._multilevel import ComponentCounts as ComponentCounts
+from .components._multilevel import MultilevelComponents as MultilevelComponents
+from .components._multilevel import ThreeLevelComponents as ThreeLevelComponents
 from .core._like_r import like_r as like_r
 from .core.forecasts._summary import FitSummary as FitSummary
 from .evaluation._backtest_result import Backtest as Backtest
@@ -135,6 +154,12 @@ from .models.functional._fdm_fit import FdmFit as FdmFit
 from .models.functional._fit import FunctionalFit as FunctionalFit
 from .models.functional._forecast import FunctionalForecast as FunctionalForecast
 from .models.functional._fplsr import FplsrFit as FplsrFit
+from .models.functional.densities._model import CodaFit as CodaFit
+from .models.functional.multilevel._factors import FactorFit as FactorFit
+from .models.functional.multilevel._factors import FactorForecast as FactorForecast
+from .models.functional.multilevel._model import JointMultilevelFit as JointMultilevelFit
+from .models.functional.multilevel._model import MultilevelFit as MultilevelFit
+from .models.functional.multilevel._sample import MultilevelSample as MultilevelSample
 from .models.functional.procedures._autoregression import FarForecast as FarForecast
 from .models.functional.procedures._bootstrap import CurveBootstrap as CurveBootstrap
 from .models.functional.procedures._bootstrap import ScoreBootstrap as ScoreBootstrap

@@ -27,6 +27,16 @@ _NEWER = {
     "reconciled": lambda data: dm.reconcile(
         {x: dm.lca(data, x).forecast(3) for x in _SERIES}, nsim=20
     ),
+    "coda": lambda data: dm.coda(data, "male", order=2),
+    "coda forecast": lambda data: result_of("coda").forecast(3),
+    "multilevel_fdm": lambda data: result_of("joint multilevel_fdm")["male"],
+    "joint multilevel_fdm": lambda data: dm.multilevel_fdm(data, percent_1=0.5, percent_2=0.4),
+    "joint multilevel_fdm forecast": lambda data: result_of("joint multilevel_fdm").forecast(3),
+    "MFDM": lambda data: dm.MFDM(*data.rate.values(), percent_2=0.4, fh=2, MCMCiter=2, seed=1),
+    "MFPCA": lambda data: dm.MFPCA(data.rate),
+    "dmfpca": lambda data: dm.dmfpca(data.rate),
+    "hdfpca": lambda data: dm.hdfpca(data.rate, 1, r=1),
+    "hdfpca forecast": lambda data: result_of("hdfpca").forecast(2, seed=1),
     "joint forecast with a whole": lambda data: dm.JointForecast(
         result_of("li_lee forecast"), result_of("li_lee"), whole=result_of("lca forecast")
     ),

@@ -183,6 +183,8 @@ MODELS = {model.name: model for model in (
     Model("dynamic_fdm", "dynamic._model:dynamic_fdm", "Beyaztas and Shang", "dynamic._preset:dynamic_fdm"),
     Model("spline_gp", "spline._model:spline_gp", "Lam and Wang", "spline._preset:spline_gp"),
     Model("li_lee", "lee_carter._li_lee_preset:of_one_series", "Li–Lee, fitted to both sexes", types=MORTALITY, both_sexes=True),
+    Model("coda", "functional.densities._model:coda", "Life-table deaths as a composition", "functional._rate_fit:every_age", MORTALITY),
+    Model("multilevel_fdm", "functional.multilevel._model:multilevel_fdm", "Shang's multilevel model of both sexes", "functional._rate_fit:every_age", MORTALITY, both_sexes=True),
     Model("lc", "cohort._model:lc", "Poisson Lee–Carter", "cohort._preset:lc", MORTALITY, needs_exposures=True, twin=True),
     Model("apc", "cohort._model:apc", "Age-period-cohort, old ages", "cohort._preset:with_cohorts", MORTALITY, needs_exposures=True, twin=True),
     Model("cbd", "cohort._model:cbd", "Cairns–Blake–Dowd, old ages", "cohort._preset:cbd", MORTALITY, needs_exposures=True, twin=True),

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import pydemography as dm
+from pydemography.r._run import run as run_in_r
+from validation.cases.compositions import Replay
 
 pytestmark = pytest.mark.needs_r("ftsa")
 
@@ -118,11 +120,50 @@ def test_error(both):
     both(lambda side: side.error(forecast, bench, true, past, giveall=True))
 
 
-def test_what_pandas_does_quantile_diff_and_extract(el_nino):
+def test_what_pandas_does_diff_and_extract(el_nino):
     series = dm.r.call("base::getExportedValue", "rainbow", "ElNino_ERSST_region_1and2")
-    quartiles = el_nino.quantile([0, 0.25, 0.5, 0.75, 1], axis=1).T
-    np.testing.assert_allclose(quartiles, dm.r.call("ftsa::quantile.fts", series))
     changes = dm.r.call("ftsa::diff.fts", series)["y"]
     np.testing.assert_allclose(el_nino.diff(axis=1).iloc[:, 1:], changes)
     cut = dm.r.call("ftsa::extract", series, "time", timeorder=list(range(1980, 2007)))["y"]
     np.testing.assert_allclose(el_nino.loc[:, 1980:2006], cut)
+
+
+@pytest.mark.parametrize("name", ["mean_fts", "median_fts", "var_fts", "sd_fts"])
+def test_summaries_by_depth(both, assert_agree, el_nino, name):
+    curves = el_nino.iloc[:, :25]  # R's "RPD" is slow.
+    for options in ({}, *({"method": x} for x in ("coordinate", "FM", "mode", "radius"))):
+        both(lambda side: getattr(side, name)(el_nino, **options))  # noqa: B023
+    both(lambda side: getattr(side, name)(el_nino, method="radius", weight="soft"))
+    draws = run_in_r("rnorm(600)", needs=(), seed=1).array
+    for method, directions in ("RP", draws), ("RPD", draws.reshape(12, 50).T):
+        ours = getattr(dm, name)(curves, method=method, seed=Replay(directions))
+        assert_agree(ours, getattr(dm.r, name)(curves, method=method, seed=1))
+
+
+def test_centre_quantile_and_ER_GR(both, el_nino):
+    for type in ("mean", "var", "median", "trimmed"):
+        with dm.like_r(type in ("median", "trimmed")):
+            both(lambda side: side.centre(el_nino, type))  # noqa: B023
+    both(lambda side: side.quantile_fts(el_nino))
+    both(lambda side: side.ER_GR(curves_named("pm_10_GR", "ftsa")))
+
+
+def test_dmfpca_and_MFPCA(both):
+    """With every fourth point, since R is slow."""
+    y = np.vstack(dm.r.call("base::getExportedValue", "ftsa", "sim_ex_cluster"))[:, ::4]
+    both(lambda side: side.dmfpca(y, M=20, J=21, N=51, tlength=1))
+    both(lambda side: side.MFPCA(y, M=20, J=21, N=51))
+
+
+def test_hdfpca_and_its_forecast(both):
+    y = dm.r.call("base::getExportedValue", "ftsa", "hd_data")
+    both(lambda side: side.hdfpca(y, order=2, r=2))
+    with dm.like_r():  # R swaps the bounds.
+        both(lambda side: side.hdfpca(y, order=2, r=2).forecast(h=1, seed=1))
+
+
+def test_CoDa_FPCA_and_CoDa_BayesNW(both):
+    returns = dm.r.call("base::getExportedValue", "ftsa", "DJI_return")
+    options = {"normalization": "TRUE", "band_choice": "DPI", "kernel": "epanechnikov"}
+    both(lambda side: side.CoDa_FPCA(returns, varprop=0.9, fmethod="ETS", **options))
+    both(lambda side: side.CoDa_BayesNW(returns, **options))

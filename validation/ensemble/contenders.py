@@ -48,6 +48,7 @@ def contenders(type: str) -> dict[str, Model]:
         "HU": lambda data, series: dm.fdm(smooth(data, series), series),
         "HUw": lambda data, series: dm.fdm(smooth(data, series), series, weight=True),
         **({} if mortality else {"HUw-log": _weighted_on_logs}),
+        **({"CoDa": dm.coda, "Multilevel": dm.multilevel_fdm} if mortality else {}),
         "Spline": dm.spline_gp,
         "Surface": partial(dm.surface_gp, mean="~age+year" if mortality else "~age"),
         "Dynamic": lambda data, series: dm.dynamic_fdm(smooth(data, series), series),

@@ -16,7 +16,7 @@ from validation.ensemble.contenders import (
     old_age_contenders,
     remembered,
 )
-from validation.ensemble.populations import AGES, FIRST_YEAR, LAM_WANG
+from validation.ensemble.populations import AGES, FIRST_YEAR, LAM_WANG, SERIES
 from validation.ensemble.tuning import HeldOut
 
 TARGET_YEARS, HORIZONS, LEVELS = range(2007, 2017), (5, 10, 15, 20), (80, 95)
@@ -34,7 +34,7 @@ class League(NamedTuple):
     def load(self, country: str) -> dm.DemogData:
         folder = "hmd" if self.type == "mortality" else "hfd-pooled-2021"
         data = datasets.load(f"{folder}/{country} years={FIRST_YEAR}:{self.targets[-1]}")
-        return data.select(ages=self.ages, series=self.series)
+        return data.select(ages=self.ages, series=SERIES[self.type])  # A model may use both sexes.
 
 
 LEAGUES = {

@@ -1,6 +1,7 @@
 """The quantities of the functional models and procedures."""
 
 from dataclasses import fields
+from statistics import NormalDist
 
 import numpy as np
 
@@ -22,7 +23,10 @@ from pydemography.models.functional._coherent_forecast import CoherentForecast
 from pydemography.models.functional._fit import FunctionalFit
 from pydemography.models.functional._forecast import FunctionalForecast
 from pydemography.models.functional._fplsr import FplsrFit
+from pydemography.models.functional._rate_fit import RateFit
 from pydemography.models.functional._variance import Variance
+from pydemography.models.functional.multilevel._factors import FactorFit, FactorForecast
+from pydemography.models.functional.multilevel._sample import MultilevelSample
 from pydemography.models.functional.procedures._autoregression import FarForecast
 from pydemography.models.functional.procedures._bootstrap import CurveBootstrap, ScoreBootstrap
 from pydemography.models.functional.procedures._regression import RegressionUpdate
@@ -159,3 +163,44 @@ def _curve_update(result: CurveUpdate) -> Quantities:
     values = {name: getattr(result, name) for name in names}
     kind = kind_of(f"dynupdate: {result._method}")
     return {name: Quantity(np.asarray(x), kind) for name, x in values.items() if x is not None}
+
+
+@names_quantities
+def _rate_fit(fit: RateFit) -> Quantities:
+    return {name: Quantity(getattr(fit, name).to_numpy()) for name in ("fitted", "varprop")}
+
+
+@names_quantities
+def _multilevel_sample(sample: MultilevelSample) -> Quantities:
+    found = {x: Quantity(value) for x, value in vars(sample).items() if x.endswith("percent")}
+    for sex in ("female", "male"):
+        found |= sample_quantities(sex, getattr(sample, f"mort_{sex}_fore").T)
+    return found
+
+
+def _stacked(tables: dict | list) -> np.ndarray:
+    """Points × years × populations."""
+    return np.dstack(list(tables.values()) if isinstance(tables, dict) else tables)
+
+
+@names_quantities
+def _factor_fit(fit: FactorFit) -> Quantities:
+    shares = {
+        name: Quantity(np.column_stack([x.varprop for x in each]))
+        for name, each in fit.model.items()
+    }
+    return {"fitted": Quantity(_stacked(fit.fitted))} | shares
+
+
+@names_quantities
+def _factor_forecast(result: FactorForecast) -> Quantities:
+    lower, upper, tail = _stacked(result.lower), _stacked(result.upper), 0.5 - result.level / 200
+    # The standard error of a quantile of normal draws. The widest year's spread stands for all.
+    z = -NormalDist().inv_cdf(tail)
+    spread = np.abs(upper - lower).max(axis=1, keepdims=True) / (2 * z) + 0 * lower
+    error = spread * (tail * (1 - tail) / result._draws) ** 0.5 / NormalDist().pdf(z)
+    return {
+        "forecast": Quantity(_stacked(result.forecast), "optimised"),
+        "lower": Quantity(lower, "random", error),
+        "upper": Quantity(upper, "random", error),
+    }

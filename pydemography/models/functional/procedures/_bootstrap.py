@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pydemography.components._depth import statistic_of
 from pydemography.components._entropy import entropy_bootstrap
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
@@ -23,21 +24,6 @@ from pydemography.models.functional.procedures._shared import (
 
 STATISTICS = ("mean", "var", "median", "trimmed")
 BOOTMETHODS = ("st", "sm", "mvn", "stiefel", "meboot")
-_TRIMMED = 0.25
-
-
-def statistic_of(samples: Array, name: str) -> Array:
-    """Samples × points, from samples × curves × points. Depth is Fraiman and Muniz's."""
-    if name in ("mean", "var"):
-        return getattr(samples, name)(axis=1)
-    from scipy.stats import rankdata  # Slow to import.
-
-    # In whole numbers, so that equally deep curves tie.
-    depth = -np.abs(2 * rankdata(samples, "max", axis=1) - samples.shape[1]).sum(axis=2)
-    if name == "median":
-        return samples[np.arange(len(samples)), depth.argmax(axis=1)]
-    kept = depth >= np.quantile(depth, _TRIMMED, axis=1, keepdims=True)
-    return samples.mean(axis=1, where=kept[..., None])
 
 
 def _noise(rows: Array, count: int, rng: np.random.Generator) -> Array:

@@ -1,0 +1,1 @@
+"""Compositional forecasts: of densities, and of the deaths of a life table."""

@@ -1,0 +1,1 @@
+"""Models of several populations' curves: the multilevel model, and the factor model."""
