@@ -27,11 +27,8 @@ def spaced_columns(content: bytes, start: int, above: list[str]) -> Sequence[Col
         return columns if all(map(_is_bare, texts)) else []
     rest = content[start:].decode().rstrip("\n") + "\n"
     cells, count, step = rest.replace("\n", " ; ").split(), rest.count("\n"), len(above) + 1
-    if (
-        not _is_bare(rest)
-        or len(cells) != count * step
-        or cells[step - 1 :: step].count(";") != count
-    ):
+    is_even = len(cells) == count * step and cells[step - 1 :: step].count(";") == count
+    if not (is_even and _is_bare(rest)):
         return []
     return [text_column(cells[column::step]) for column in range(len(above))]
 

@@ -33,7 +33,7 @@ class Column(Sequence[str]):
         values = plain_numbers(labels)
         return None if values is None else values[codes]
 
-    def take(self, rows: Array) -> "Column":
+    def take(self, rows: Array | slice) -> "Column":
         labels, codes = self.coded
         codes, used = pd.factorize(codes[rows])
         return TextColumn([labels[code] for code in used], codes)
@@ -84,7 +84,7 @@ class NumberColumn(Column):
     def numbers(self) -> Array:
         return self.values.astype(float, copy=False)
 
-    def take(self, rows: Array) -> Column:
+    def take(self, rows: Array | slice) -> Column:
         return NumberColumn(self.values[rows])
 
     def __getitem__(self, row: Any) -> Any:
@@ -111,10 +111,9 @@ def coded_column(labels: list[str], codes: Array) -> TextColumn:
 def typed_column(values: Any) -> Column:
     """From a column or an index of pandas."""
     if values.dtype.kind in "iuf":
-        is_whole = values.dtype.kind != "f" and not values.hasnans
-        return NumberColumn(
-            values.to_numpy(int) if is_whole else values.to_numpy(float, na_value=np.nan)
-        )
+        if values.dtype.kind != "f" and not values.hasnans:
+            return NumberColumn(values.to_numpy(int))
+        return NumberColumn(values.to_numpy(float, na_value=np.nan))
     if isinstance(values.dtype, pd.CategoricalDtype) and not values.hasnans:
         codes = values.array.codes
         used = pd.unique(codes)
@@ -136,9 +135,8 @@ def surrounded(above: Sequence[str], middle: Column, below: Sequence[str]) -> Co
     if isinstance(middle, NumberColumn):
         ends = plain_numbers(above), plain_numbers(below)
         if ends[0] is not None and ends[1] is not None:
-            if middle.values.dtype.kind == "i" and all(
-                x.isdigit() and len(x) < 16 for x in [*above, *below]
-            ):
+            are_whole = all(x.isdigit() and len(x) < 16 for x in [*above, *below])
+            if middle.values.dtype.kind == "i" and are_whole:
                 ends = ends[0].astype(int), ends[1].astype(int)
             return NumberColumn(np.concatenate([ends[0], middle.values, ends[1]]))
     labels, codes = middle.coded

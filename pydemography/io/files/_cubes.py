@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,10 @@ import pandas as pd
 from pydemography.core._errors import ReadError
 from pydemography.io.files._columns import Column, coded_column, typed_column
 
-_KEYWORD = r'([\w.-]+)(\[[\w-]+\])?(\((?:"[^"]*+"|[^")])*+\))? *='
-_ENTRY = re.compile(rf'\s*{_KEYWORD}((?:"[^"]*+"|[^";])*+);')
-_PC_AXIS = re.compile(
-    r'\s*[A-Z][A-Z.-]+(?:\[[\w-]+\])? *=(?:"[^"]*"|[\w\s,])+;\s*[A-Z][A-Z.-]+ *[=\[(]'
+_ENTRY = re.compile(
+    r'\s*([\w.-]+)(\[[\w-]+])?(\((?:"[^"]*+"|[^")])*+\))? *=((?:"[^"]*+"|[^";])*+);'
 )
+_PC_AXIS = re.compile(r'\s*[A-Z][A-Z.\[\]a-z-]+ *=(?:"[^"]*"|[\w\s,])+;\s*[A-Z][A-Z.-]+ *[=\[(]')
 _TEXTS = re.compile(r'"[^"]*"(?:\s*"[^"]*")*')
 _LONGEST_JSON, _MOST_JSON_VALUES = 2**25, 2_000_000  # Parsed, it takes many times the memory.
 _LONGEST_HEAD, _MOST_ENTRIES = 2**22, 100_000
@@ -25,16 +24,8 @@ _DATA = re.compile(r";\s{0,100}DATA\s{0,9}=")
 _Cube = tuple[str, list[str], list[tuple[str, list[str]]], Callable[[int], Column]]
 
 
-class Unfolded(NamedTuple):
-    """A row for each cell of a table."""
-
-    header: list[str]
-    columns: list[Column]
-    titles: list[str]
-
-
-def unfolded(name: str, text: str, check: Callable[[str, int, int], None]) -> dict[str, Unfolded]:
-    """The tables of a text, by name: none if it is in neither format."""
+def unfolded(name: str, text: str, check: Callable[[str, int, int], None]) -> dict[str, Any]:
+    """The headings, columns and titles of each table of a text: none in any other format."""
     is_json, found, rows = re.match(r'\s*(?:\{\s*"|\[\s*[{[])', text[:200]), {}, 0
     if not (is_json or _PC_AXIS.match(text[:2000])):
         return {}
@@ -47,7 +38,7 @@ def unfolded(name: str, text: str, check: Callable[[str, int, int], None]) -> di
                 raise ValueError(f"it has {len(values):,} values for {count:,} cells")
             places = np.unravel_index(np.arange(count), list(map(len, labels)))
             columns = [*map(coded_column, labels, places), values]
-            found[key] = Unfolded([*headings, "value"], columns, titles)
+            found[key] = [*headings, "value"], columns, titles
     except ReadError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as e:
@@ -72,12 +63,9 @@ def _pc_axis(text: str) -> Iterator[_Cube]:
             said[(entry[1], *_texts(entry[3] or ""))] = texts or [entry[4].strip()]
     dimensions, keys = [], []
     for heading in said.get(("STUB",), []) + said.get(("HEADING",), []):
-        labels = next(
-            filter(None, (said.get((x, heading)) for x in ("VALUES", "TIMEVAL", "CODES"))), []
-        )
-        dimensions.append(
-            (heading, [_with_unit(x, said.get(("UNITS", x), [""])[0]) for x in labels])
-        )
+        lists = (said[x, heading] for x in ("VALUES", "TIMEVAL", "CODES") if (x, heading) in said)
+        labels = [_with_unit(x, said.get(("UNITS", x), [""])[0]) for x in next(lists, [])]
+        dimensions.append((heading, labels))
         keys += [said[kind, heading] for kind in said.get(("KEYS", heading), [])]
     titles = said.get(("TITLE",), []) + said.get(("CONTENTS",), [])
     if not any(key[0] == "UNITS" and len(key) > 1 for key in said):
@@ -117,10 +105,8 @@ def _with_unit(label: str, unit: str) -> str:
 
 def _json(name: str, text: str) -> Iterator[_Cube]:
     is_large = len(text) > _LONGEST_JSON or text.count(",") > _MOST_JSON_VALUES
-    is_other = (
-        is_large or '"dimension"' not in text or text.count("[") + text.count("{") > _MOST_ENTRIES
-    )
-    tables = {} if is_other else dict(_data_sets("", json.loads(text)))
+    is_large = is_large or text.count("[") + text.count("{") > _MOST_ENTRIES
+    tables = {} if is_large or '"dimension"' not in text else dict(_data_sets("", json.loads(text)))
     if not tables:
         raise ReadError(
             f"{name} is JSON, but not JSON-stat of up to {_LONGEST_JSON // 2**20} "
@@ -140,17 +126,18 @@ def _data_sets(key: str, node: Any) -> Iterator[tuple[str, Any]]:
             yield from _data_sets(label if isinstance(name, int) else str(name), member)
 
 
+def _unit_text(unit: dict[str, Any]) -> str:
+    scale = {3: "thousands", 6: "millions"}.get(unit.get("multiplier", 0))
+    return scale or str(unit.get("base") or unit.get("label") or "")
+
+
 def _json_stat(key: str, table: Any) -> _Cube:
     dimensions = []
     for code in table.get("id") or table["dimension"]["id"]:
         category = table["dimension"][code]["category"]
         names, index = category.get("label", {}), category.get("index") or list(category["label"])
         order = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
-        units = {
-            x: f"in {10 ** min(int(unit['multiplier']), 9)}s".replace("1000000s", "millions")
-            if unit.get("multiplier") else str(unit.get("base") or unit.get("label") or "")
-            for x, unit in category.get("unit", {}).items()
-        }  # fmt: skip
+        units = {x: _unit_text(unit) for x, unit in category.get("unit", {}).items()}
         labels = [_with_unit(str(names.get(x, x)).strip(), units.get(x, "")) for x in order]
         heading = str(table["dimension"][code].get("label") or code)
         dimensions.append((f"{code}: " * (heading.lower() != code.lower()) + heading, labels))

@@ -34,11 +34,8 @@ def delimited_columns(
     lines, stream = body.lines, io.BytesIO(body.content)
     stream.seek(body.start)
     samples = [[cell for cell in cells if cell not in _GAPS] for cells in zip(*above, strict=True)]
-    numeric = [
-        place
-        for place, cells in enumerate(samples)
-        if not as_text and cells and all(map(_DECIMAL.fullmatch, cells))
-    ]
+    are_decimal = [not as_text and x and all(map(_DECIMAL.fullmatch, x)) for x in samples]
+    numeric = [place for place, is_decimal in enumerate(are_decimal) if is_decimal]
     is_long = any(len(x) > _EXACT_LENGTH or "e" in x.lower() for i in numeric for x in samples[i])
     try:
         with warnings.catch_warnings():

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pydemography.io.files._columns import cell_text, typed_column
-from pydemography.io.files._grid import FIRST_LINES, TYPED, Grid, check_shape
+from pydemography.io.files._grid import Grid, check_shape, grid_of_columns
 
 
 def as_frame(table: Any) -> pd.DataFrame | None:
@@ -23,19 +23,10 @@ def as_frame(table: Any) -> pd.DataFrame | None:
 def frame_grid(frame: pd.DataFrame, name: str = "The table") -> Grid:
     """The cells of a DataFrame, with its index unless that only numbers the rows."""
     check_shape(name, len(frame), frame.size)
-    index = frame.index
+    index, levels = frame.index, []
     if any(index.names) or not index.equals(pd.RangeIndex(len(frame))):
         levels = [level for level, label in enumerate(index.names) if label not in frame.columns]
-    else:
-        levels = []
     headings = [*(index.names[level] for level in levels), *frame.columns]
-    given = [*map(index.get_level_values, levels), *(column for _, column in frame.items())]
-    header = [
-        " ".join(map(cell_text, h)) if isinstance(h, tuple) else cell_text(h) for h in headings
-    ]
-    first = zip(
-        *(typed_column(column[:FIRST_LINES]) for column in map(pd.Index, given)), strict=True
-    )
-    tail = [typed_column(pd.Index(column)[FIRST_LINES:]) for column in given]
-    rows = [header, *map(list, first)]
-    return Grid(name, rows, TYPED, tail=tail if len(frame) > FIRST_LINES else ())
+    given = [*map(index.get_level_values, levels), *(pd.Index(x) for _, x in frame.items())]
+    header = [" ".join(map(cell_text, x if isinstance(x, tuple) else [x])) for x in headings]
+    return grid_of_columns(name, header, list(map(typed_column, given)))

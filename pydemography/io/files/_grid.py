@@ -45,11 +45,13 @@ _OTHER_FORMATS = {
 R_MAGIC = (b"X\n\0", b"RDX2\n", b"RDX3\n", b"RDA2", b"RDA3", b"A\n2\n", b"A\n3\n", b"A\r\n")
 _WEB_PAGE = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype|!--|html|head|body|form|div|script)")
 _LOGIN = re.compile(r"password|log ?in|sign ?in|__requestverificationtoken")
+_CODE_PAGE = re.compile(r'(?im)^CODEPAGE *= *"(iso-8859-(?:[1-9]|1[0345])|windows-125[0-8])"')
 _NO_DIGITS = str.maketrans("", "", "0123456789")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]")
 _NUMBER_LIKE = re.compile(r'"?[-+]?[\d.][\d.,+eE-]*(?<!,)"?')
 _QUOTED = re.compile(r'"[^"]*"')
 _CELL_OF_NUMBER = re.compile(r"[,;\t|] *(?:-?\d[\d.]*|:) *(?:[,;\t|]|$)")
+_Sheet = str | int | None
 
 
 class WebPageError(ReadError):
@@ -89,10 +91,7 @@ def read_grid(source: Source, *, head: bool = False) -> Grid:
 
 
 def read_grids(
-    source: Source,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    as_text: bool = False,
+    source: Source, sheet: _Sheet = None, encoding: str | None = None, as_text: bool = False
 ) -> list[Grid]:
     """The cells of a text, or of each sheet. ``as_text`` keeps numbers as they are spelled."""
     content = source.read()
@@ -116,11 +115,9 @@ def grid_of_columns(
     name: str, header: list[str], columns: Sequence[Column], titles: Sequence[str] = ()
 ) -> Grid:
     first = zip(*(cells[:FIRST_LINES] for cells in columns), strict=True)
-    rest = np.arange(FIRST_LINES, len(columns[0]))
     rows = [*([title] for title in titles), header, *map(list, first)]
-    return Grid(
-        name, rows, TYPED, tail=[cells.take(rest) for cells in columns] if rest.size else ()
-    )
+    tail = [cells.take(slice(FIRST_LINES, None)) for cells in columns if len(cells) > FIRST_LINES]
+    return Grid(name, rows, TYPED, tail=tail)
 
 
 def decode(name: str, content: bytes, encoding: str | None = None) -> str:
@@ -140,9 +137,7 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> str:
     refuse_web_page(name, text)
     if text.startswith("<?xml"):
         raise ReadError(f"{name} is XML, which is not read. Download or save it as CSV or .xlsx.")
-    if "\r" not in text:
-        return text
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def refuse_web_page(name: str, text: str) -> None:
@@ -174,9 +169,7 @@ def _decoded(name: str, content: bytes, encoding: str | None) -> str:
         return text
     if b"\0" in content:
         return "\0"  # Binary: not worth repairing.
-    if page := re.search(
-        r'(?im)^CODEPAGE *= *"(iso-8859-(?:\d|1[0345])|windows-125[0-8])"', text[:2000]
-    ):
+    if page := _CODE_PAGE.search(text[:2000]):
         return content.decode(page[1], errors="replace")  # As PC-Axis states it.
     if "年齢".encode("cp932") in content[:_HEAD_BYTES]:  # "Age", as Japan's offices save it.
         return content.decode("cp932", errors="replace")
@@ -202,11 +195,9 @@ def text_grid(name: str, text: str, as_text: bool = False, content: bytes = b"")
         _check_spaced(name, content)
         if '"' not in text:
             rows = [line.split() for line in lines]
-            if start < len(text) < 2 * MAX_CELLS and (
-                tail := spaced_columns(
-                    content, len(text[:start].encode(errors="replace")), rows[-1]
-                )
-            ):
+            first = len(text[:start].encode(errors="replace"))
+            is_long = start < len(text) < 2 * MAX_CELLS
+            if is_long and (tail := spaced_columns(content, first, rows[-1])):
                 return Grid(name, rows, SPACES, ends_mid_line, tail)
             return Grid(name, [line.split() for line in text.split("\n")], SPACES, ends_mid_line)
     elif len(text) - start > _LONG_TEXT:
@@ -292,9 +283,8 @@ def _delimiter(lines: list[str]) -> str:
     data = list(itertools.islice(filter(_holds_values, reversed(filled or first)), 20))
     sample = [_QUOTED.sub(_masked, line) for line in data or [x for x in first if x][-40:]]
     for mark in ";\t|":
-        if sum(mark in line for line in sample) > len(sample) / 2 and any(
-            mark in line.rstrip("\t") for line in sample
-        ):
+        is_common = sum(mark in line for line in sample) > len(sample) / 2
+        if is_common and any(mark in line.rstrip("\t") for line in sample):
             return mark
 
     def numbers(mark: str | None) -> int:
@@ -302,7 +292,9 @@ def _delimiter(lines: list[str]) -> str:
         return sum(_NUMBER_LIKE.fullmatch(cell) is not None for cell in cells)
 
     has_commas = sum("," in line for line in sample) > len(sample) / 2
-    return "," if has_commas and numbers(",") >= numbers(None) else SPACES
+    commas = {line.count(",") for line in sample}  # A header of words may have as many.
+    is_even = commas in [{x.count(",")} for x in first if x.count(",") > 1 and not _holds_values(x)]
+    return "," if has_commas and (is_even or numbers(",") >= numbers(None)) else SPACES
 
 
 def _holds_values(line: str) -> bool:

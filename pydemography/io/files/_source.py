@@ -121,11 +121,9 @@ def open_zip(name: str, file: Any) -> zipfile.ZipFile:
         archive = zipfile.ZipFile(file)
     except (*DAMAGE, OSError, ValueError, NotImplementedError) as error:
         raise _damaged(name, error) from None
-    try:
-        _check_number(name, len(archive.filelist))
-    except ReadError:
+    if len(archive.filelist) > MAX_FILES:
         archive.close()
-        raise
+    _check_number(name, len(archive.filelist))
     return archive
 
 

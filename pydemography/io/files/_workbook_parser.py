@@ -29,14 +29,9 @@ def _sheets(
             if min(most_rows, most_cells) < 0:
                 return None
             rows = sheet.to_python(skip_empty_area=False)
-            found[name] = [[_simple(cell) for cell in row] for row in rows]
+            simple = str | float | int  # The rest are dates.
+            found[name] = [[x if isinstance(x, simple) else str(x)[:10] for x in y] for y in rows]
     return list(found.items())
-
-
-def _simple(cell: object) -> object:
-    if isinstance(cell, str | float | int):
-        return cell
-    return str(cell)[:10]  # A date.
 
 
 def _main(

@@ -13,7 +13,8 @@ from pydemography.io.files._grid import decode
 from pydemography.io.files._source import PathLike, file_source
 from pydemography.io.files._write import atomic_path
 
-SHEET, TITLE, FILE_NAME, NO_YEAR, SECTIONS = "sheet", "title", "file name", "none", "sections"
+SHEET, TITLE, FILE_NAME, NO_YEAR = "sheet", "title", "file name", "none"
+SECTIONS, YEAR_SECTIONS = "sections", "year sections"
 SEXES = ("female", "male", "total")
 OPTIONS = ("sheet", "holds", "per", "where", "decimal", "encoding")  # Also arguments of a reader.
 _LISTS = {"headings": int, "skip": int | str, "measure": str, "values": str, "add_up": str}
@@ -42,9 +43,9 @@ class Layout:
         Lines to leave out, as ``12`` or ``"lines 12-40"``; or a label, which leaves out the rows
         and columns that have it.
     age, year, sex : str
-        A column, or a line of headings, as ``"line 3"``. ``"sections"`` is the rows that head
-        blocks of the table. ``year`` may also be a year, ``"title"``, ``"sheet"``,
-        ``"file name"`` or ``"none"``; and ``sex`` ``"female"``, ``"male"`` or ``"total"``.
+        A column, or a line of headings, as ``"line 3"``. The rows that head blocks of the table
+        are ``"year sections"`` and ``"sections"``. ``year`` may also be a year, ``"title"``,
+        ``"sheet"``, ``"file name"`` or ``"none"``; and ``sex`` a sex.
     measure : list of str
         The columns whose cells say what each row holds.
     values : list of str, or mapping

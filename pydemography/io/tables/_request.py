@@ -18,7 +18,7 @@ from pydemography.io.tables.labels import _cells
 from pydemography.io.tables.labels._meanings import Meaning, plain_meaning
 
 _DAYS = {"populationjan1": _cells.START, "populationdec31": _cells.END}
-_HOLDS = "deaths, mx, qx, births, asfr, exposure, population, population_jan1, population_dec31"
+_HOLDS = "deaths, mx, qx, lx, births, asfr, exposure, population, population_jan1, population_dec31"
 _MOST_WARNINGS = 8
 Key = tuple[tuple[str, str], ...]  # Of one population: each name in ``by``, with its label.
 
@@ -159,7 +159,8 @@ def _held(word: str) -> Meaning | None:
     meaning = plain_meaning(word.replace("ies", "y"))
     if meaning and meaning.field == "amount":
         return Meaning("count")
-    return meaning if meaning and meaning.field in ("rate", "qx", "count", "pop") else None
+    fields = ("rate", "qx", "count", "pop", "survivors")
+    return meaning if meaning and meaning.field in fields else None
 
 
 def _parsed_by(by: Any) -> tuple[str, ...]:

@@ -16,8 +16,8 @@ from pydemography.io.tables._request import Key, Request
 from pydemography.io.tables.cube._choose import NotOfferedError, chosen, of_country, place_of, split
 from pydemography.io.tables.cube._cube import Cube, cube_of, merged
 from pydemography.io.tables.cube._whole import of_single_cells
-from pydemography.io.tables.evidence._axes import check_ages, check_events
-from pydemography.io.tables.evidence._evidence import Evidence, as_rates, clues_around
+from pydemography.io.tables.evidence._axes import check_axes
+from pydemography.io.tables.evidence._evidence import Evidence, as_rates, clue_in_name, clues_around
 from pydemography.io.tables.evidence._surroundings import titled
 from pydemography.io.tables.labels import _cells, _titles
 from pydemography.io.tables.labels._ages import age_of
@@ -25,6 +25,7 @@ from pydemography.io.tables.labels._headings import sex_in, sex_of
 from pydemography.io.tables.labels._meanings import meaning_of, plain_meaning, stated_per
 from pydemography.io.tables.sheets._axes import Axis
 from pydemography.io.tables.sheets._header import NoTableError
+from pydemography.io.tables.sheets._places import tier_named
 from pydemography.io.tables.sheets._publishers import Conventions, conventions_of
 from pydemography.io.tables.sheets._sheet import Sheet, listed
 
@@ -125,11 +126,10 @@ def _tables(
     if request.layout.year is None and _titles.is_by_cohort(sheet.title, file_name):
         raise ReadError(f"{sheet.name} {_titles.BY_COHORT}")
     conventions = conventions_of(sheet, (cells[0] for cells in sheet.columns), path)
-    clues = clues_around(sheet, reading.grid.sheet, file_name, is_part, conventions, request)
+    of_name = clue_in_name(file_name, conventions, request)
+    clues = clues_around(sheet, reading.grid.sheet, of_name, is_part)
     axes = find_axes(reading, sheet, file_name, request)
-    ages = [
-        age_of(x) or 0 for axis in axes for c in axis.with_role("age") for x in axis.cells(c).labels
-    ]
+    oldest = max(age_of(x) or 0 for axis in axes for x in axis.labels("age"))
     axes = [chosen(axis, request) for axis in axes]
     axes = axes if request.country is None else of_country(axes, request.country)
     if not request.by:
@@ -138,43 +138,33 @@ def _tables(
     are_people = next((x.field for x in said if x and x.field in ("count", "pop")), "") == "pop"
     reading.axes = axes = [of_single_cells(axis, are_people, request) for axis in axes]
     _describe(reading, axes, sheet, request)
-    is_of_children = any(_CHILD.search(axes[0].name(c)) for c in axes[0].with_role("sex"))
-    keeps_order, noted_per = sheet.find({"series"}) is not None, stated_per(" ".join(sheet.notes))
-    measures = [x for c in axes[0].with_role("measure") for x in axes[0].cells(c).labels[:9]]
-    subjects = [] if request.holds else [x for x in measures if x and not meaning_of(x)]
-    evidence, tables = Evidence(sheet.name, clues, conventions, request), []
-    parts = [
-        (key, x, cube_of(*x, evidence.settle, request.of_part(key)))
-        for key, x in split(axes, request)
-    ]
-    _, largest, cube = max(parts, key=lambda part: sum(map(np.nansum, part[2].layers.values())))
-    if request.layout.age is None:
-        check_ages(sheet, *largest, cube, request, str(reading.layout.age))
-    if any(key.field != "pop" for key in cube.layers):
-        check_events(sheet, *largest, request)
-    _check_year(reading.layout.year, cube, request)
-    evidence.test(cube)
-    for key, (rows, columns), cube in parts:
-        label = place_of([rows, columns]) or " ".join(label for _, label in key)
-        label = label or _titles.read_title(sheet.title).country
+    evidence = Evidence(sheet.name, clues, conventions, request)
+    parts = dict(split(axes, request))
+    cubes = {key: cube_of(*parts[key], evidence.settle, request.of_part(key)) for key in parts}
+    # The largest population shows the shape of the numbers best.
+    largest = max(cubes, key=lambda key: sum(map(np.nansum, cubes[key].layers.values())))
+    check_axes(sheet, reading.layout, parts[largest], cubes[largest], request)
+    evidence.test(cubes[largest])
+    table = Table(
+        cubes[largest],
+        conventions=conventions,
+        keeps_order=sheet.find({"series"}) is not None,
+        noted_per=stated_per(" ".join(sheet.notes)),
+        oldest=oldest,
+        is_of_children=any(_CHILD.search(axes[0].name(c)) for c in axes[0].with_role("sex")),
+        subjects=[
+            x for x in axes[0].labels("measure")[:9] if x and not (request.holds or meaning_of(x))
+        ],
+    )
+    tables, country = [], _titles.read_title(sheet.title).country
+    for key, (rows, columns) in parts.items():
+        label = place_of([rows, columns]) or " ".join(label for _, label in key) or country
         place = rows.sheet.find({conventions.code} - {""})
-        about = conventions, keeps_order, noted_per, max(ages), is_of_children, subjects, key
-        code = "" if place is None else rows.cells(place)[0]
-        tables.append(Table(as_rates(cube), label, *about, code, _stated_cells(rows)))
+        code, cube = "" if place is None else rows.cells(place)[0], as_rates(cubes[key])
+        tables.append(
+            replace(table, cube=cube, label=label, key=key, code=code, cells=_stated_cells(rows))
+        )
     return tables
-
-
-def _check_year(source: object, cube: Cube, request: Request) -> None:
-    """An actuary's table of rates needs no year. Counts do."""
-    if source == _layout.NO_YEAR and request.layout.year is None:
-        if any(key.field in ("count", "pop") for key in cube.layers):
-            raise ReadError(
-                f"{cube.name} is by age but not by year, and its title names no one year. Give its "
-                f"year, or the column that has it, as in {_layout.stating(year=2020)}."
-            )
-    elif source == _layout.FILE_NAME and request.layout.year is None:
-        sentence = f"The year, {cube.years[0]:g}, is taken from the file's name."
-        request.account.caution(cube.name, f"{sentence} A layout can state it.")
 
 
 def _stated_cells(rows: Axis) -> dict[str, Any]:
@@ -200,15 +190,8 @@ def _describe(reading: Reading, axes: list[Axis], sheet: Sheet, request: Request
             request.account.add("The table has no calendar year, so its one column is labelled 0.")
         elif source in (_layout.SHEET, _layout.TITLE, _layout.FILE_NAME):
             request.account.add(f"The year comes from the {source}.")
-        elif source is not None:
-            is_across = str(source).startswith(("line", "row"))
-            told = (
-                f"{noun} come from the headings."
-                if is_across
-                else f"The {role} is {source}, as asked."
-            )
-            request.account.add(told)
-    if sheet.notes:
-        request.account.add(
-            f"The lines of words below the table are notes, from {sheet.notes[0]!r:.60} on."
-        )
+        elif axes[1].one(role) is not None:
+            is_across = tier_named(sheet, source) is not None
+            request.account.add(f"{noun} come from the {'headings' if is_across else 'layout'}.")
+    for note in sheet.notes[:1]:
+        request.account.add(f"The lines of words below the table are notes, from {note!r:.60} on.")

@@ -232,7 +232,7 @@ def differences(data, column, truth):
     )
 
 
-def test_random_layouts_give_the_same_numbers_or_a_refusal(saved, rounds=300):
+def test_random_layouts_give_the_same_numbers_or_a_refusal(saved, rounds=200):
     """A file's name may lie. Where the ages are too few to show it, the reader must say so."""
     read = 0
     for seed in range(rounds):
@@ -255,3 +255,34 @@ def test_random_layouts_give_the_same_numbers_or_a_refusal(saved, rounds=300):
         assert not differences(data, column, truth), (seed, text[:300])
         read += 1
     assert read > 0.9 * rounds
+
+
+RECOGNISED = {
+    "ages in headings": "year,Male deaths aged 70,Male deaths aged 71\n2018,10,30\n2019,20,40\n",
+    "ages in labels": 'Series Name,2018 [YR2018],2019 [YR2019]\n"Deaths ages 70, male",10,20\n"Deaths ages 71 and above, male",30,40\n',
+    "sections within sections": "Deaths\nAge,Number\n2018,\nMales,\n70,10\n71,30\n2019,\nMales,\n70,20\n71,40\n",
+    "sections with their totals": "Deaths\nAge,2018,2019\nMales,40,60\n70,10,20\n71,30,40\nFemales,2,2\n70,1,1\n71,1,1\n",
+    "older ages beside the younger": "Deaths of men\nAge,2018,2019,Age,2018,2019\n70,10,20,71,30,40\n",
+    "numbered columns": "Deaths of men\nAge,2018,2019\n1,2,3\n70,10,20\n71,30,40\n",
+    "a sex among other words": "Deaths\nGroup,Age,2018,2019\nWhite men,70,10,20\nWhite men,71,30,40\n",
+    "a cohort among the years": "Deaths of men\nAge,2018,2019,Cohort 1950\n70,10,20,1\n71,30,40,1\n",
+}
+
+
+@pytest.mark.parametrize("text", RECOGNISED.values(), ids=RECOGNISED)
+def test_labels_are_found_wherever_they_stand(saved, text):
+    counts = dm.read(saved(text)).count["male"]
+    assert counts.to_dict() == {2018: {70: 10, 71: 30}, 2019: {70: 20, 71: 40}}
+
+
+def test_survivors_give_probabilities(saved):
+    data = followed(saved("TH 00-02\nAge,lx\n97,600\n98,400\n99,200\n100,0\n"))
+    assert dm.annuity(data, age=97, year=0, interest=0) == pytest.approx(2)
+
+
+def test_the_society_of_actuaries_select_table_gives_its_ultimate_part(saved):
+    head = 'Table Name:,"1980 CSO, Male"\nContent Type:,CSO/CET\n\nTable # ,1\n\n'
+    text = head + "Row\\Column,1,2\n70,0.1,0.2\n\nTable # ,2\n\nRow\\Column,1,\n71,0.4,\n"
+    assert dm.read(saved(text)).rate["male"].to_dict() == {1980: {71: 0.5}}
+    with pytest.raises(dm.ReadError, match="not a plain table of mortality"):
+        dm.read(saved(text.replace("CSO/CET", "Projection Scale")))

@@ -36,7 +36,7 @@ def assembled(main: Table, people: Table | None, request: Request) -> DemogData:
     """``people`` is a second table, of exposures or populations."""
     account = request.account
     cube = tidied(main.cube, main.conventions, request)
-    cube = _without_life_table(cube, request)
+    cube = _without_life_table(_without_survivors(cube, request), request)
     type = _type_of(cube, people is not None, request)
     cube, per = _in_one_unit(cube, main.noted_per, type, request)
     name = request.series or ("female" if type == "fertility" else "total")
@@ -81,6 +81,18 @@ def assembled(main: Table, people: Table | None, request: Request) -> DemogData:
     if data.type == "mortality" and not (request.type or any(key.type for key in cube.layers)):
         check_shape_of_rates(cube.name, data, main.subjects, request)
     return data
+
+
+def _without_survivors(cube: Cube, request: Request) -> Cube:
+    """The survivors at each age give the probabilities of all ages but the last."""
+    if len(cube.spans) < 2 or any(key.field != "survivors" for key in cube.layers):
+        return cube
+    request.account.add("The probabilities of death are one less the ratios of the survivors.")
+    layers = {
+        key._replace(field="qx", type="mortality"): 1 - x[1:] / np.where(x > 0, x, np.nan)[:-1]
+        for key, x in cube.layers.items()
+    }
+    return replace(cube.cut(slice(-1)), layers=layers)
 
 
 def _without_life_table(cube: Cube, request: Request) -> Cube:

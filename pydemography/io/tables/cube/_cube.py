@@ -152,8 +152,9 @@ def _side(
         raise of_no_use(axis.sheet.name, list(unread))
     if unread:
         request.account.add(f"The {axis.noun} {listed(unread, 14)} are not needed.")
-        is_unknown = np.array([meaning.field is None for meaning in meanings]) & ~is_read
-        _warn_of_lost_years(axis, is_read[groups], is_unknown[groups], request)
+        fields = {None, *(meaning.field for meaning in found if meaning)}
+        is_doubted = np.array([meaning.field in fields for meaning in meanings]) & ~is_read
+        _warn_of_losses(axis, is_read[groups], is_doubted[groups], request)
         axis, groups = axis.where(is_read[groups]), groups[is_read[groups]]
     kinds = _coded([x and (x[:3], x.is_closing) for x in found])[1]
     spans, ages = _labels_of(axis, "age", span_of)
@@ -174,17 +175,16 @@ def _side(
     return _Side(axis, kept, groups, without_shared_ends(spans), ages, periods, years)
 
 
-def _warn_of_lost_years(axis: Axis, is_read: Array, is_unknown: Array, request: Request) -> None:
-    """A remark beside a year may have made its numbers pass for those of another thing."""
-    if (place := axis.one("year")) is None or not is_unknown.any():
-        return
-    labels, codes = axis.cells(place).coded
-    if lost := [labels[code] for code in np.setdiff1d(codes[is_unknown], codes[is_read])]:
-        request.account.caution(
-            axis.sheet.name,
-            f"The years {listed(lost, 8)} are left out: their {axis.noun} do not say that they "
-            "hold what the others do. If they do, skip that line of headings in a layout.",
-        )
+def _warn_of_losses(axis: Axis, is_read: Array, is_doubted: Array, request: Request) -> None:
+    """A remark beside a year or an age may have made its numbers pass for another thing."""
+    for place in axis.with_role("year", "age") if is_doubted.any() else ():
+        labels, codes = axis.cells(place).coded
+        if lost := [labels[code] for code in np.setdiff1d(codes[is_doubted], codes[is_read])]:
+            request.account.caution(
+                axis.sheet.name,
+                f"The {axis.roles[place]}s {listed(lost, 8)} are left out: their {axis.noun} are "
+                "not labelled as the others are. To read them, use a layout's skip or replace.",
+            )
 
 
 def _coded(values: Sequence[Any]) -> tuple[list[Any], Array]:

@@ -120,6 +120,8 @@ def readable(
     if any(meaning.strength > STRAY for meaning in meanings):  # Others say more, or nothing.
         meanings = [x if x.strength > STRAY else Meaning(series=x.series) for x in meanings]
     fields = {meaning.field for meaning in meanings}
+    if request.holds and request.holds.field == "survivors" and "survivors" in fields:
+        return [Meaning(series=x.series) if x.field == "survivors" else None for x in meanings]
     if request.holds and not request.is_pop and fields <= {*UNREAD, "ex"}:
         meanings, fields = [Meaning(series=x.series) for x in meanings], {None}
     if any(
@@ -180,4 +182,6 @@ def of_no_use(name: str, labels: list[str]) -> ReadError:
         f"{name} has no column of rates, counts or exposures, but {listed(labels, 12)}. Download "
         "deaths, births, populations, rates or probabilities of death by age and year; or, if "
         "it has them, say what its columns hold in a layout's values."
+        + " To read its survivors, use holds='lx'."
+        * any("lx" in x or "l(x" in x for x in labels)
     )

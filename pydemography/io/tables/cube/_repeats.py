@@ -125,6 +125,7 @@ def _ambiguity(
     choices = (f"{axis.name(c)} ({listed(axis.cells(c).take(rows).labels, 15)})" for c in told)
     return ReadError(
         f"{axis.sheet.name} has several values for each age and year, which differ by "
-        f"{'; '.join(choices)}. Read them all with by=, or choose, as in "
+        f"{'; '.join(choices)}. Read them all with by=, sum them with a layout's add_up, or "
+        "choose, as in "
         f"{request.advice(f'where={example!r}')}."
     )

@@ -5,13 +5,14 @@ import re
 import numpy as np
 
 from pydemography.core._errors import ReadError
-from pydemography.io.tables._layout import stating
+from pydemography.io.tables._layout import FILE_NAME, NO_YEAR, Layout, stating
 from pydemography.io.tables._request import Request
 from pydemography.io.tables.cube._cube import Cube
 from pydemography.io.tables.cube._whole import by_month
 from pydemography.io.tables.labels import _cells, _titles
 from pydemography.io.tables.labels._headings import role_of
 from pydemography.io.tables.sheets._axes import Axis
+from pydemography.io.tables.sheets._header import has_year
 from pydemography.io.tables.sheets._sheet import Sheet
 
 _MOST_WEEKS = 53
@@ -19,11 +20,28 @@ _YOUNGEST_PARENT = 8
 _SHORTER_UNIT = re.compile(r"(?:\(|\[|\bin |, )(?:completed )?(hours|days|weeks|months)\W*$")
 
 
-def check_ages(
-    sheet: Sheet, rows: Axis, columns: Axis, cube: Cube, request: Request, name: str
+def check_axes(
+    sheet: Sheet, layout: Layout, axes: tuple[Axis, Axis], cube: Cube, request: Request
 ) -> None:
+    """``layout`` is the whole one. What the request states of it is not doubted."""
+    fields = {key.field for key in cube.layers}
+    if request.layout.age is None:
+        _check_ages(sheet, axes[axes[0].one("age") is None], cube, request, layout.age)
+    if fields != {"pop"}:
+        _check_events(sheet, *axes, request)
+    # An actuary's table of rates needs no year. Counts do.
+    if request.layout.year is None and layout.year == NO_YEAR and fields & {"count", "pop"}:
+        raise ReadError(
+            f"{cube.name} is by age but not by year, and its title names no one year. Give its "
+            f"year, or the column that has it, as in {stating(year=2020)}."
+        )
+    if request.layout.year is None and layout.year == FILE_NAME:
+        sentence = f"The year, {cube.years[0]:g}, is taken from the file's name."
+        request.account.caution(cube.name, f"{sentence} A layout can state it.")
+
+
+def _check_ages(sheet: Sheet, axis: Axis, cube: Cube, request: Request, name: str | None) -> None:
     """``read`` refuses what can hardly be ages. The others warn, since a user may mean them so."""
-    axis = rows if rows.one("age") is not None else columns
     (place,) = axis.with_role("age")
     labels = axis.cells(place).labels
     headings = _above_ages(sheet) if axis.is_across else [axis.name(place)]
@@ -71,13 +89,15 @@ def _has_children_as_parents(cube: Cube) -> bool:
     )
 
 
-def check_events(sheet: Sheet, rows: Axis, columns: Axis, request: Request) -> None:
+def _check_events(sheet: Sheet, rows: Axis, columns: Axis, request: Request) -> None:
     """Unlike populations, deaths and births must be those of a calendar year and of an age."""
     for axis in (rows, columns):
         for place in [] if axis.with_role("summed") else axis.with_role("within", "month"):
             if not any(map(_cells.is_total, axis.cells(place).labels)):
                 raise by_month(axis, place)
-    words = " ".join([sheet.title, *(cell for tier in sheet.tiers for cell in tier[:30])])
+    words = " ".join(
+        [sheet.title, *(cell for tier in sheet.tiers for cell in tier[:30] if not has_year(cell))]
+    )
     is_across = rows.one("year") is None
     if is_across and request.layout.year is None and _titles.names_only_birth_years(words):
         raise ReadError(f"{sheet.name} {_titles.BY_COHORT}")

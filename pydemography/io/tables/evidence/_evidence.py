@@ -7,6 +7,7 @@ shape is not against it, and a word in passing only if the shape is for it.
 
 import re
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +16,11 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import ReadError
 from pydemography.io.tables._request import Request
 from pydemography.io.tables.cube._cube import Cube
-from pydemography.io.tables.evidence._shapes import kinds_by_shape, may_be_rates
+from pydemography.io.tables.evidence._shapes import are_below_one, kinds_by_shape, may_be_rates
 from pydemography.io.tables.evidence._surroundings import named, titled
 from pydemography.io.tables.labels import _cells
-from pydemography.io.tables.labels._meanings import (
-    LOOSE,
-    NAME,
-    STATED,
-    SYMBOL,
-    UNREAD,
-    Meaning,
-)
+from pydemography.io.tables.labels._ages import Span
+from pydemography.io.tables.labels._meanings import LOOSE, NAME, STATED, SYMBOL, UNREAD, Meaning
 from pydemography.io.tables.sheets._publishers import Conventions, coded_meaning
 from pydemography.io.tables.sheets._sheet import Sheet
 
@@ -40,41 +35,36 @@ _KINDS: dict[tuple[str | None, str | None], str] = {
 }
 _NOUNS = {"mx": "death rates", "qx": "probabilities of death", "asfr": "fertility rates"}
 _NO_RATES = {"ex": "life expectancies", "survivors": "survivors of a life table"}
-_NOTED_DAY = re.compile(
-    r"(?i)(?:reference (?:time|date|period)|referenstid|referansetid)\W(.{0,60})"
-)
+_RATES_OF = {"deaths": "mx", "births": "asfr"}
+_NOTED_DAY = re.compile(r"(?i)(?:reference (?:time|date|period)|refer[ae]ns?e?tid)\W(.{0,60})")
 
 
 class Clue(NamedTuple):
     meaning: Meaning
     strength: int
-    source: str  # As in "Its title says".
+    source: str  # Such as "Its title says".
 
 
-def clues_around(
-    sheet: Sheet,
-    title: str,
-    file_name: str,
-    is_part: bool,
-    conventions: Conventions,
-    request: Request,
-) -> list[Clue]:
+def clues_around(sheet: Sheet, title: str, of_name: Clue, is_part: bool) -> list[Clue]:
     """All that is said of a table outside its headings, the strongest first."""
-    of_title, of_name = titled(sheet.title), named(file_name)
-    is_other_sheet = (
-        isinstance(request.sheet, str) and request.caller != "read" and of_name.field != "qx"
-    )
-    if is_other_sheet or request.type not in (None, of_name.type or request.type):
-        of_name = of_name._replace(field=None, type=None)
-    is_coded = conventions.is_un or coded_meaning(file_name)
+    of_title, noted = titled(sheet.title), _NOTED_DAY.search(" ".join(sheet.notes))
     clues = [
-        Clue(of_title, min(of_title.strength, LOOSE), "Its title"),
-        Clue(named(title), LOOSE, "The name of its sheet"),
+        Clue(of_title, min(of_title.strength, LOOSE), "Its title says"),
+        Clue(named(title), LOOSE, "The name of its sheet says"),
     ][:: -1 if is_part else 1]
-    noted = _NOTED_DAY.search(" ".join(sheet.notes))
-    clues.append(Clue(Meaning(day=noted and _cells.day_of(noted[1])), LOOSE, "A note"))
-    clues.append(Clue(of_name, LOOSE if is_coded else NAME, "Its name"))
+    clues += [Clue(Meaning(day=noted and _cells.day_of(noted[1])), LOOSE, "A note says"), of_name]
     return sorted(clues, key=lambda clue: -clue.strength)
+
+
+def clue_in_name(file_name: str, conventions: Conventions, request: Request) -> Clue:
+    """A publisher's own name for a file is as strong as a title."""
+    said = named(file_name)
+    # A workbook named for births may have a sheet of their rates, which is the default.
+    is_of_sheet = isinstance(request.sheet, str) and request.caller != "read" and said.field != "qx"
+    if is_of_sheet or request.type not in (None, said.type or request.type):
+        said = said._replace(field=None, type=None)
+    is_coded = conventions.is_un or coded_meaning(file_name)
+    return Clue(said, LOOSE if is_coded else NAME, "Its name says")
 
 
 class Evidence:
@@ -82,10 +72,9 @@ class Evidence:
 
     def __init__(self, name: str, clues: list[Clue], conventions: Conventions, request: Request):
         self.name, self.clues, self.conventions, self.request = name, clues, conventions, request
-        self.said, self.basis = Meaning(), dict[tuple[str | None, str | None], Clue]()
-        for clue in clues:
-            self.said = self.said.over(clue.meaning)
-        self.said = self.said._replace(field=self._quantity().meaning.field)
+        self.basis: dict[tuple[str | None, str | None], Clue] = {}
+        said = reduce(Meaning.over, (clue.meaning for clue in clues))
+        self.said = said._replace(field=self._quantity().meaning.field)
 
     def _quantity(self) -> Clue:
         """The strongest clue to it. A weaker one may tell which rates a vague one means."""
@@ -102,11 +91,8 @@ class Evidence:
         request, said = self.request, self.said
         clue = self._decided(meaning, fields)
         field, type = clue.meaning.field, clue.meaning.type or meaning.type
-        if (
-            clue.strength < STATED
-            and field == "count"
-            and (meaning.per or (request.per and clue.strength < LOOSE))
-        ):
+        has_per = meaning.per or (request.per and clue.strength < LOOSE)
+        if field == "count" and has_per and clue.strength < STATED:
             field = "rate"  # Deaths, with a unit of per 1,000.
         type = None if field == "pop" else type or said.type
         self.basis[field, type] = clue
@@ -131,24 +117,31 @@ class Evidence:
 
     def _decided(self, meaning: Meaning, fields: set[str | None]) -> Clue:
         request, holds, around = self.request, self.request.holds, self._quantity()
-        own = Clue(meaning, meaning.strength, "Its headings")
+        own = Clue(meaning, meaning.strength, "Its headings say")
         if meaning.field not in _VAGUE:
             is_beside = meaning.field == "pop" and request.people and holds and holds.field != "pop"
             if holds and len(fields) == 1 and meaning.strength < STATED and not is_beside:
                 return self._overruled(own, holds)
             return around if meaning[:2] == ("rate", None) and around.meaning.field == "qx" else own
-        found = Clue(holds, STATED, "The call") if holds else around
+        is_stated = not request.is_pop or request.people  # Else it is only expected of pop=.
+        found = (
+            Clue(holds, STATED if is_stated else LOOSE, "As pop=, it should hold")
+            if holds
+            else around
+        )
         field = found.meaning.field
         if meaning.field == "amount" and (fields - set(_VAGUE) or field not in ("count", "pop")):
             return found._replace(meaning=Meaning("count", found.meaning.type))
         if request.is_pop and self.said.field in ("count", "rate", "qx"):
             sentence = "It is read as exposures, but its title or name is not of those."
             request.account.caution(self.name, sentence)
-        if field in (*UNREAD, "ex"):
+        if field in (*UNREAD, "ex") and not holds:
+            what = _NO_RATES.get(str(field), "shares or changes, or the like")
             raise ReadError(
-                f"{self.name} holds {_NO_RATES.get(str(field), 'shares or changes, or the like')}, "
-                "by its title or its name. Download deaths, births, populations or their rates. If "
-                f"it has those, say which with {request.holds_name}=."
+                f"{self.name} holds {what}, by its title or its name. Download counts or rates, or "
+                f"say what it holds with {request.holds_name}="
+                + "'lx'" * (field == "survivors")
+                + "."
             )
         return own if field is None else found
 
@@ -178,20 +171,20 @@ class Evidence:
 
     def test(self, cube: Cube) -> None:
         """Ask where the evidence is missing, or is weak and the numbers do not bear it out."""
-        for key, values in cube.layers.items():
+        layers = sorted(cube.layers.items(), key=lambda layer: np.nansum(layer[1]))
+        for key, values in {x[0][:2]: x for x in layers}.values():  # The largest of each quantity.
             clue, kind = self.basis[key[:2]], _KINDS.get(key[:2])
-            if key.is_closing or (clue.strength == STATED and not self.request.is_pop):
+            if clue.strength == STATED:
                 continue
             values = values * (key.scale or 1)
-            shapes = kinds_by_shape(values, cube.spans)
             if key.field in _VAGUE:
-                self._ask_for_a_quantity(key, shapes)
+                self._ask_for_a_quantity(key, kinds_by_shape(values, cube.spans))
             elif kind and not (key.day == _cells.LIVED and clue.strength > NAME):
-                self._test_quantity(kind, clue, shapes, values, cube)
+                self._test_quantity(kind, clue, values, cube.spans)
         self._test_sexes(cube)
 
     def _ask_for_a_quantity(self, key: Meaning, shapes: dict[str, bool | None]) -> None:
-        request, cure = self.request, self._cure(shapes)
+        request, cure = self.request, self._cure(shapes, "mx" if key.field == "unclear" else None)
         if key.field == "unclear":
             raise ReadError(f"{self.name} could hold one of several things, by its words. {cure}")
         is_settled = {request.type, key.type} - {None, "mortality"}  # Only mortality has qx too.
@@ -205,44 +198,36 @@ class Evidence:
                 self.name, f"{sentence} If they are probabilities, use holds='qx'."
             )
 
-    def _test_quantity(
-        self, kind: str, clue: Clue, shapes: dict[str, bool | None], values: Array, cube: Cube
-    ) -> None:
-        request, fits, noun = self.request, shapes[kind], _NOUNS.get(kind, kind)
-        says = f"{clue.source} say{'s' * (clue.source[-1] != 's')} {noun}"
-        is_count = kind in ("deaths", "births")
-        if (
-            is_count
-            and clue.strength < LOOSE
-            and may_be_rates(values, cube.spans, clue.meaning.type)
-        ):
-            problem, fits = f"{says}, but its numbers could as well be rates.", False
-            shapes = shapes | {"mx" if kind == "deaths" else "asfr": True, kind: None}
-        else:
-            problem = f"{says}, but its numbers do not have the shape of {noun} by age."
-        is_small = (
-            kind not in _NOUNS
-            and values[values > 0].size
-            and np.quantile(values[values > 0], 0.9) < 1
-        )
+    def _test_quantity(self, kind: str, clue: Clue, values: Array, spans: list[Span]) -> None:
+        request, shapes, noun = self.request, kinds_by_shape(values, spans), _NOUNS.get(kind, kind)
+        fits, says, is_weak = shapes[kind], f"{clue.source} {noun}", clue.strength < LOOSE
+        is_small = kind not in _NOUNS and are_below_one(values)
         if is_small:
-            problem = f"{says}, but its numbers are below 1."
-        is_lenient = request.caller == "read_table" and not (is_small and clue.strength < LOOSE)
-        if fits or (fits is None and clue.strength >= LOOSE):
-            if clue.strength < LOOSE:
+            problem = "its numbers are below 1"
+        elif is_weak and kind in _RATES_OF and may_be_rates(values, spans, clue.meaning.type):
+            problem, fits = "its numbers could as well be rates", False
+            shapes[_RATES_OF[kind]] = True
+        elif fits is False:
+            problem = f"its numbers do not have the shape of {noun} by age"
+        elif is_weak and not fits:
+            problem = "nothing else does, and its ages are too few to tell"
+        else:
+            if is_weak:
                 request.account.add(f"{says}, and its numbers have the shape of {noun} by age.")
             return
-        if fits is None:
-            problem = f"{says}, but nothing else does, and its ages are too few to tell."
-        cure = self._cure(
-            shapes | {kind: shapes[kind] or None}, last=None if fits is None else kind
+        problem, cure = (
+            f"{says}, but {problem}.",
+            self._cure(shapes | {kind: None}, kind * (fits is False)),
         )
-        stands = clue.strength == STATED or (clue.strength >= SYMBOL and not is_small)
-        if not (stands or is_lenient or (fits is None and clue.strength == NAME)):
+        has_default = request.caller == "read_table" and not (is_small and is_weak)
+        stands = (clue.strength >= SYMBOL and not is_small) or (
+            fits is None and clue.strength == NAME
+        )
+        if not (stands or has_default):
             raise ReadError(f"{self.name}: {problem} {cure}")
-        if is_lenient and (fits is None or is_small):
+        if has_default and (fits is None or is_small):
             request.account.add(problem)
-        elif clue.strength < STATED:
+        else:
             request.account.caution(self.name, f"{problem} They are read as {noun}. {cure}")
 
     def _cure(self, shapes: dict[str, bool | None], last: str | None = None) -> str:
@@ -250,17 +235,17 @@ class Evidence:
         is_large = shapes["population"] is not False or shapes["deaths"] is not False
         kinds = [kind for kind, fits in shapes.items() if fits is not False]
         kinds.sort(key=lambda x: (x == last, not shapes[x], is_large and x in _NOUNS))
-        choices = (
-            f"{self.request.holds_name}={x!r}" + (f" for {_NOUNS[x]}" if x in _NOUNS else "")
-            for x in kinds
-        )
+        name = self.request.holds_name
+        choices = [
+            f"{name}={x!r}" + f" for {_NOUNS.get(x)}" * (x in _NOUNS) for x in kinds or shapes
+        ]
         return f"Say what they are: {', or '.join(choices)}."
 
     def _test_sexes(self, cube: Cube) -> None:
         """Beside one sex, numbers of no sex may be the other's, and not the total."""
-        for key, values in cube.layers.items():
+        for key, values in (x for x in cube.layers.items() if not x[0].series):
             named = [x for x in cube.layers if x[:2] == key[:2] and x.series in ("female", "male")]
-            if key.series or self.request.series or len(named) != 1:
+            if self.request.series or len(named) != 1:
                 continue
             is_sum = np.nansum(values) > 1.5 * np.nansum(cube.layers[named[0]])
             if not (is_sum and key.field in ("count", "pop")):

@@ -73,7 +73,8 @@ def rise_with_age(rates: Array, ages: Array) -> bool:
     if len(adults) < 5 or adults[-1] - adults[0] < 25:
         return True
     third = len(adults) // 3
-    return bool(np.median(typical[-third:]) > 1.5 * np.median(typical[:third]))
+    least = max(1.5, np.exp(0.03 * (adults[-third:].mean() - adults[:third].mean())))
+    return bool(np.median(typical[-third:]) > least * np.median(typical[:third]))
 
 
 def are_of_a_life_table(deaths: Array, people: Array | None) -> bool:
@@ -93,7 +94,7 @@ def are_of_a_life_table(deaths: Array, people: Array | None) -> bool:
 def kinds_by_shape(values: Array, spans: Sequence[Span]) -> dict[str, bool | None]:
     """Whether numbers have the shape by age of each quantity: ``None`` where they cannot tell."""
     starts, ends = np.array(spans, dtype=float).T
-    seen, positive = np.count_nonzero(~np.isnan(values), axis=1), values[values > 0]
+    seen = np.count_nonzero(~np.isnan(values), axis=1)
     means = np.nansum(values, axis=1) / np.maximum(seen, 1)
     widths = np.where(np.isinf(ends), 1, np.minimum(ends, 200) - np.minimum(starts, 199))
     if (widths == 1).all() and (np.diff(starts) > 0).all():  # Groups named by their first ages.
@@ -105,35 +106,34 @@ def kinds_by_shape(values: Array, spans: Sequence[Span]) -> dict[str, bool | Non
         return float(np.mean(means[within] / widths[within])) if within.any() else np.nan
 
     infant, child, young, old = mean(0, 1), mean(5, 15), mean(20, 45), mean(60, 80)
-    varies = positive.size > 0 and means.max() > 1.2 * means[seen > 0].min()
-    has_spike = infant > 3 * mean(1, 15) or mean(0, 5) > 2.2 * child
-    is_of_deaths = (varies and has_spike and mean(0, 5) > 10) or (
-        0 < child < 0.1 * old and old > 30
-    )
-    is_of_people = varies and not has_spike and child > max(30, 0.3 * old) and not np.isnan(old)
-    is_of_people = is_of_people and not mean(85, 130) > 0.6 * child
-    has_hump = mean(24, 35) > 5 * mean(44, 56) and mean(24, 35) > 2 * mean(10, 20) and not old > 0
-    is_past_childbearing = varies and (mean(44, 56) > 0.6 * mean(24, 35) or old > 0.2 * young)
+    mothers, is_small = mean(24, 35), are_below_one(values)
+    varies = seen.any() and means.max() > 1.2 * means[seen > 0].min()
+    # Deaths are many among infants and the old, and few among children. People are not.
+    has_spike = varies and (infant > 3 * mean(1, 15) or mean(0, 5) > 2.2 * child)
+    has_trough = (has_spike and mean(0, 5) > 10) or (0 < child < 0.1 * old and old > 30)
+    is_pyramid = varies and not has_spike and child > 30 and child > 0.3 * old
+    is_pyramid = is_pyramid and not mean(85, 130) > 0.6 * child
+    # Births have one hump, which ends by 50.
+    has_hump = mothers > 5 * mean(44, 56) and mothers > 2 * mean(10, 20) and not old > 0
+    goes_on = varies and (mean(44, 56) > 0.6 * mothers or old > 0.2 * young)
     rises = old > 3 * young or mean(70, 85) > 1.3 * mean(50, 70) or mean(90, 130) > mean(60, 90)
-    never_falls = mean(95, 130) > 2.2 * mean(80, 90)  # Rates do not; deaths do.
-    is_large = not positive.size or np.quantile(positive, 0.9) >= 1
-
-    def verdict(is_like: bool, is_unlike: bool) -> bool | None:
-        return False if is_unlike else True if is_like else None
-
-    is_like_people = is_of_people or 0.6 < infant / (mean(1, 15) or np.nan) < 1.6
-    is_like_people |= mean(70, 90) < 0.8 * mean(50, 70) or (is_past_childbearing and not rises)
-    is_like_rates = not is_large and (rises or has_spike or _rise_at_all(means, starts))
-    return {
-        "mx": verdict(is_like_rates or never_falls, has_hump or (is_of_people and is_large)),
-        "qx": verdict(is_like_rates, has_hump or (is_of_people and is_large)),
-        "asfr": verdict(has_hump and not is_large, is_past_childbearing),
-        "population": verdict(is_like_people, not is_large or is_of_deaths or has_hump),
-        "deaths": verdict(
-            is_of_deaths or rises, not is_large or is_of_people or has_hump or never_falls
-        ),
-        "births": verdict(has_hump, not is_large or is_past_childbearing),
+    falls = mean(70, 90) < 0.8 * mean(50, 70) or (goes_on and not rises)
+    never_falls = mean(95, 130) > 2.2 * mean(80, 90)  # Death rates do not; deaths do.
+    is_level = is_pyramid or 0.6 * mean(1, 15) < infant < 1.6 * mean(1, 15)
+    are_rates = is_small and (rises or has_spike or _rise_at_all(means, starts))
+    signs = {  # What is for each quantity, and what is against it.
+        "mx": (are_rates or never_falls, has_hump or is_pyramid),
+        "qx": (are_rates, has_hump or is_pyramid),
+        "asfr": (has_hump and is_small, goes_on or starts.min() > 55),
+        "population": (is_level or falls, is_small or has_trough or has_hump),
+        "deaths": (has_trough or rises, is_small or is_pyramid or has_hump or never_falls),
+        "births": (has_hump, is_small or goes_on or starts.min() > 55),
     }
+    return {kind: False if con else True if pro else None for kind, (pro, con) in signs.items()}
+
+
+def are_below_one(values: Array) -> bool:
+    return bool((values > 0).any() and np.quantile(values[values > 0], 0.9) < 1)
 
 
 def _rise_at_all(means: Array, ages: Array) -> bool:

@@ -38,7 +38,7 @@ _WITHIN_A_YEAR = re.compile(r"\d ?(?:hours?|days?|weeks?|months?)\b|neonatal")
 _AGE_IN_TEXT = re.compile(
     r"(?i)(?:(?<![a-z])age[ds]?[ _:]*)?(?<![\d.,])((?:(?:under|<) ?)?\d{1,3}"
     r"(?:[ _]?(?:-|–|_|to)[ _]?\d{1,3}|[ _]?(?:\+|plus))?(?: years?(?: old)?)?"
-    r"(?: (?:and|or|&) (?:over|older))?)(?![^\W_]|[.,]\d)"
+    r"(?: (?:and|or|&) (?:over|older|above|more|up))?)(?![^\W_]|[.,]\d)"
 )
 _OTHER_UNIT = re.compile(r"(?i)\b(?:per|hours?|days?|weeks?|months?)\b")
 _SUMMARY = re.compile(r"(?:mean|median|average) age|(?:age|alders).?(?:adjusted|standardi)")
@@ -106,6 +106,8 @@ def split_age(text: str) -> tuple[str, str]:
     """The one age group in a label such as ``Deaths, aged 5-9`` or ``pop_85+``, and the rest."""
     if span_of(text):
         return text, text.rpartition(":")[0] if " " in text.rpartition(":")[0] else ""
+    if coded := re.fullmatch(r"([MF])_?(\d.*)", text):
+        return (coded[2], coded[1]) if span_of(coded[2]) else ("", text)
     found = [x for x in _AGE_IN_TEXT.finditer(text[:300]) if not x[0].isdigit()]
     if len(found) != 1 or not span_of(found[0][1]) or _OTHER_UNIT.search(text):
         return "", text
@@ -163,6 +165,8 @@ def without_shared_ends(spans: Sequence[Span]) -> list[Span]:
 def finest(spans: Sequence[Span], has_data: Sequence[bool]) -> list[int]:
     """The places, by rising age, of the most groups that cover the most ages without overlap."""
     order = sorted(range(len(spans)), key=lambda place: spans[place][::-1])
+    if all(spans[a].end <= spans[b].start for a, b in pairwise(order)):
+        return order
     ends = [spans[place].end for place in order]
     top = max((end for end in ends if end < math.inf), default=0)
     best: list[tuple[tuple[float, ...], int, int]] = [((0, 0, 0), -1, 0)]  # Score, last, before.

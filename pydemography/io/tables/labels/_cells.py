@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 _YEAR = re.compile(
-    r"(?:year|yr|[xy])?[ _]*(\d{4}(?:[.,]\d{1,2})?)(?: *(\+|-)| *(?:[-/_:]|to) *(\d{4}|\d{2}))?"
+    r"(?:year|yr|fy|[xy])?[ _]*(\d{4}(?:[.,]\d{1,2})?)(?: *(\+|-)| *(?:[-/_:]|to) *(\d{4}|\d{2}))?"
     r"(?: ?(?:年|jj00|year))?"
 )
 _REMARK = re.compile(r" *(?:\([^()]*\)|\[[^\[\]]*\]|\*+|\d\)|[pre])$")

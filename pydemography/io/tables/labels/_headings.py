@@ -98,7 +98,7 @@ def role_of(heading: str) -> str | None:
 
 def sex_in(text: str) -> str | None:
     """The sex that a text names in words; ``total`` if it names both."""
-    named = {_SEXES[word] for word in words_of(text) if word in _SEXES}
+    named = {_SEXES[word] for word in words_of(text.replace("of Man", "")) if word in _SEXES}
     return "total" if len(named) > 1 else next(iter(named), None)
 
 

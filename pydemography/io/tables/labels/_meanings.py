@@ -231,14 +231,16 @@ def described(sentence: str) -> Meaning:
     for pattern, field in _KINDS:
         if re.search(pattern, text):
             return _QX if field == "qx" else Meaning(field)
-    if re.search(r"percent|distribution|%", text) and not has_per:
+    if re.search(r"per ?cent\b|percent|prozent|distribution|%", text) and not has_per:
         return Meaning("other")
     if re.search(r"\b(?:n?mx|asfr)\b", text):
         return _ASFR if "asfr" in text else _MX
     if _LIFE_TABLE.search(text) and not re.search(r"\brates?\b", text):
         return Meaning("unclear", "mortality")
     found = _by_first_word(text, bool(has_per))
-    outside = re.sub(r"\([^()]* [^()]* [^()]*\)", "", text)
+    outside = re.sub(
+        r"\([^()]* [^()]* [^()]*\)|\b(?:by|per|par|por|durch|after|due to) .*", "", text
+    )
     is_aside = found.field in ("count", "pop") and not _by_first_word(outside, False).field
     return found._replace(strength=STRAY) if is_aside else found
 

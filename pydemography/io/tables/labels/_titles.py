@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 BY_COHORT = (
     "is by birth cohort or Lexis triangle. Read the period file instead, such as Mx_1x1 or "
-    "asfrRR; lifetable(type='cohort') follows cohorts through it."
+    "asfrRR. A cohort life table follows cohorts through it."
 )
 NOT_ABOUT_THE_NUMBERS = re.compile(
     r"(?i)\W*(?:sources?|quelle|q:|notes?|kalla|kilde|fonte|contact|suggested|citation|copyright|"
@@ -66,7 +66,9 @@ def is_by_cohort(title: str, file_name: str) -> bool:
 def names_only_birth_years(title: str) -> bool:
     """As in "by age and year of birth", where the years of a table can be no others."""
     rest, count = re.subn(
-        r"(?i)\b(?:years? of birth|birth.(?:year|cohort)s?|geburtsjahr)", "", title
+        r"(?i)\b(?:years? of birth|birth.years?|cohorts?\b|g[eé]n[eé]rations?\b|geburtsjahr)",
+        "",
+        title,
     )
     return bool(count) and not re.search(r"(?i)year|period|time\b|jahr", rest)
 

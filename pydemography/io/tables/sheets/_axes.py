@@ -40,6 +40,9 @@ class Axis:
     def cells(self, place: int) -> Column:
         return self.sheet.columns[place]
 
+    def labels(self, role: str) -> list[str]:
+        return [label for place in self.with_role(role) for label in self.cells(place).labels]
+
     def name(self, place: int) -> str:
         return " ".join(self.sheet.header[place].split())
 
@@ -113,7 +116,13 @@ def _of_run(sheet: Sheet, layout: Layout, places: list[int], account: Account) -
 
 def axes_of(sheet: Sheet, layout: Layout, values: dict[int, str], year: str) -> list[Axis]:
     """The rows, and the columns of numbers. ``year`` is that of a table with no years in it."""
-    roles = {c: _role(sheet, c) for c in range(len(sheet.header)) if c not in values}
+    is_wide = any(map(is_run, layout.values or ()))  # Its other numbers are totals, not labels.
+    spare = {
+        c
+        for c, cells in enumerate(sheet.columns)
+        if is_wide and c > min(values) and has_numbers(cells)
+    }
+    roles = {c: _role(sheet, c) for c in range(len(sheet.header)) if c not in {*values, *spare}}
     for name in layout.measure or ():
         roles[columns_named(sheet, name)[0]] = "measure"
     rows, columns = Axis(sheet, roles), _column_axis(sheet, layout, values)

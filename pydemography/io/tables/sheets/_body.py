@@ -1,27 +1,33 @@
 """Give every row of a table all its labels, and leave out the rows that are no data."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.io.files._columns import Column, NumberColumn, TextColumn
-from pydemography.io.tables._layout import SECTIONS, Layout
+from pydemography.io.files._columns import Column, NumberColumn, TextColumn, text_column
+from pydemography.io.tables._layout import SECTIONS, YEAR_SECTIONS, Layout
 from pydemography.io.tables._request import Account
 from pydemography.io.tables.labels import _cells
-from pydemography.io.tables.labels._ages import is_no_age
-from pydemography.io.tables.labels._headings import role_of, sex_of
-from pydemography.io.tables.sheets._header import has_age
+from pydemography.io.tables.labels._ages import is_no_age, span_of
+from pydemography.io.tables.labels._headings import role_of, sex_in, sex_of
+from pydemography.io.tables.sheets._header import has_age, has_year
 from pydemography.io.tables.sheets._places import column_named
 from pydemography.io.tables.sheets._sheet import Sheet, listed
+
+_SECTIONS = {YEAR_SECTIONS: has_year, SECTIONS: lambda x: bool(sex_in(x)) or not has_year(x)}
 
 
 def labelled(sheet: Sheet, layout: Layout, values: list[int], account: Account) -> Sheet:
     labels = [place for place in range(len(sheet.header)) if place not in values]
-    age, year = (
-        None if x == SECTIONS else column_named(sheet, x) for x in (layout.age, layout.year)
-    )
+    age = column_named(sheet, layout.age)
+    year = None if layout.year in _SECTIONS else column_named(sheet, layout.year)
     axes = [place for place in (age, year) if place is not None]
+    numbers = [cells[0].strip("()") for cells in sheet.columns[:9]]
+    if len(numbers) > 2 and len(sheet.lines) > 2 and numbers == list("123456789"[: len(numbers)]):
+        account.add(f"Line {sheet.lines[0]} numbers the columns, and is left out.")
+        sheet = sheet.take(np.arange(1, len(sheet.lines)))
     sheet = _filled_down(_without_subtotals(sheet, labels, account), labels, values)
     if axes:
         sheet = _with_sections(sheet, axes[0], axes[0] == age, labels, values, account)
@@ -75,17 +81,41 @@ def _with_sections(
     if all(map(parse, cells.labels)) and not any(map(_has_blanks, later)):
         return sheet
     is_empty = np.all([_is_empty(sheet.columns[place]) for place in values], axis=0)
-    is_head = is_empty & ~cells.each(lambda cell: bool(parse(cell)))
+    is_other, is_sex = ~cells.each(lambda x: bool(parse(x))), cells.each(_is_one_sex)
+    # The row of a sex may carry its totals, if such a row stands before the first block.
+    is_head = is_other & (is_empty | (is_sex & is_sex[: is_other.argmin()].any()))
     is_section = is_head & cells.each(lambda x: bool(x) and not (is_no_age(x) and not sex_of(x)))
     for other in later:  # Rows that give an age for those below them.
         is_head |= is_empty & _is_empty(other) & any(other.labels)
-    if is_section.any():
-        heads = np.maximum.accumulate(np.where(is_section, np.arange(len(cells)), -1))
-        names, codes = cells.coded
-        first = sheet.title.rpartition("\n")[2]  # Above the header, where that is repeated.
-        section = TextColumn([*names, first], np.where(heads < 0, len(names), codes[heads]))
-        sheet = sheet.with_column(SECTIONS, section.take(np.arange(len(cells))))
-        account.add(
-            f"The rows {listed([x for x in sheet.columns[-1].labels if x], 6)} head sections."
-        )
+    names, codes = cells.coded
+    titles = sheet.title.splitlines()[::-1]  # The first block's, where the header is repeated.
+    for heading, test in _SECTIONS.items():
+        if (is_start := is_section & cells.each(test)).any():
+            heads = np.maximum.accumulate(np.where(is_start, np.arange(len(cells)), -1))
+            first = next(filter(test, titles), "")
+            section = TextColumn([*names, first], np.where(heads < 0, len(names), codes[heads]))
+            sheet = sheet.with_column(heading, section.take(np.arange(len(cells))))
+            labels_seen = listed([x for x in sheet.columns[-1].labels if x], 6)
+            account.add(f"The rows {labels_seen} head sections.")
     return sheet.where(~is_head)
+
+
+def _is_one_sex(cell: str) -> bool:
+    return bool(sex_of(cell) and sex_in(cell))
+
+
+def stacked(sheet: Sheet) -> Sheet:
+    """A table that goes on with its older ages beside the younger, under the same headings."""
+    starts = [place for place, heading in enumerate(sheet.header) if role_of(heading) == "age"]
+    width = len(sheet.header) // max(len(starts), 1)
+    if len(starts) < 2 or any(tier != tier[:width] * len(starts) for tier in sheet.tiers):
+        return sheet
+    ages = [x for start in starts for x in sheet.columns[start].labels if span_of(x)]
+    if len(set(ages)) < len(ages):
+        return sheet
+    columns: list[Column] = [text_column(chain(*sheet.columns[c::width])) for c in range(width)]
+    sheet = replace(
+        sheet, header=sheet.header[:width], places=sheet.places[:width], columns=columns
+    )
+    tiers, lines = [tier[:width] for tier in sheet.tiers], np.tile(sheet.lines, len(starts))
+    return replace(sheet, tiers=tiers, lines=lines).where(columns[starts[0]].each(bool))

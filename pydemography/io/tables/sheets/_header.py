@@ -3,13 +3,20 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import zip_longest
+from typing import Any
 
 from pydemography.core._errors import OptionError, ReadError
 from pydemography.io.files._grid import SPACES, Grid
-from pydemography.io.tables._layout import stating
+from pydemography.io.tables._layout import letters_of, stating
 from pydemography.io.tables.labels import _cells
-from pydemography.io.tables.labels._ages import is_age_in_words, is_no_age, span_of, split_age
+from pydemography.io.tables.labels._ages import (
+    is_age_in_words,
+    is_no_age,
+    run_like_ages,
+    span_of,
+    split_age,
+)
 from pydemography.io.tables.labels._headings import role_of, words_of
 from pydemography.io.tables.labels._meanings import Meaning, meaning_of
 from pydemography.io.tables.labels._titles import BY_COHORT
@@ -54,35 +61,48 @@ def find_headings(grid: Grid, is_told: bool = False) -> list[int]:
             if (found := find(rows, grid.delimiter)) is not None:
                 across, anchor = role, found
                 break
-    others = [_headed_age] if grid.delimiter == SPACES else [_headed_age, _above_ages, _above_years]
-    for find_other in others:
-        if anchor is None and find_other is _above_ages:
-            anchor = _row_of_ages(rows)
-            across = None if anchor is None else "age"
-        anchor = find_other(rows) if anchor is None else anchor
-    if anchor is None and is_told:
-        return _above_numbers(rows)
-    if anchor is None:
-        raise _no_table(grid, rows)
-    tiers = [anchor] if grid.delimiter == SPACES else _tiers(rows, anchor, across)
-    return [row + 1 for row in tiers]
+    anchor = _headed_age(rows) if anchor is None else anchor
+    if anchor is not None:
+        tiers = [anchor] if grid.delimiter == SPACES else _tiers(rows, anchor, across)
+        return [row + 1 for row in tiers]
+    heads, body = _around_first_numbers(rows, grid.delimiter)
+    columns = list(zip_longest(*(row for _, row in body), fillvalue=""))
+    has_ages = any(_are_ages_across(row) for _, row in heads) or any(map(_are_ages, columns[:-1]))
+    # The header of a long table in a language whose words for age and year are not known.
+    is_long = len(heads) == 1 and len(columns) > 2 and holds_data(body[0][1])
+    is_foreign = is_long and all(
+        x and role_of(x) not in (*_AGE, "cohort", "year") for x in heads[0][1]
+    )
+    if is_told or (heads and grid.delimiter != SPACES and (has_ages or is_foreign)):
+        return [index + 1 for index, _ in heads]
+    raise _no_table(grid, rows, [index + 1 for index, _ in heads], columns)
 
 
-def _row_of_ages(rows: _Rows) -> int | None:
-    """A row of rising ages, with numbers beneath it but no years beside those."""
-    for (index, row), (_, below) in pairwise(rows[:HEADER_WITHIN]):
-        ages = [split_age(row[place])[0] for place in run_of(row, has_age)]
-        is_counting = len(ages) > 2 and all(x.isdigit() for x in ages[:3])
-        is_counting = is_counting and [int(x) - int(ages[0]) for x in ages[1:3]] in _STEPS
-        if (is_counting or sum(map(is_age_in_words, ages)) > 2) and _has_values(below):
-            return index
-    return None
+def _around_first_numbers(rows: _Rows, delimiter: str) -> tuple[_Rows, _Rows]:
+    """The rows of headings, and those of the body, which begins at the first row of numbers."""
+
+    def is_body(row: list[str]) -> bool:
+        numbers = [x for x in row[1:] if _cells.is_value(x) and not _cells.is_part_of_year(x)]
+        is_heading = all(1700 < (_cells.year_of(cell) or 0) < 2200 for cell in numbers)
+        return not (is_heading or _are_ages_across(row))
+
+    first = top = next((count for count, (_, row) in enumerate(rows) if is_body(row)), len(rows))
+    most = 1 if delimiter == SPACES else _MOST_TIERS
+    width = len(rows[first][1]) if first < len(rows) else 0
+    while top > max(first - most, 0) and any(rows[top - 1][1][max(width // 2, 1) :]):
+        top -= 1
+    return rows[top:first], rows[first:]
 
 
-def _above_numbers(rows: _Rows) -> list[int]:
-    """The last line of words before the numbers begin, if there is one."""
-    first = next((n for n, (_, row) in enumerate(rows) if sum(map(is_datum, row)) > 1), 0)
-    return [rows[first - 1][0] + 1] if first else []
+def _are_ages(cells: tuple[str, ...]) -> bool:
+    ages = [split_age(cell)[0] for cell in cells if has_age(cell)]
+    return run_like_ages(ages) or sum(map(is_age_in_words, ages)) > min(len(cells) / 4, 5)
+
+
+def _are_ages_across(row: list[str]) -> bool:
+    ages = list(dict.fromkeys(split_age(row[place])[0] for place in run_of(row, has_age)))
+    steps = [int(x) - int(ages[0]) for x in ages[1:3] if x.isdigit() and ages[0].isdigit()]
+    return steps in _STEPS or sum(map(is_age_in_words, ages)) > 2
 
 
 def _heads_ages(rows: _Rows, anchor: int) -> bool:
@@ -95,16 +115,6 @@ def _heads_ages(rows: _Rows, anchor: int) -> bool:
         if holds_data(row) or any(_is_age(row[place]) for place in places if place < len(row)):
             break
     return True
-
-
-def _above_years(rows: _Rows) -> int | None:
-    """The header of a long table in a language whose word for age is not known."""
-    for (index, row), (_, below) in pairwise(rows[:HEADER_WITHIN]):
-        if len(row) == len(below) > 2 and all(row) and not any(map(is_datum, row)):
-            is_known = any(role_of(cell) in (*_AGE, "cohort", "year") for cell in row)
-            if holds_data(below) and not is_known:
-                return index
-    return None
 
 
 def _is_age(cell: str) -> bool:
@@ -176,7 +186,7 @@ def _ages_across(rows: _Rows, delimiter: str) -> int | None:
             return None
         places = run_of(row, has_age)
         stub = _stub(row, places[0], row, ("year",)) if places else []
-        if not stub or any(map(_cells.period_of, stub)):
+        if not stub or any(_cells.period_of(x) or _cells.is_number(x) for x in stub):
             if len(places) > 1:  # A row of data.
                 return None
             continue
@@ -199,23 +209,9 @@ def _headed_age(rows: _Rows) -> int | None:
         if places and is_header and not {"by", "and"} & set(row) and not holds_data(row):
             for _, cells in rows[count + 1 : count + _MOST_TIERS]:
                 ages = [cells[place] for place in places if place < len(cells)]
-                if any(_is_age(x) or is_no_age(x) for x in ages) and _has_values(cells):
+                has_values = any(map(_cells.is_value, cells[1:]))
+                if has_values and any(_is_age(x) or is_no_age(x) for x in ages):
                     return index
-    return None
-
-
-def _has_values(row: list[str]) -> bool:
-    return any(map(_cells.is_value, row[1:]))
-
-
-def _above_ages(rows: _Rows) -> int | None:
-    """The header of a table whose ages are in words."""
-    for count, (_, row) in enumerate(rows):
-        if any(map(is_age_in_words, row)) and _has_values(row):
-            above = (
-                i for i, cells in rows[:count][::-1] if any(cells[1:]) and not _has_values(cells)
-            )
-            return next(above, None)
     return None
 
 
@@ -269,13 +265,16 @@ def filled_across(tiers: list[list[str]], width: int, start: int) -> list[list[s
     return filled
 
 
-def _no_table(grid: Grid, rows: _Rows) -> ReadError:
+def _no_table(grid: Grid, rows: _Rows, headings: list[int], columns: list[Any]) -> ReadError:
     """Say what the file is instead."""
     start = f"it starts {' '.join(filter(None, rows[0][1])) if rows else ''!r:.100}"
-    cure = f"say where they are, as in {stating(headings=_above_numbers(rows), age='column A')}."
+    likely = (
+        c for c, cells in enumerate(columns) if all(x.isdigit() and has_age(x) for x in cells[:3])
+    )
+    ages = stating(headings=headings, age=f"column {letters_of(next(likely, 0))}")
+    cure = f"If it has ages, in a column, a named index or a line, say where, as in {ages}."
     for _, row in rows[:HEADER_WITHIN]:
-        roles = set(map(role_of, row))
-        years = run_of(row, _cells.period_of)
+        roles, years = set(map(role_of, row)), run_of(row, _cells.period_of)
         # A corner such as "Age / cohort" names both axes.
         is_by_age = not roles.isdisjoint(_AGE) or (years and "age" in words_of(row[0]))
         if "cohort" in roles and is_by_age and len(row) > 1:
@@ -284,10 +283,6 @@ def _no_table(grid: Grid, rows: _Rows) -> ReadError:
             named = [cell for cell in row if cell and not _cells.period_of(cell)]
             return NoTableError(
                 f"{grid.name} is by year but not by age: {start}, and its headings are "
-                f"{listed(named + ['years'] * bool(years), 12)}. Download the table by age. "
-                f"If it has ages, in a column or a named index: {cure}"
+                f"{listed(named + ['years'] * bool(years), 12)}. Download the table by age. {cure}"
             )
-    return NoTableError(
-        f"{grid.name} has no header with ages and years; {start}. The ages need a column, or "
-        f"a named index, or a line of headings: {cure}"
-    )
+    return NoTableError(f"{grid.name} has no header with ages and years; {start}. {cure}")

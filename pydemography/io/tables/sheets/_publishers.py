@@ -81,6 +81,9 @@ def conventions_of(sheet: Sheet, first_row: Iterable[str], path: str) -> Convent
 
 def unpacked(grid: Grid, request: Request) -> Grid:
     """The grid, with one dimension to a column."""
+    grid = replace(
+        grid, rows=[*map(_with_plain_ages, grid.rows[:HEADER_WITHIN]), *grid.rows[HEADER_WITHIN:]]
+    )
     for row in filter(any, grid.rows[:HEADER_WITHIN]):
         if re.fullmatch(r"\w+(?:,\w+)+\\[\w ]+", row[0][:200]):
             return _without_flags(_split_first_column(grid, row[0].count(",") + 1))
@@ -93,6 +96,12 @@ def unpacked(grid: Grid, request: Request) -> Grid:
     if "frmat" in keys and keys & {"deaths2", "pop2"}:
         return _who_by_age(grid, "deaths" if "deaths2" in keys else "pop", request)
     return grid
+
+
+def _with_plain_ages(row: list[str]) -> list[str]:
+    """In a row of them, ``Age 5`` is an age, and not a heading with a footnote."""
+    ages = {x: f"{x[3:].strip(' _')} years" for x in row if re.fullmatch(r"(?i)age[ _]?\d{1,3}", x)}
+    return [ages.get(cell, cell) for cell in row] if len(ages) > 2 else row
 
 
 def _split_first_column(grid: Grid, count: int) -> Grid:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pydemography.core._errors import ReadError
 from pydemography.io.files._columns import Column, NumberColumn
-from pydemography.io.tables._layout import SECTIONS, Layout, letters_of, stating
+from pydemography.io.tables._layout import YEAR_SECTIONS, Layout, letters_of, stating
 from pydemography.io.tables._request import Account
 from pydemography.io.tables.labels import _cells
 from pydemography.io.tables.labels._ages import (
@@ -18,7 +18,8 @@ from pydemography.io.tables.labels._ages import (
     split_age,
 )
 from pydemography.io.tables.labels._headings import role_of, sex_in, sex_of
-from pydemography.io.tables.labels._meanings import LOOSE, STRAY, UNREAD, meaning_of
+from pydemography.io.tables.labels._meanings import LOOSE, STRAY, UNREAD, Meaning, meaning_of
+from pydemography.io.tables.labels._titles import BY_COHORT
 from pydemography.io.tables.sheets._header import has_age, has_year, run_of
 from pydemography.io.tables.sheets._places import column_named, name_of, tier_named
 from pydemography.io.tables.sheets._sheet import Sheet, listed
@@ -49,23 +50,21 @@ def with_axes(sheet: Sheet, layout: Layout, account: Account) -> Layout:
     layout = replace(layout, age=age, year=layout.year or _year(sheet, taken, year_tier))
     if layout.values:
         return layout
-    first = ages if tier_named(sheet, age) is not None else years
     if tier_named(sheet, age) is None and tier_named(sheet, layout.year) is None:
         places = _long_values(sheet, layout, account)
         end = _end_of_block(sheet, layout, places[0], account)
         return replace(layout, values=[name_of(sheet, place) for place in places if place < end])
-    start = next((place for place in first if place != column_named(sheet, age)), 1)
+    labelled = years if tier_named(sheet, age) is None else ages
+    start = next((place for place in labelled if place != column_named(sheet, age)), 0)
     end = _end_of_block(sheet, layout, start, account)
     last = letters_of(sheet.places[end - 1]) if end < len(sheet.header) else ""
-    return replace(
-        layout, values=[f"columns {letters_of(sheet.places[start - len(sheet.places)])}-{last}"]
-    )
+    return replace(layout, values=[f"columns {letters_of(sheet.places[start])}-{last}"])
 
 
 def with_labels(sheet: Sheet, layout: Layout, values: list[int]) -> Layout:
     """With the places of the sexes and the measures, and the years that head sections."""
-    if layout.year is None and SECTIONS in sheet.header and share(sheet.columns[-1], has_year) == 1:
-        layout = replace(layout, year=SECTIONS)
+    if layout.year is None and YEAR_SECTIONS in sheet.header:
+        layout = replace(layout, year=YEAR_SECTIONS)
     taken = {*values, *(column_named(sheet, x) for x in (layout.age, layout.year, layout.sex))}
     said = {c: role_of(heading) for c, heading in enumerate(sheet.header) if c not in taken}
     measures = [c for c, role in said.items() if role == "measure"]
@@ -74,10 +73,8 @@ def with_labels(sheet: Sheet, layout: Layout, values: list[int]) -> Layout:
     scores = {c: _sex_score(sheet.columns[c], said[c], c in measures) for c in free}
     if layout.sex is None and any(map(any, scores.values())):
         best = max(scores, key=scores.__getitem__)
-        layout, measures = (
-            replace(layout, sex=name_of(sheet, best)),
-            [c for c in measures if c != best],
-        )
+        layout = replace(layout, sex=name_of(sheet, best))
+        measures = [place for place in measures if place != best]
     return replace(layout, measure=layout.measure or [name_of(sheet, c) for c in measures] or None)
 
 
@@ -120,10 +117,13 @@ def _age(sheet: Sheet, across: set[int], line: str | None) -> str:
         return line
     if is_sure or any(others[:2]):
         return name_of(sheet, best)
+    if role_of(sheet.header[0]) == "cohort":  # Also where the corner names both axes.
+        raise ReadError(f"{sheet.name} {BY_COHORT}")
+    whole = [share(cells, lambda x: x.isdigit() and has_age(x)) for cells in sheet.columns]
     raise ReadError(
         f"{sheet.name} is not by age: its headings are {listed(sheet.header, 12)}. Download the "
         "table by age, rename its headings with read_table's columns=, or "
-        f"say where its ages are, as in {stating(age=name_of(sheet, 0))}."
+        f"say where its ages are, as in {stating(age=name_of(sheet, whole.index(max(whole))))}."
     )
 
 
@@ -134,24 +134,18 @@ def _age_score(sheet: Sheet, place: int) -> tuple[float, ...]:
     is_corner = place == 0 and (said in (None, "year")) and has_year("".join(sheet.header[1:2]))
     if not is_corner and (said not in (*_AGE, None, "code") or (not said and meaning_of(heading))):
         return (False,)
-    is_age = has_age if said in _AGE else span_of
+    is_age = has_age if said in _AGE or not _is_numeric(cells) else span_of
     are_ages = share(cells, lambda x: is_age(x) or is_no_age(x)) > 0.5 and share(cells, is_age) > 0
     if not are_ages:
         return False, False, said == "age" and any(cells.labels)
-    in_words = said != "code" and share(cells, is_age_in_words) > 0
+    in_words = said != "code" and share(cells, lambda x: is_age_in_words(split_age(x)[0])) > 0
     is_unnamed = is_corner or not sheet.stack(place) or _are_unnamed_ages(heading, cells)
-    is_sure = said in _AGE or in_words
-    is_values = said == "age?" and place > 0 and (meaning := meaning_of(heading)) and meaning.field
+    is_sure = (is_headed := said in _AGE) or in_words
+    is_labels = not (
+        said == "age?" and (meaning_of(heading) or Meaning()).field
+    )  # Deaths at age x.
     fineness = len(cells.labels) if is_sure and share(cells, _is_fraction) < 0.5 else 0
-    return (
-        is_sure,
-        is_sure or is_unnamed,
-        said == "age",
-        not is_values,
-        said == "age?",
-        in_words,
-        fineness,
-    )
+    return is_sure, is_sure or is_unnamed, said == "age", is_labels, is_headed, in_words, fineness
 
 
 def _is_fraction(cell: str) -> bool:
@@ -264,4 +258,6 @@ def _names_quantities(cells: Column) -> bool:
     meanings = [meaning for cell in cells.labels if (meaning := meaning_of(cell))]
     fields = {meaning.field for meaning in meanings} - {None, "other", "amount", "unclear"}
     is_plain = len(meanings) == len(cells.labels) and all(m.strength > LOOSE for m in meanings)
-    return len(fields) > 1 or (bool(fields) and is_plain)
+    sexes = [sex_in(cell) for cell in cells.labels]  # As in "White men" and "Black men".
+    has_sexes = all(sexes) and (len(set(sexes)) < len(sexes) or len(sexes) == 1)
+    return len(fields) > 1 or (bool(fields) and is_plain) or has_sexes
