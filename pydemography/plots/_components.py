@@ -49,7 +49,8 @@ def plot_components(obj: Any, *, components: int | None = None) -> Figure:
     names = ["level"] * ("level" in fit.coeff) + [f"beta{k}" for k in range(1, count + 1)]
     figure, (top, bottom) = canvas.panels(2, len(names) + 1, title, width=3.0, height=2.6)
     if "mean" in fit.basis:
-        _draw_pattern(top[0], fit.basis["mean"], "Mean", model_scale(fit).capitalize())
+        scale = getattr(fit, "_basis_scale", None) or model_scale(fit)
+        _draw_pattern(top[0], fit.basis["mean"], "Mean", scale.capitalize())
     else:
         top[0].remove()
     shares = 100 * np.asarray(getattr(fit, "varprop", []))

@@ -42,6 +42,7 @@ class CodaFit(RateFit):
     _older: Array  # The log rates of those ages, less that of the last age before them.
 
     _name = "Compositional"
+    _basis_scale = "log share of the deaths"
 
     def _log_rates(self, scores: Array) -> Array:
         risks = risks_of(super()._log_rates(scores))

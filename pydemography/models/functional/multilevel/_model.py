@@ -141,7 +141,8 @@ def multilevel_fdm(
     with one_thread():
         levels = levels_of(np.log(rates), np.log(np.average(rates, 0, weights)), *shares)
         scores, _ = next(islice(posterior(levels, None), _UPDATES, None))
-    common, shared, fits = int(np.sum(levels.owner < 0)), {}, {}
+    common, fits = int(np.sum(levels.owner < 0)), {}
+    shared: dict[str, Any] = {}
     for number, (name, train) in enumerate(members.items()):
         used = np.isin(levels.owner, [-1, number])
         parts = levels.means[number], levels.loadings[number][:, used], scores[:, used]

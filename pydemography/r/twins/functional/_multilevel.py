@@ -113,14 +113,13 @@ def MFDM(mort_female: Any, mort_male: Any, mort_ave: Any, **options: Any) -> Mul
     """``dm.MFDM``, computed by ftsa, which needs JAGS and R's package R2jags.
 
     >>> rates = dm.sample_mortality().select(ages=range(60, 66), years=range(2000, 2013)).rate
-    >>> dm.r.MFDM(*rates.values(), fh=2, MCMCiter=2, BC=True, lambda_=0)  # doctest: +SKIP
+    >>> dm.r.MFDM(*rates.values(), fh=2, MCMCiter=2, BC=True, lambda_=0)
     """
     given = {"mort_female": mort_female, "mort_male": mort_male, "mort_ave": mort_ave}
     check_choice("R's fmethod", options["fmethod"], ("auto_arima", "ets"))
     found = _call("MFDM", *map(np.asarray, panel_of(given, "MFDM").values()), **options)
-    return MultilevelSample(
-        **{name: x.array if name.endswith("fore") else x.scalar for name, x in found.items()}
-    )
+    fields: dict[str, Any] = {k: x.array if "fore" in k else x.scalar for k, x in found.items()}
+    return MultilevelSample(**fields)
 
 
 def _next_density(name: str, data: Any, normalization: Any, m: int, **options: Any) -> pd.Series:
