@@ -1,6 +1,7 @@
 """Compile the recursions that arrays cannot express, with a cache that heals itself."""
 
 import functools
+import gc
 import hashlib
 import math
 import pickle
@@ -47,9 +48,18 @@ class _Kernel:
         self.function, self.options = function, options
         # Read at import, since an upgrade may replace the file while this process runs.
         self.source = _digest_of_file(function.__code__.co_filename)
+        self.run: Any = self._first_run
 
-    @functools.cached_property
-    def run(self) -> Any:
+    def _first_run(self, *arguments: Any) -> Any:
+        self.run, is_collecting = self._numbas_version(), gc.isenabled()
+        gc.disable()  # The compiler makes many objects, and collections slow it by a sixth.
+        try:
+            return self.run(*arguments)
+        finally:
+            if is_collecting:
+                gc.enable()
+
+    def _numbas_version(self) -> Any:
         try:
             run = self._dispatcher(cache=True)
         except (RuntimeError, OSError):  # No folder can take the cache.

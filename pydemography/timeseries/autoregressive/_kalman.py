@@ -84,9 +84,7 @@ class Likelihood:
 
     def at(self, points: Array) -> Array:
         """The criterion at each row."""
-        values = np.empty(len(points))
-        _at_each(np.array(points, dtype=float, order="C"), self._filter, values)
-        return values
+        return _SEARCH.values(self._filter, np.array(points, dtype=float, order="C"))
 
     def errors(self, par: Array) -> Array:
         """The one-step errors, and a second row with their variances."""
@@ -189,12 +187,6 @@ def _with_year(sums: _Sums, error: float, variance: float, precision: float, lef
     if left % _YEARS_IN_A_PRODUCT == 0:
         logs, product = logs + log(product), 1.0
     return squares, logs, product, used
-
-
-@compiled
-def _at_each(points: Array, problem: Filter, values: Array) -> None:
-    for row in range(len(points)):
-        values[row] = _arima_criterion(points[row], problem)
 
 
 _SEARCH = Bfgs(_arima_criterion)

@@ -55,6 +55,12 @@ class Bfgs:
         n = len(x)
         return self._descend(problem, x, scale, np.zeros((5, n)), np.empty((n, n)), *settings)
 
+    def values(self, problem: Any, points: Array) -> Array:
+        """The criterion at each row. Going through the search saves compiling it again."""
+        values = np.empty(len(points))
+        self._descend(problem, values, values, points, points, *Settings(most=0))
+        return values
+
 
 def _descent(criterion: Any, gradient: Any) -> Any:
     """The compiled search. It is made for one criterion, so that numba can cache the two."""
@@ -72,6 +78,10 @@ def _descent(criterion: Any, gradient: Any) -> Any:
         most: int,
         memory: int,
     ) -> tuple[float, bool]:
+        if most == 0:  # No search: x gets the criterion at each of the vectors.
+            for row in range(len(x)):
+                x[row] = criterion(vectors[row], problem)
+            return math.nan, False
         slopes, change, direction = vectors[0], vectors[1], vectors[2]
         trial, spare = vectors[3], vectors[4]
         value = criterion(x, problem)
