@@ -1,10 +1,13 @@
 """The compositional, multilevel and factor models."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
 import pydemography as dm
 from pydemography.models.functional.densities._model import log_deaths, risks_of
+from pydemography.models.functional.multilevel._estimate import levels_of, posterior
 
 MODELS = [dm.coda, dm.multilevel_fdm]
 
@@ -129,3 +132,13 @@ def test_hdfpca_simulates_around_its_forecast(old):
     fit = dm.hdfpca([np.log(x) for x in old.rate.values()], 2, r=1)
     middle = fit.simulate(4, 500, seed=1)[1].mean(axis=0)
     np.testing.assert_allclose(middle, fit.forecast(4, seed=1).forecast[1], atol=0.02)
+
+
+@pytest.mark.parametrize("seed", [1, None])
+def test_the_posterior_finds_planted_noise(seed):
+    rng, noise = np.random.default_rng(0), np.array([0.01, 0.03])
+    common, *own = rng.normal(size=(3, 40, 1)) * rng.normal(size=(3, 1, 50))
+    curves = common + 0.1 * np.array(own) + noise[:, None, None] * rng.normal(size=(2, 40, 50))
+    draws = posterior(levels_of(curves, common, 0.9, 0.5), seed and np.random.default_rng(seed))
+    variances = [variance for _, variance in islice(draws, 100, 300)]
+    np.testing.assert_allclose(np.mean(variances, axis=0) ** 0.5, noise, rtol=0.1)
