@@ -53,6 +53,7 @@ nav:
       - Backtesting: backtesting.md
       - For actuaries: actuarial.md
       - Projecting populations: projection.md
+      - R's population simulation: pop-sim.md
       - A model of your own: own-model.md
       - Plots: plots.md
       - Notebooks and saved work: saving.md

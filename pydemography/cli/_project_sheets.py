@@ -1,6 +1,7 @@
 """The sheets of a projection's workbook."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -49,12 +50,12 @@ def sheets_of(
             lambda x: pd.concat([with_bounds(x, name) for name in indicators_of(x)], axis=1)
         ),
         "Components": of_all(_components),
-        "By age": of_all(lambda x: _by_age(x, "pop"), 2),
+        "By age": of_all(partial(_by_age, column="pop"), 2),
         **{
-            f"By age, {x}": of_all(lambda one, x=x: _by_age(one, x), 2)
+            f"By age, {x}": of_all(partial(_by_age, column=x), 2)
             for x in ("lower", "upper")
             if projection.nsim
-        },  # type: ignore[misc]
+        },
         "Variants": of_all(lambda x: x.variants().rename_axis("Year")),
         "Contributions": of_all(
             lambda x: x.contributions().rename(columns=str.capitalize).rename_axis("Year")

@@ -14,6 +14,7 @@ from pydemography.io.files._write import atomic_path
 
 _MOST_ROWS = 1_048_575
 _WIDEST = 90  # Characters. Longer text is wrapped.
+_LINE = 15  # Points.
 _CALENDAR = ("year", "age", "cohort", "term")
 
 
@@ -28,6 +29,10 @@ def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame], labels: int =
             sheet = book.add_worksheet(name)
             for place, (title, column) in enumerate(table.items()):
                 _write_column(book, sheet, place, str(title), column)
+            sheet.set_row(0, 3 * _LINE)
+            sheet.set_landscape()
+            if len(table.columns) < 10:
+                sheet.fit_to_pages(1, 0)
             sheet.freeze_panes(1, table.attrs.get("labels", labels))
 
 
@@ -41,7 +46,7 @@ def _write_column(book: Any, sheet: Any, place: int, title: str, column: pd.Seri
         width = min(max((len(str(x)) for x in column), default=0) + 2, _WIDEST)
         style["text_wrap"] = width == _WIDEST
     longest_word = max(map(len, title.split()), default=0)
-    sheet.set_column(place, place, max(width, longest_word + 3, min(len(title) / 2 + 3, 20)))
+    sheet.set_column(place, place, max(width, longest_word + 3, min(len(title) / 2 + 4, 20)))
     header = {
         "bold": True,
         "bottom": 1,
@@ -55,6 +60,8 @@ def _write_column(book: Any, sheet: Any, place: int, title: str, column: pd.Seri
             sheet.write_number(row, place, value, cell)
         elif not pd.isna(value):
             sheet.write_string(row, place, str(value), cell)
+            if len(str(value)) > _WIDEST - 10:  # Not every program makes room by itself.
+                sheet.set_row(row, _LINE * (1 + len(str(value)) // (_WIDEST - 10)))
 
 
 def _number_format(title: str, column: pd.Series) -> str:

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._errors import DataError, warn
-from pydemography.core.data._cells import DATES, cells_of, check_same_cells
+from pydemography.core.data._cells import DATES, check_same_cells
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Populations, describe_keys, name_of_key
-from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import JointForecast
 from pydemography.models.ensemble._model import ensemble
@@ -20,7 +19,7 @@ from pydemography.projection._ages import regrouped
 from pydemography.projection._assumptions import Totals, assumption_of, held
 from pydemography.projection._base import Base
 from pydemography.projection._components import SEXES
-from pydemography.projection._schedule import Schedule, from_data, from_forecast
+from pydemography.projection._schedule import Schedule, describe_span, from_data, from_forecast
 from pydemography.projection._targets import with_life_expectancy, with_total_fertility
 
 Place = tuple[Any, str]  # A region and a sex.
@@ -164,7 +163,7 @@ def _from_data(parts: dict[Place, Part], type: str, base: Base) -> dict[Place, S
 
 
 def _as_given(data: DemogData, h: int, base: Base) -> Schedule:
-    given = from_data(data, data.series[0], f"the given rates of {describe_runs(data.years)}")
+    given = from_data(data, data.series[0], f"the given rates of {describe_span(data)}")
     if h <= 0:
         return given
     about = f"{given.about}, and then constant"
@@ -220,12 +219,5 @@ def _with_rates(data: DemogData, place: Place, base: Base) -> DemogData:
     exposure = np.add.reduceat(single, edges.astype(int))[:-1]
     counts = next(iter(data.count.arrays.values()))[:, kept]
     rates = counts / np.where(exposure > 0, exposure, np.nan)
-    tables = {"rate": rates, "pop": exposure, "count": counts}
-    return DemogData(
-        type=data.type,
-        label=data.label,
-        ages=data.ages,
-        years=data.years[kept],
-        **{field: {place[1]: values} for field, values in tables.items()},
-        **cells_of(data) | {"as_of": None},
-    )
+    rate, pop, count = ({place[1]: values} for values in (rates, exposure, counts))
+    return data._replace(years=data.years[kept], rate=rate, pop=pop, count=count, as_of=None)

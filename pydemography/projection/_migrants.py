@@ -19,6 +19,7 @@ from pydemography.projection._engine import Migration, spread
 from pydemography.projection._inputs import Part, Place, parts_of
 from pydemography.projection._net_rate import (
     Constants,
+    Expected,
     NetRates,
     expected_of,
     forecast_differences,
@@ -26,7 +27,13 @@ from pydemography.projection._net_rate import (
     of_regions,
 )
 from pydemography.projection._past_migration import Past, from_tables
-from pydemography.projection._schedule import Schedule, draw_paths, from_data, from_forecast
+from pydemography.projection._schedule import (
+    Schedule,
+    describe_span,
+    draw_paths,
+    from_data,
+    from_forecast,
+)
 
 Tables = dict[tuple[int, int], Schedule]  # By sex and region. A total has the one age 0.
 # An assumed total breaks with the past, so it keeps an own age pattern only if that is very steady.
@@ -67,6 +74,7 @@ class Migrants:
     model: NetRates | None = None
     forecasts: Tables | None = None
     whole: "Migrants | None" = None  # If these are only the moves between its regions.
+    recount: Array | None = None  # The size of the corrections to counts: steps × populations.
 
     @property
     def is_random(self) -> bool:
@@ -81,6 +89,10 @@ class Migrants:
             sizes = pool.pattern_floor + pool.pattern_spread * self.model.scale[:, None]
             error = pattern_errors(base.ages, (1, len(sizes), nsim), rng) * sizes * base.step / 1000
             outlook = replace(outlook, rate=self.model.paths(nsim, rng, pool), error=error)
+        if self.recount is not None and self.recount.any():
+            curves = pattern_errors(base.ages, (1, len(base.regions), nsim), rng)
+            people = curves * base.people[..., None] * base.step / 1000
+            outlook = replace(outlook, by_age=self.recount[:, None, None, :, None] * people)
         return outlook
 
 
@@ -98,8 +110,8 @@ class Setting(NamedTuple):
         expectancy = np.average(self.expectancy, weights=people, keepdims=True)
         return Setting(nation, self.past and self.past.summed(), expectancy, self.pool)
 
-    def expected(self) -> tuple[Array, Array]:
-        """The long-run level and the typical scale. Numbers that may be thousands say no size."""
+    def expected(self) -> Expected:
+        """Numbers that may be thousands say nothing of the size."""
         people = self.base.people.sum(axis=(0, 1))
         people = people if self.base.counts_people else np.full_like(people, 1e7)
         return expected_of(people, self.expectancy, self.base.step_years[0] - 5, self.pool)
@@ -166,14 +178,16 @@ def _of_each(parts: dict[Place, Part] | None, setting: Setting) -> Migrants:
 
 def _modelled(past: Past, setting: Setting, source: str) -> Migrants:
     base, by_age, _, pool = setting
-    known = np.count_nonzero(past.years >= base.step_years[0])  # Steps that the data reach into.
+    known = int(np.sum(past.years >= base.step_years[0]))  # Steps that the data reach into.
+    level, scale, recount = setting.expected()
     model = forecast_net_rates(
         past.rates(base.step),
         past.years,
         base.step_years[known:],
         base.step,
         pool,
-        *setting.expected(),
+        level,
+        scale,
     )
     first, last = model.centre.mean(axis=1)[[0, -1]]
     about = (
@@ -188,7 +202,8 @@ def _modelled(past: Past, setting: Setting, source: str) -> Migrants:
     number = centre.number.copy()
     number[:known, :, 0] = past.migrants.sum(axis=(0, 1)).T[len(past.years) - known :]
     centre = replace(centre, number=number, rate=model.centre[..., None])
-    return Migrants(base, pool, centre, about, model)
+    fading = np.pad(np.exp(-base.step * np.arange(base.steps - known) / pool.recount_years), before)
+    return Migrants(base, pool, centre, about, model, recount=np.outer(fading, recount))
 
 
 def _schedule(part: Part, base: Base) -> Schedule:
@@ -198,7 +213,7 @@ def _schedule(part: Part, base: Base) -> Schedule:
         one = from_forecast(value, part.joint)
     elif isinstance(value, DemogData):
         value = value if value.rate else value._replace(rate=value.count or value.pop)
-        words = f"the given net migrants of {describe_runs(value.years)}"
+        words = f"the given net migrants of {describe_span(value)}"
         one = from_data(value, value.series[0], words)
         if one.years[0] >= base.step_years[0] and one.years[-1] < base.step_years[-1]:
             words += ", and then constant"
@@ -231,6 +246,6 @@ def _as_given(outlook: Outlook, tables: Tables, paths: list[Any], base: Base) ->
             by_age[:, :, s, r] = numbers[0, :, None] * shares
         else:
             number[:, r] += numbers[0]
-    is_spread = number.any(axis=(0, 2))[:, None]
+    is_spread = np.abs(number).sum(axis=(0, 2))[:, None] > 0
     by_age = by_age if by_age.any() else Outlook.closed(base, 1).by_age
     return replace(outlook, by_age=by_age, number=number, pattern=outlook.pattern * is_spread)

@@ -10,7 +10,7 @@ import json
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,11 @@ class Constants:
     pattern_years: float  # and those in which the pattern fades.
     pattern_spread: float  # The error of the age pattern, in units of the scale,
     pattern_floor: float  # and per 1,000 a year.
-    regions: dict[str, float] = field(default_factory=dict)  # What differs for regions.
+    recount: (
+        float  # The corrections to a cohort of a country of up to 10 million, per 1,000 a year,
+    )
+    recount_years: float  # and the years in which they fade.
+    regions: dict[str, Any] = field(default_factory=dict)  # What differs for regions.
 
 
 @cache
@@ -75,17 +79,23 @@ class NetRates(NamedTuple):
         return np.clip(rates, -_HIGHEST_RATE, _HIGHEST_RATE)
 
 
-def expected_of(
-    people: Array, expectancy: Array, year: float, pool: Constants
-) -> tuple[Array, Array]:
-    """The long-run level and the scale of countries of this size and women's life expectancy.
+class Expected(NamedTuple):
+    """What is pooled for countries of a size and a life expectancy, per 1,000 a year."""
 
-    Life expectancy stands in for the wealth that draws migrants.
-    """
+    level: Array
+    scale: Array
+    recount: Array  # The size of the corrections that the next counts will bring.
+
+
+def expected_of(people: Array, expectancy: Array, year: float, pool: Constants) -> Expected:
+    """Women's life expectancy stands in for the wealth that draws migrants and pays for counts."""
     lead = np.interp(expectancy - _leading_expectancy(year), (-_YEARS_BEHIND, 0), (0, 1))
     size = np.clip(people / 1e7, 0.03, 100)
     level = lead * pool.leaders_level + (1 - lead) * pool.others_level / size**pool.level_by_size
-    return level, pool.scale / size**pool.scale_by_size
+    scale = pool.scale / size**pool.scale_by_size
+    return Expected(
+        level, scale, pool.recount * (1 - lead) / np.maximum(size, 1) ** pool.scale_by_size
+    )
 
 
 def _leading_expectancy(year: float) -> float:

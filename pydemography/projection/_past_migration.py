@@ -89,7 +89,7 @@ def from_tables(tables: dict[tuple[int, int], Schedule], base: Base) -> Past:
         values, gaps = one.past(years, step)
         values = np.where(gaps == 0, step * one.share * values, np.nan)
         migrants[:, s, r] = regrouped(values, one.ages, one.widths, base.ages, step)
-    is_known = np.isfinite(migrants).all(axis=(0, 1, 2))
+    is_known = np.isfinite(migrants.sum(axis=(0, 1, 2)))
     if not is_known.any() or not is_known[years >= base.step_years[0]].all():
         raise DataError(
             f"The migration has too few complete years since {base.step_years[0] - _PAST_YEARS} to "

@@ -57,7 +57,7 @@ class Schedule:
             values[:, np.argmax(drawn) :] *= _unit(self.forecast)
         if not np.isfinite(values.sum()):
             values = _filled(values, self.ages, self.type)
-        if (bad := ~np.isfinite(values).all(axis=2)).any():
+        if (bad := np.array(~np.isfinite(values).all(axis=2))).any():
             raise DataError(
                 f"The {self.type} is missing or infinite in "
                 f"{describe_cells(bad, self.ages, self.years[used])}. Smooth the data, or pool the "
@@ -113,11 +113,15 @@ def from_forecast(forecast: Forecast, joint: tuple[Any, Any] | None, past: Any =
             np.append(past.years[kept], years),
             np.c_[rates[:, kept] * _unit(past), values],
         )
-        about += f" from the data of {describe_runs(past.years)}"
+        about += f" from the data of {describe_span(past)}"
     ages = _first_ages(forecast, getattr(past, "_ages_are_middles", False))
     cells = ages, forecast.age_widths, years, forecast.period
     observed, values = len(years) - len(forecast.years), _filled(values, ages, forecast.type)
     return Schedule(forecast.type, *cells, values, about, observed, forecast, joint)
+
+
+def describe_span(data: DemogData) -> str:
+    return describe_runs(np.arange(data.years[0], data.years[-1] + data.period))
 
 
 def _unit(x: Any) -> float:
@@ -164,7 +168,8 @@ def draw_paths(
         if one.forecast is None or not one.is_random:
             paths.append(None)
             continue
-        source, key = one.joint or (one.forecast, None)
+        joint: tuple[Any, Any] = one.joint or (one.forecast, None)
+        source, key = joint
         if id(source) not in drawn:
             model = source.model if one.joint is None else source
             seed = seeds.setdefault(id(model), int(rng.integers(2**31)))

@@ -147,9 +147,12 @@ case_projected_cohorts <- function(data, migrants) {
   by_cohort <- (rbind(0, by_age[-101, ]) + by_age * tables$female) / (1 + tables$female)
   # The two count migrant mothers and infants in different ways, so none of those move.
   moving <- cells$age > 0 & cells$age < 80 & (cells$sex == "m" | !cells$age %in% 16:50)
+  risks <- 1 - c(tables$female, tables$male)
+  # propop's migrants have the risk of the next age, so it is given as many as leave our survivors.
+  arriving <- moving * migrants * (50 - cells$age) / 50 * (2 - risks) / (2 - c(risks[-1], 0))
   parameters <- cbind(
-    cells, scen = "given", spatial_unit = "all", mor = 1 - c(tables$female, tables$male),
-    birthrate = c(by_cohort, 0 * by_cohort), imm_int_n = moving * migrants * (50 - cells$age) / 50,
+    cells, scen = "given", spatial_unit = "all", mor = risks,
+    birthrate = c(by_cohort, 0 * by_cohort), imm_int_n = arriving,
     imm_nat_n = 0, emi_int = 0, emi_nat = 0, int_mothers = 0
   )
   population <- data.frame(
@@ -158,7 +161,8 @@ case_projected_cohorts <- function(data, migrants) {
   )
   result <- suppressMessages(propop::propop(parameters, population, years[1], max(years), binational = FALSE))
   result <- result[order(as.character(result$sex), result$year, result$age), ]
-  list(people = result$n_dec, deaths = result$mor_n, births = c(tapply(result$births, result$year, sum)))
+  births <- c(tapply(result$births, result$year, sum))
+  list(people = result$n_dec, `deaths less migrants` = result$mor_n - result$imm_int_n, births = births)
 }
 
 # R's side of `project` is `pop.sim`, which is given as many paths. The totals are compared.

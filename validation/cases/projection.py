@@ -161,7 +161,7 @@ def projected_cohorts(run: Run, migrants: float) -> Any:
     table = projection.to_frame().query(f"series != 'total' and year > {years[0]}")
     return {
         "people": Quantity(table["pop"].to_numpy()),
-        "deaths": Quantity(table["deaths"].to_numpy()),
+        "deaths less migrants": Quantity((table["deaths"] - table["migrants"]).to_numpy()),
         "births": Quantity(projection.indicator("births")["mean"].to_numpy()),
     }
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 import pydemography as dm
 from pydemography.projection._net_rate import Constants
+from validation.ensemble.tuning import HeldOut
 from validation.projection.counties import counties, counties_until
-from validation.projection.countries import BANDS, countries
+from validation.projection.countries import BANDS, SEXES, countries
 from validation.projection.tune import LAST_YEAR, tuned, tuned_for_regions
 
 _FOLDS = 3
@@ -24,14 +25,13 @@ def migration_tuned_as(pool: Constants) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def held_out(code: int, year: int) -> Iterator[None]:
-    """Tune on the other countries, until this year."""
-    codes = list(countries())
-    fold = tuple(codes[codes.index(code) % _FOLDS :: _FOLDS])
-    with ExitStack() as stack:
-        stack.enter_context(migration_tuned_as(tuned(year, fold)))
-        yield
+def _held_out(code: int, inputs: tuple[dm.DemogData, ...], nsim: int) -> dm.Projection:
+    """The ensemble and the model of migration are tuned on other countries, until the origin."""
+    (population, deaths, births), codes = inputs, list(countries())
+    fold, ensemble = tuple(codes[codes.index(code) % _FOLDS :: _FOLDS]), HeldOut(str(code))
+    fits = ensemble(deaths, list(SEXES)), ensemble(births)
+    with migration_tuned_as(tuned(int(population.years[-1]), fold)):
+        return dm.project(population, *fits, to=LAST_YEAR, nsim=nsim, seed=code)
 
 
 def _plain(population: dm.DemogData, *rates: dm.DemogData, to: int) -> dm.Projection:
@@ -52,8 +52,10 @@ def of_countries(origin: int, revision: int, nsim: int, in_sample: bool = False)
     rows: list[Row] = []
     for code, one in countries(revision).items():
         inputs, truth = one.until(origin), countries()[code]
-        with ExitStack() if in_sample else held_out(code, origin):
+        if in_sample:
             ours = dm.project(*inputs, to=LAST_YEAR, nsim=nsim, seed=code)
+        else:
+            ours = _held_out(code, inputs, nsim)
         plain = _plain(*inputs, to=LAST_YEAR)
         for band, ages in BANDS.items():
             start, true_start = (x.people(origin)[ages].sum() for x in (one, truth))

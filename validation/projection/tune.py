@@ -128,7 +128,7 @@ def tuned(last_year: int = LAST_YEAR, without: Collection[int] = ()) -> Constant
         for year, one in origins.items():
             setting, (before, after) = one.setting._replace(pool=pool), rates[year]
             years = setting.past.years, setting.base.step_years  # type: ignore[union-attr]
-            model = forecast_net_rates(before, *years, 5, pool, *setting.expected())
+            model = forecast_net_rates(before, *years, 5, pool, *setting.expected()[:2])
             losses = interval_loss(model, after[: (last_year - year) // 5], pool)
             # Or a few countries with huge rates would decide.
             total += np.sum((losses / (1.5 + np.abs(before).mean(axis=0)))[:, kept])
