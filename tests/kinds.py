@@ -24,6 +24,7 @@ _NEWER = {
     ),
     "regions": lambda data: dm.ensemble(_two_regions(data), _SERIES, add_up=True),
     "regions forecast": lambda data: result_of("regions").forecast(3),
+    "projection": lambda data: _projection(),
     "reconciled": lambda data: dm.reconcile(
         {x: dm.lca(data, x).forecast(3) for x in _SERIES}, nsim=20
     ),
@@ -47,6 +48,11 @@ KINDS = [
     *_LATER,
     *_NEWER,
 ]
+
+
+def _projection():
+    whole = dm.sample_mortality().select(years=range(2005, 2013))
+    return dm.project(_two_regions(whole), whole, 1.8, to=2015, nsim=5, seed=1)
 
 
 def _two_regions(data):
