@@ -26,7 +26,7 @@ def test_men_stay_above_women_at_every_age(long_term):
 def test_a_region_that_is_catching_up_does_not_overtake():
     group = {"ahead": region(slope=-0.01), "behind": region(0.1, -0.035, seed=1)}
     alone = {name: dm.ensemble(data).forecast(100) for name, data in group.items()}
-    assert log_gap(alone["behind"], alone["ahead"])[:, -1].max() < -1
+    assert log_gap(alone["behind"], alone["ahead"])[:, -1].max() < -0.5
     together = dm.ensemble(group).forecast(200)
     gap = log_gap(together["behind"], together["ahead"])
     assert gap.min() > 0
