@@ -19,6 +19,7 @@ from pydemography.models.ensemble._smoothing import (
     damped,
     fit_lines,
     graduate,
+    interpolation,
     local_mean,
     matern,
     shrink,
@@ -245,15 +246,17 @@ def _damping(c: Constants, trend: str) -> float:
 
 def pool(group: list[Rules]) -> list[Rules]:
     """Give each population the mean recent slope of all, as it was known at each origin."""
-    pooled = []
+    ages = np.unique(np.concatenate([rules.ages for rules in group]))
+    years = np.unique(np.concatenate([rules.years for rules in group]))
+    total, count = np.zeros((2, len(ages), len(years)))
     for rules in group:
-        total, count = np.zeros_like(rules.level), np.zeros_like(rules.level)
-        for other in group:
-            latest = np.searchsorted(other.years, rules.years, side="right") - 1
-            covered = (rules.ages >= other.ages[0]) & (rules.ages <= other.ages[-1])
-            known = covered[:, None] & (latest >= 0) & (rules.years - other.years[latest] <= 10)
-            slopes = other.slopes["recent"][:, latest]
-            total += known * np.transpose([np.interp(rules.ages, other.ages, s) for s in slopes.T])
-            count += known
-        pooled.append(replace(rules, slopes=rules.slopes | {"pooled": total / count}))
+        latest = np.searchsorted(rules.years, years, side="right") - 1
+        covered = (ages >= rules.ages[0]) & (ages <= rules.ages[-1])
+        known = covered[:, None] & (latest >= 0) & (years - rules.years[latest] <= 10)
+        total += known * (interpolation(ages, rules.ages) @ rules.slopes["recent"][:, latest])
+        count += known
+    mean, pooled = total / np.maximum(count, 1), []
+    for rules in group:
+        own = mean[np.ix_(ages.searchsorted(rules.ages), years.searchsorted(rules.years))]
+        pooled.append(replace(rules, slopes=rules.slopes | {"pooled": own}))
     return pooled
