@@ -40,9 +40,9 @@ def race(options: Any) -> None:
 def counties(options: Any) -> None:
     origins = (1990, 1995, 2000, 2005)
     rows = pd.concat([hindcast.of_counties(x, options.nsim, options.in_sample) for x in origins])
-    is_nation = rows.region == "Sweden"
-    _show("Sweden's counties", hindcast.scores(rows[~is_nation], ["ages", "horizon"]))
-    _show("Sweden", hindcast.scores(rows[is_nation & (rows.ages == "total")], ["horizon"]))
+    titles = {"Sweden": "Sweden", "size": "Its counties", "share": "The counties' shares of it"}
+    for what, title in titles.items():
+        _show(title, hindcast.scores(rows[rows.what == what], ["ages", "horizon"]))
     print(f"In any path, the counties miss the nation by at most {rows.gap.max():.1g} people.\n")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from operator import sub
 from typing import Any
 from unittest.mock import patch
 
@@ -74,27 +75,40 @@ def of_countries(origin: int, revision: int, nsim: int, in_sample: bool = False)
 
 
 def of_counties(origin: int, nsim: int, in_sample: bool = False) -> pd.DataFrame:
-    """The same for Sweden and its counties. Plain is each county's growth of the last ten years."""
+    """Logs of the sizes of Sweden and its counties, and of the counties' shares of it.
+
+    Plain goes on with the growth of the last ten years.
+    """
     truth = dict(counties()[0]) | {"Sweden": counties()[0].total()}
     pool = None if in_sample else tuned_for_regions(tuned(origin // 5 * 5), origin)
     with ExitStack() if pool is None else migration_tuned_as(pool):
-        ours = dm.project(*counties_until(origin), to=2015, nsim=nsim, seed=origin)
+        ours = dm.project(
+            *counties_until(origin), to=min(origin + 15, 2015), nsim=nsim, seed=origin
+        )
     gap = np.abs(sum(x.paths() for x in ours.regions.values()) - ours.paths()).max(axis=None)
+
+    def logs(name: str, one: dm.Projection, band: str) -> tuple[Any, ...]:
+        ages, people = BANDS[band], sum(truth[name].pop[sex] for sex in SEXES)
+        observed = people.iloc[5 * (ages.start or 0) : ages.stop and 5 * ages.stop].sum()
+        return tuple(map(np.log, (observed, one.indicator(band)["mean"], one.paths(band))))
+
     rows: list[Row] = []
-    for name, one in (ours.regions | {"Sweden": ours}).items():
-        people = sum(truth[name].pop[sex] for sex in ("female", "male"))
-        for band, ages in BANDS.items():
-            totals = np.log(people.iloc[5 * (ages.start or 0) : ages.stop and 5 * ages.stop].sum())
-            table = np.log(one.indicator(band)) - totals[origin]
-            for year in range(origin + 5, 2016, 5):
-                pace = (totals[origin] - totals[origin - 10]) / 10
+    for band in BANDS:
+        nation = logs("Sweden", ours, band)
+        found = [("Sweden", nation)]
+        for name, one in ours.regions.items():
+            own = logs(name, one, band)
+            found += [("size", own), ("share", tuple(map(sub, own, nation)))]
+        for what, (observed, mean, paths) in found:
+            pace = (observed[origin] - observed[origin - 10]) / 10
+            for year in ours.years[5::5]:
+                lower, upper = paths[year].quantile([0.1, 0.9])
                 rows.append(
-                    {"region": name, "origin": origin, "horizon": year - origin, "ages": band}
-                    | table.loc[year].to_dict()
+                    {"what": what, "horizon": year - origin, "ages": band, "gap": gap}
+                    | {"mean": mean[year], "lower": lower, "upper": upper}
                     | {
-                        "observed": totals[year] - totals[origin],
-                        "plain": pace * (year - origin),
-                        "gap": gap,
+                        "observed": observed[year],
+                        "plain": observed[origin] + pace * (year - origin),
                     }
                 )
     return pd.DataFrame(rows)

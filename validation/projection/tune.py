@@ -37,8 +37,11 @@ RATE = {
 }  # fmt: skip
 PATTERN = {"pattern_doubt": 1, "pattern_size": 1, "pattern_memory": 10, "pattern_years": 50}
 REGIONS = {"drift": 2, "drift_years": 100, "waves": 1}
-# One country's counties cannot tell these for all others, so they are set with a margin.
-_SET_FOR_REGIONS = {"limit": 2.5, "width": 0.85}
+# These are set by judgement, from all of Sweden's years: one country cannot tell them for others.
+# A region's age pattern, such as a university town's, lasts far longer than a nation's.
+_SET_FOR_REGIONS = {
+    "limit": 2.5, "width": 0.85, "pattern_doubt": 0.2, "pattern_size": 0.2, "pattern_years": 150,
+}  # fmt: skip
 _PULL = 0.003  # Towards the start, on the log of each constant.
 
 
