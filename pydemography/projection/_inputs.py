@@ -110,9 +110,8 @@ def _periods_needed(last: float, period: float, base: Base) -> int:
 def _forecast_far_enough(fit: Any, base: Base) -> Any:
     first = fit.forecast(1, 80)
     each = first.values() if isinstance(first, Mapping) else [first]
-    return fit.forecast(
-        max(1, *(_periods_needed(x.years[0], x.period, base) + 1 for x in each)), 80
-    )
+    more = max(_periods_needed(x.years[0], x.period, base) for x in each)
+    return fit.forecast(1 + more, 80) if more > 0 else first
 
 
 def schedules_of(
@@ -149,7 +148,8 @@ def _from_data(parts: dict[Place, Part], type: str, base: Base) -> dict[Place, S
     """Data as far as they go, and then the ensemble's forecast of all the places together."""
     sources = {place: (place[0] if x.by_region else None, place[1]) for place, x in parts.items()}
     data = {
-        sources[place]: _with_rates(x.value, sources[place], base) for place, x in parts.items()
+        sources[place]: _with_rates(x.value, sources[place], x.by_sex, base)
+        for place, x in parts.items()
     }
     h = max(_periods_needed(x.years[-1], x.period, base) for x in data.values())
     is_table = any(
@@ -199,7 +199,7 @@ def _together(sexes: dict[str, DemogData]) -> DemogData:
     return first._replace(years=years, **tables)
 
 
-def _with_rates(data: DemogData, place: Place, base: Base) -> DemogData:
+def _with_rates(data: DemogData, place: Place, by_sex: bool, base: Base) -> DemogData:
     """Counts of deaths or births alone get the projection's own past population as exposures."""
     if data.rate:
         return data
@@ -212,6 +212,8 @@ def _with_rates(data: DemogData, place: Place, base: Base) -> DemogData:
             "ages to give them. Read the counts with their exposures, by read(path, pop=...)."
         )
     people = base.past[:, :, SEXES.index(place[1])]
+    if data.type == "mortality" and not by_sex:
+        people = base.past.sum(axis=2)
     people = people.sum(axis=2) if place[0] is None else people[..., base.regions.index(place[0])]
     people = np.array([np.interp(middles[kept], dates, row) for row in people.T]) * data.period
     edges = np.append(data.ages, data.ages[-1] + min(data.age_widths[-1], 200))

@@ -13,9 +13,8 @@ from pydemography.core.display._describe import describe_runs
 from pydemography.core.running._threads import one_thread
 from pydemography.life._survival import group_widths
 from pydemography.projection._assumptions import Totals, assumption_of
-from pydemography.projection._base import Base, base_of, describe_date
-from pydemography.projection._components import SEXES, male_share
-from pydemography.projection._indicators import measure
+from pydemography.projection._base import Base, base_of
+from pydemography.projection._components import male_share
 from pydemography.projection._inputs import Place, schedules_of
 from pydemography.projection._migrants import Setting, migrants_of
 from pydemography.projection._net_rate import pooled
@@ -25,8 +24,8 @@ from pydemography.projection._run import Plan, Run, Sources, check_size, plan_of
 from pydemography.projection._schedule import Schedule
 from pydemography.projection._targets import MOST_CHILDREN
 from pydemography.projection._variants import STANDARD
+from pydemography.projection._words import COMPONENTS, assumptions_in_words, components_in_words
 
-_COMPONENTS = ("mortality", "fertility", "migration")
 _ALMOST_ALL_AGES = 95  # Closed death rates that reach this age may serve for older ones.
 
 
@@ -97,22 +96,21 @@ def project(
         sources = Sources(deaths, births, migrants_of(migration, setting), boys)
         plan = plan_of(sources, base)
         central = run(plan, base)
-        _warn_of_unmet(central, base)
+        if migration is not None:
+            _warn_of_unmet(central, base)
         own, notes = {}, {name: words for name, (words, _) in STANDARD.items()}
         for name, change in changes.items():
             own[name], notes[name] = _variant(change, sources, setting)
-        paths = (
-            run_paths(sources, base, nsim, np.random.default_rng(seed), progress) if nsim else None
-        )
-    return Projection(
-        _in_words(sources, central, base, nsim), level, base, plan, central, paths, own, notes
-    )
+        rng = np.random.default_rng(seed)
+        paths = run_paths(sources, base, nsim, rng, progress) if nsim else None
+    words = assumptions_in_words(sources, central, base, nsim)
+    return Projection(words, level, base, plan, central, paths, own, notes)
 
 
 def _checked_variants(variants: Any) -> dict[str, Mapping[str, Any]]:
     variants = {} if variants is None else variants
     if not isinstance(variants, Mapping) or not all(
-        name != "central" and isinstance(x, Mapping) and x and set(x) <= set(_COMPONENTS)
+        name != "central" and isinstance(x, Mapping) and x and set(x) <= set(COMPONENTS)
         for name, x in variants.items()
     ):
         raise OptionError(
@@ -130,10 +128,9 @@ def _variant(change: Mapping[str, Any], sources: Sources, setting: Setting) -> t
         else:
             changed: Any = {name: _checked(schedules_of(given, name, base, getattr(sources, name)))}
             sources = sources._replace(**changed)
-    words = _components_in_words(sources)
-    return plan_of(sources, base), "; ".join(
-        f"{name.capitalize()}: {words[name]}" for name in change
-    )
+    words = components_in_words(sources)
+    note = "; ".join(f"{name.capitalize()}: {words[name]}" for name in change)
+    return plan_of(sources, base), note
 
 
 def _checked(schedules: dict[Place, Schedule]) -> dict[Place, Schedule]:
@@ -166,11 +163,8 @@ def _check_fertility(one: Schedule) -> None:
         )
     if one.ages[0] < 5 and np.nansum(one.values[one.ages < 5]) > 0:
         raise DataError("Fertility is by the mother's age, but it has rates below age 5.")
-    if (
-        one.ages[0] > 20
-        or one.ages[-1] + widths[-1] < 40
-        or (np.diff(one.ages) > widths[:-1]).any()
-    ):
+    has_gaps = (np.diff(one.ages) > widths[:-1]).any()
+    if has_gaps or one.ages[0] > 20 or one.ages[-1] + widths[-1] < 40:
         warn(
             f"Fertility covers only the ages {describe_runs(one.ages)}, so women of other ages "
             "bear no children. Give all the ages from 15 to 49."
@@ -195,62 +189,9 @@ def _boys(mfratio: Any, base: Base) -> Array:
 def _warn_of_unmet(central: Run, base: Base) -> None:
     assert central.unmet is not None
     unmet = central.unmet.sum(axis=(1, 2))
-    if (
-        short := unmet
-        > np.maximum(
-            1e-3 * np.abs(central.migrants.sum(axis=(1, 2, 3))), 1e-5 * central.total[0].sum()
-        )
-    ).any():
+    slight = 1e-3 * np.abs(central.migrants.sum(axis=(1, 2, 3))) + 1e-5 * central.total[0].sum()
+    if (short := unmet > slight).any():
         warn(
             f"In {describe_runs(base.step_years[short])}, more people would leave than some "
             f"cohorts have, so {unmet.sum():,.0f} fewer leave. Check the migration's unit and ages."
         )
-
-
-def _components_in_words(sources: Sources) -> dict[str, str]:
-    words = {"migration": sources.migrants.about}
-    for name in ("mortality", "fertility"):
-        each = {sex: one.about for (_, sex), one in getattr(sources, name).items()}
-        if len({one.about for one in getattr(sources, name).values()}) > len(set(each.values())):
-            words[name] = f"each region's own, such as {each['female']}"
-        elif len(set(each.values())) > 1:
-            words[name] = f"for women, {each['female']}; for men, {each['male']}"
-        else:
-            words[name] = each["female"]
-    return words
-
-
-def _in_words(sources: Sources, central: Run, base: Base, nsim: int) -> dict[str, str]:
-    ratios = sources.boys / (1 - sources.boys)
-    drawn = {
-        "mortality": any(one.is_random for one in sources.mortality.values()),
-        "fertility": any(one.is_random for one in sources.fertility.values()),
-        "migration": sources.migrants.is_random,
-        "chance in births and deaths": base.counts_people,
-    }
-    within, without = (
-        [name for name, x in drawn.items() if x is wanted] for wanted in (True, False)
-    )
-    intervals = (
-        f"from {nsim:,} paths, which allow for {', '.join(within) or 'nothing'}. They do not allow "
-        f"for {', '.join([*without, 'errors in the base population'])}"
-    )
-    components = _components_in_words(sources)
-
-    def course(name: str, series: str, digits: int) -> str:
-        first, last = measure(central, base, slice(None), name, series, None)[[0, -1], 0]
-        return f"{first:.{digits}f} to {last:.{digits}f}"
-
-    women, men = (course("life_expectancy", sex, 1) for sex in SEXES)
-    components["mortality"] += f". Life expectancy goes from {women} for women, and {men} for men"
-    components["fertility"] += (
-        f". Total fertility goes from {course('total_fertility', 'total', 2)}"
-    )
-    words = {
-        "base": f"{base.people.sum():,.0f} on {describe_date(base.years[0], base.as_of)}, by "
-        f"{'single ages' if base.step == 1 else 'five-year groups'} to {base.ages[-1]}+",
-        **{name: components[name] for name in _COMPONENTS},
-        "boys per girl": " to ".join(dict.fromkeys(f"{x:.3g}" for x in ratios[[0, -1]])),
-        "intervals": intervals if nsim else "none",
-    }
-    return {name.capitalize(): f"{text[0].upper()}{text[1:]}." for name, text in words.items()}

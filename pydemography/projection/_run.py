@@ -18,7 +18,8 @@ from pydemography.projection._migrants import Migrants, Outlook
 from pydemography.projection._schedule import Schedule, draw_paths
 
 _BATCH_CELLS = 600_000  # Larger batches do not fit the processor's cache.
-_FEWEST_IN_A_BATCH = 50  # Models take time to start drawing.
+# Models take time to start drawing, so a batch has this many paths if they fit in this many cells.
+_FEWEST_IN_A_BATCH, _MOST_BATCH_CELLS = 50, 8_000_000
 _MOST_DOUBLES = 25_000_000  # More populations than this are kept in single precision.
 _MOST_CELLS = 1_000_000_000
 
@@ -129,7 +130,7 @@ def run_paths(
 ) -> Run:
     """Only one batch's rates are held at a time."""
     cells = (base.steps + 1) * base.people.size
-    size = max(_BATCH_CELLS // cells, _FEWEST_IN_A_BATCH)
+    size = max(_BATCH_CELLS // cells, min(_FEWEST_IN_A_BATCH, _MOST_BATCH_CELLS // cells), 1)
     precision = {"people": np.float32 if nsim * cells > _MOST_DOUBLES else float}
     kept: dict[str, Array] = {}
     with progress_bar("Projecting", nsim, progress) as bar:

@@ -135,6 +135,16 @@ def test_every_form_of_the_same_rates_gives_the_same_projection(denmark):
     assert mean(result)[2017] == pytest.approx(first.pop["total"][2017].sum(), rel=2e-3)
 
 
+def test_deaths_of_both_sexes_are_set_against_both(denmark):
+    population, deaths, _ = denmark
+    counts = {"total": (deaths.rate["total"] * deaths.pop["total"]).round()}
+    with pytest.warns(dm.DataWarning, match="not by sex"):
+        result = dm.project(
+            population, deaths._replace(rate={}, pop={}, count=counts), 2, 0, to=2013, nsim=0
+        )
+    assert mean(result, "deaths").item() == pytest.approx(counts["total"][2012].sum(), rel=0.05)
+
+
 def test_five_year_steps_agree_with_single_years(denmark):
     population, deaths, births = denmark
     grouped = {sex: np.add.reduceat(x, GROUPS) for sex, x in population.pop.arrays.items()}
