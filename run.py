@@ -1,7 +1,8 @@
 """Run the demo or the tests from a fresh clone, with nothing installed but Python.
 
-    python run.py demo    the demo; any other command of `pydemography` works too
-    python run.py test    the tests; further arguments go to pytest
+    python run.py demo      the demo; any other command of `pydemography` works too
+    python run.py test      the tests; further arguments go to pytest
+    python run.py lowest    the tests, with the lowest version allowed of each dependency
 
 The first run installs the package into the folder .venv.
 """
@@ -14,23 +15,32 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
-def install(requirement: str) -> None:
-    """Install the project into .venv, unless that has been done for this pyproject.toml."""
-    wanted = requirement.encode() + (ROOT / "pyproject.toml").read_bytes()
-    stamp = ENVIRONMENT / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
+def installed(requirements: list[str], folder: str = ".venv") -> Path:
+    """The Python of an environment with the project, installed once for this pyproject.toml."""
+    environment = ROOT / folder
+    python = environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    wanted = " ".join(requirements).encode() + (ROOT / "pyproject.toml").read_bytes()
+    stamp = environment / f"installed-{hashlib.sha256(wanted).hexdigest()[:12]}"
     if stamp.exists():
-        return
-    print(f"Installing into {ENVIRONMENT}; this takes a minute or two, once.", flush=True)
-    pip = [str(PYTHON), "-m", "pip"]
-    if not PYTHON.exists() or subprocess.run([*pip, "--version"], capture_output=True).returncode:
-        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    if subprocess.call([*pip, "install", "--quiet", "--editable", requirement], cwd=ROOT):
+        return python
+    print(f"Installing into {environment}; this takes a minute or two, once.", flush=True)
+    pip = [str(python), "-m", "pip"]
+    if not python.exists() or subprocess.run([*pip, "--version"], capture_output=True).returncode:
+        venv.create(environment, with_pip=True, symlinks=os.name != "nt")
+    if subprocess.call([*pip, "install", "--quiet", "--editable", *requirements], cwd=ROOT):
         sys.exit("The installation failed: see pip's message above.")
     stamp.touch()
+    return python
+
+
+def lowest_versions() -> list[str]:
+    import tomllib  # An older Python lacks it, and must reach the message in main.
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = [project["optional-dependencies"][name] for name in ("bayes", "cluster", "xarray")]
+    return [x.replace(">=", "==") for group in (project["dependencies"], *extras) for x in group]
 
 
 def main(arguments: list[str]) -> int:
@@ -38,11 +48,14 @@ def main(arguments: list[str]) -> int:
         sys.exit("pydemography needs Python 3.11 or later.")
     if not arguments:
         sys.exit(__doc__)
-    if arguments[0] == "test":
-        install(".[test]")
-        return subprocess.call([PYTHON, "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
-    install(".")
-    return subprocess.call([PYTHON, "-m", "pydemography", *arguments])
+    command, *options = arguments
+    if command == "test":
+        python = installed([".[test]"])
+    elif command == "lowest":
+        python = installed([".[test]", *lowest_versions()], ".venv-lowest")
+    else:
+        return subprocess.call([installed(["."]), "-m", "pydemography", *arguments])
+    return subprocess.call([python, "-m", "pytest", "-n", "auto", *options], cwd=ROOT)
 
 
 if __name__ == "__main__":

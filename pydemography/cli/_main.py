@@ -2,12 +2,14 @@
 
 import argparse
 import importlib
+import os
 import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from pydemography import __version__
 from pydemography.cli._actuarial import add_closing, add_contract
@@ -21,6 +23,25 @@ from pydemography.models._registry import MODELS, model_named
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"pydemography: error: {message}. See `{self.prog} --help`.\n")
+
+
+class _Output:
+    """Standard output that may be closed early, as by ``head``. Files are still written."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            with open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+        return len(text)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,12 +61,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     --------
     >>> main(["forecast", "downloads/JPN", "--series", "male"])  # doctest: +SKIP
     """
-    options = _parser().parse_args(argv)
+    output: Any = _Output(sys.stdout)
+    with redirect_stdout(output):
+        options = _parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A legacy code page lacks some of our characters.
             stream.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), redirect_stdout(output):
             warnings.showwarning = _show_warning
             # Each command's module loads on demand, so that --help is immediate.
             return importlib.import_module(f"{__package__}._{options.command}").run(options)

@@ -34,3 +34,8 @@ def test_other_calls_refuse_them_too():
         result_of("km").simulate(nsim=10**9)
     with pytest.raises(dm.DataError, match="too many"):
         result_of("data").select(years=range(10**9))
+
+
+def test_a_size_just_over_the_limit_does_not_look_equal_to_it():
+    with pytest.raises(dm.OptionError, match=r"need 4\.1 GB; the limit is 4 GB"):
+        dm.random_walk(dm.sample_mortality()).simulate(100, 50_001)
