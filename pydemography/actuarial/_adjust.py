@@ -121,7 +121,12 @@ def _adjusted(x: Any, options: dict[str, Any], converge: int, key: Any = None) -
             vars(joint)["_whole"] = None  # The parts no longer add up to it.
         return joint
     if isinstance(x, LifeTable) and x.type == "period":
-        cells = {"ages": x.ages, "years": x.years, "label": x.label, "open_age": True}
+        cells: dict[str, Any] = {
+            "ages": x.ages,
+            "years": x.years,
+            "label": x.label,
+            "open_age": True,
+        }
         x = DemogData(type="mortality", rate={x.series: x.mx}, **cells)
 
     def plan(rates: Array, series: Any) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The mortality basis of a valuation: the rates that a person of some age and year lives by."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,11 @@ class Basis(NamedTuple):
         """A table with no calendar year, whose one column is labelled 0, holds in every year."""
         if self.years.tolist() != [0]:
             return self
-        years = self.years if year is None else np.unique(as_labels(np.atleast_1d(year)))
+        years = (
+            self.years
+            if year is None
+            else np.unique(as_labels(list(year) if isinstance(year, Iterable) else [year]))
+        )
         return self._replace(rates=self.rates.repeat(len(years), 1), years=years, cohort=False)
 
     def span(self, row: int, end: float) -> Array:
@@ -103,7 +107,7 @@ def basis_of(x: Mortality, series: str | None, type: str | None, method: str) ->
     if isinstance(x, Paths) and x._is_labelled:
         if x.type not in (None, "mortality"):
             raise DataError(f"{method} needs mortality, but these are paths of {x.type}.")
-        name = x.series or series or "total"
+        name = series or x.series or "total"
         basis = Basis(x.mean(axis=0) / x.per, x.ages, x.years, name, cohort, paths=x)
     elif isinstance(x, LifeTable):
         basis = _of_table(x, series, type)

@@ -123,11 +123,10 @@ def experience(
         slopes.append(slope)
     total[["slope", "p_value"]] = slopes
     factors = {name: scale[name] for name in scale}
-    if isinstance(x, Mapping) and series is not None and series not in x:
-        x = basis_named(x, series, "period", "experience").forecast or x
-    elif isinstance(x, DemogData):
-        x = x.select(series=list(factors))
-    basis = adjust_rates(x, scale=factors if len(series_in(x)) > 1 else scale.iloc[:, 0])
+    table: Any = x.select(series=list(factors)) if isinstance(x, DemogData) else x
+    if isinstance(x, Mapping) and series is not None and series not in x:  # The sexes' total.
+        table = basis_named(x, series, "period", "experience").forecast
+    basis = adjust_rates(table, scale=factors if len(series_in(table)) > 1 else scale.iloc[:, 0])
     return Experience(by_band, total, scale, basis, level)
 
 

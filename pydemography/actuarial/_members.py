@@ -11,8 +11,7 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import OptionError, warn
 
 Interest: TypeAlias = float | Sequence[float] | Mapping[float, float] | pd.Series | Array
-_COLUMNS = ("age", "amount", "sex", "deferment", "increase", "revaluation")
-_COLUMNS += ("spouse_share", "spouse_age", "spouse_sex")  # type: ignore[assignment]
+NUMBERS = ("age", "amount", "deferment", "increase", "revaluation", "spouse_share", "spouse_age")
 _RATE = "a yearly rate, as a fraction: 0.03 for 3%"
 _LONGEST = 200
 
@@ -30,7 +29,7 @@ class Members(NamedTuple):
 
 def members_of(table: Any) -> Members:
     """Check the table, and fill what it leaves out."""
-    records = Records(table, "members", _COLUMNS)
+    records = Records(table, "members", (*NUMBERS, "sex", "spouse_sex"))
     number = records.numbers
     age = number("age", "an age in years", 0, _LONGEST)
     amount = number("amount", "the yearly pension, a number that is 0 or more")

@@ -187,10 +187,8 @@ def grid_of(
         type = "cohort" if is_cohort else "period"
     own = members.records.series(x, series, members.sexes[0])
     has_spouse = members.spouse_share > 0
-    spouses = members.records.series(
-        x, series, np.where(has_spouse, members.sexes[1], own), "spouse_sex"
-    ) if has_spouse.any() else own  # fmt: skip
-    names = np.array([own, spouses])
+    spouse_sex = np.where(has_spouse, members.sexes[1], own)
+    names = np.array([own, members.records.series(x, series, spouse_sex, "spouse_sex")])
     keys = sorted(pd.unique(names.ravel()), key=str)
     bases = {key: basis_named(x, key, type, "value_portfolio").dated(year) for key in keys}
     if len({(each.forecast is None, each.paths is None) for each in bases.values()}) > 1:

@@ -12,6 +12,7 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, warn
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import describe_keys
+from pydemography.core.forecasts._paths import Paths
 
 SEXES = ("female", "male")
 _SEX_OF = dict.fromkeys(("f", "w", "woman", "women", "females"), "female")
@@ -32,7 +33,7 @@ class Records:
         if not len(self.table):
             raise DataError(f"The table of {what} has no rows.")
         self.what = what
-        names = [str(name).strip().lower().replace(" ", "_") for name in self.table]
+        names = list(map(plain_name, self.table))
         if twice := [name for name in known if names.count(name) > 1]:
             raise DataError(f"The {what} have two columns named {twice[0]!r}. Keep one.")
         self.columns = {x: self.table.iloc[:, names.index(x)] for x in known if x in names}
@@ -94,7 +95,7 @@ class Records:
         if series is not None:
             return np.full(len(sexes), series, dtype=object)
         if len(held) > 1 and "sex" in self.columns:
-            chosen = pd.Series(sexes).map({str(key).lower(): key for key in held})
+            chosen = pd.Series(sexes).map({x: key for key in held for x in (key, str(key).lower())})
             self.refuse(
                 chosen.isna().to_numpy(),
                 lambda row: (
@@ -103,16 +104,17 @@ class Records:
                 ),
             )
             return chosen.to_numpy(object)
+        other = (sexes != held[0]) & ((sexes != "") | (name == "spouse_sex"))
         if len(held) > 1 and name == "sex":
             warn(
                 f"The {self.what} have no column 'sex', so all get the {held[0]} rates. Add the "
                 "column, or choose the rates with series."
             )
-        elif len(held) == 1 and held[0] in SEXES and (other := ~np.isin(sexes, [*held, ""])).any():
+        elif len(held) == 1 and held[0] in SEXES and other.any():
             warn(
                 f"{name} is not {held[0]} in {other.sum():,} of the rows, first in row "
                 f"{self.label(int(other.argmax()))}, but all get the {held[0]} rates. Give the "
-                f"rates of both sexes, or series={held[0]!r} if this is meant."
+                "rates of both sexes."
             )
         return pd.Series([held[0]]).to_numpy(object).repeat(len(sexes))
 
@@ -130,6 +132,11 @@ class Records:
         return (ages[used] - first).astype(int)
 
 
+def plain_name(heading: Any) -> str:
+    """A heading in lower case, with underscores for spaces."""
+    return str(heading).strip().lower().replace(" ", "_")
+
+
 def series_in(x: Any) -> list[Any]:
     """The names of the series, or of the populations, that ``x`` has rates for."""
     if isinstance(x, Mapping) and x:
@@ -141,6 +148,8 @@ def series_in(x: Any) -> list[Any]:
 
 def basis_named(x: Any, key: Any, type: str, method: str) -> Basis:
     """The basis of one of ``series_in(x)``."""
+    if isinstance(x, Paths) and getattr(x, "series", None) not in (None, key):
+        raise DataError(f"These paths are of the series {x.series!r}, not {key!r}.")
     if not isinstance(x, Mapping) or key not in x:
         return basis_of(x, key, type, method)
     held = series_in(x[key])

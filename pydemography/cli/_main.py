@@ -157,11 +157,11 @@ def _parser() -> argparse.ArgumentParser:
     twins = [name for name, model in MODELS.items() if model.twin]
     compare.add_argument("--model", choices=twins, default="lca", help="default: lca")
     add_projection(command("project", "project a population; write a workbook and one HTML page"))
-    annuity = command("annuity", "value a life annuity or insurance, with quantiles; write a CSV")
+    annuity = command("annuity", "value an annuity, an insurance or a scheme's members")
     _add_data(annuity, horizon=None)
     _add_model(annuity)
     add_contract(annuity)
-    _add_out(annuity, "a .csv file")
+    _add_out(annuity, "a .csv file; for members, an .xlsx file")
     inspect = command("inspect", "show a file's layout, its first rows and what it holds")
     add_reading(inspect)
     inspect.add_argument("--save-layout", type=Path, metavar="FILE", help="for --layout to take")

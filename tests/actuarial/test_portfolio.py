@@ -175,6 +175,7 @@ def test_what_cannot_be_valued_is_refused(couple, table):
         (men, PLAIN, {"interest": "2%"}, "one rate"),
         (men, PLAIN, {"year": 2040}, "Raise h to 83"),
         (men, PLAIN, {"frequncy": 12}, "Unknown option"),
+        (men.simulate(2), PLAIN, {"series": "female"}, "of the series 'male'"),
         (men.model, PLAIN, {}, "take its forecast"),
         (table, PLAIN, {"year": 2012, "series": "male", "quantiles": 0.9}, "needs a forecast"),
     ]:

@@ -34,7 +34,7 @@ def test_a_forecast_of_one_sex_learns_from_both_and_is_closed(fit):
         (
             "--insurance --period --age 70 80 --year 2020 --term 10 --deferment 2",
             dm.insurance,
-            {"age": [70, 80], "year": [2020], "term": 10, "deferment": 2},
+            {"age": [70, 80], "year": [2020], "term": 10, "deferment": 2, "type": "period"},
         ),
     ],
 )
@@ -81,3 +81,38 @@ def test_ages_cut_short_are_closed_or_get_a_warning(capsys, flags, last_age, war
     assert main([*command, *flags.split()]) == 0
     assert ("rates stop at age" in capsys.readouterr().err) == warns
     assert pd.read_csv("output/forecast.csv")["age"].max() == last_age
+
+
+MEMBERS = "Scheme A\nID;Age;Amount;Sex\n007;70,5;1200,5;F\n\n=1+1;65;800;M\n"
+SCHEME = ["annuity", DENMARK, "--ages", "60-90", "--model", "li_lee", "--members", "members.csv"]
+
+
+def test_members_get_a_workbook_of_the_librarys_own_numbers(fit, tmp_path):
+    (tmp_path / "members.csv").write_text(MEMBERS)
+    (tmp_path / "curve.csv").write_text("term,rate\n1,0.01\n10,0.03\n")
+    assert main([*SCHEME, "--curve", "curve.csv", "--nsim", "200", "--own-deaths"]) == 0
+    members = {"age": [70.5, 65], "amount": [1200.5, 800], "sex": ["F", "M"]}
+    terms = {"interest": {1: 0.01, 10: 0.03}, "own_deaths": True, "nsim": 200, "seed": 1}
+    expected = dm.value_portfolio(dm.close_ages(fit.forecast(56)), members, **terms)
+    book = pd.read_excel("output/portfolio.xlsx", None, engine="calamine", dtype={"ID": str})
+    assert book["Members"]["ID"].tolist() == ["007", "=1+1"]
+    np.testing.assert_allclose(book["Members"]["value"], expected.members["value"])
+    np.testing.assert_allclose(book["Cash flows"]["payments"], expected.cash_flows)
+    np.testing.assert_allclose(book["Total"]["value"][:3], [expected.total, *expected.quantiles])
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        (MEMBERS.replace("800", "n/a"), [], "Row 5 of the members: amount is 'n/a'"),
+        ("age,amount\n70,1,200\n", [], "Row 2 of members.csv has a cell under no heading"),
+        (MEMBERS.replace("800", "1.800"), [], "Row 5 of members.csv: the dot in 1.800"),
+        ("age,pension\n70,1\n", [], "a column 'amount'"),
+        (MEMBERS, ["--term", "5"], "--term is not for --members"),
+        (MEMBERS, ["--out", "members.csv"], "an .xlsx file"),
+    ],
+)
+def test_a_bad_file_of_members_is_refused(tmp_path, capsys, text, flags, message):
+    (tmp_path / "members.csv").write_text(text)
+    assert main([*SCHEME, "--interest", "0.02", *flags]) == 1
+    assert message in capsys.readouterr().err

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from validation.arguments import parser_with_data, write_report
 from validation.benchmark.joint_surface import joint_surface
+from validation.benchmark.portfolio import portfolio
 from validation.benchmark.projection import projection
 from validation.benchmark.reading import reading
 from validation.benchmark.regions import regions
@@ -14,7 +15,17 @@ from validation.benchmark.steps import steps
 from validation.case import families
 
 # The joint fit reports the peak memory of the process, so it comes first.
-_PARTS = ("joint", "steps", "startup", "reading", "scaling", "cores", "regions", "projection")
+_PARTS = (
+    "joint",
+    "steps",
+    "startup",
+    "reading",
+    "scaling",
+    "cores",
+    "regions",
+    "projection",
+    "portfolio",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "cores": cores,
         "regions": regions,
         "projection": projection,
+        "portfolio": portfolio,
     }
     chosen = options.part or (["steps"] if options.family or options.match else _PARTS)
     sections = [parts[name]() for name in _PARTS if name in chosen]

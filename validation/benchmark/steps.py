@@ -18,7 +18,11 @@ from validation.judge import judge
 from validation.reference import Reference, lacking_for, run_live
 
 _MAIN_GROUP = "demography, ftsa and DiceKriging"
-_OWN_MEAN = {"cohort": "StMoMo", "curves": "ftsa's further procedures"}
+_OWN_MEAN = {
+    "portfolio": "lifecontingencies and MortCast",
+    "cohort": "StMoMo",
+    "curves": "ftsa's further procedures",
+}
 _MEAN_TARGETS = {_MAIN_GROUP: 50, "StMoMo": 30}
 _LEAST_RATIO = 5  # For each step of the main group.
 
