@@ -89,7 +89,8 @@ def adjust_rates(
     Returns
     -------
     The same type as ``x``, or data for a life table
-        A forecast's interval and paths move by the same factors as its rates.
+        A forecast's interval and paths move by the same factors as its rates. Its observed
+        ``history`` stays as it is, or is dropped if the ages move.
 
     Examples
     --------
@@ -151,15 +152,12 @@ def _adjusted(x: Any, options: dict[str, Any], converge: int, key: Any = None) -
             f"simulate gives; not {type(x).__name__}. Of a fit, take its forecast()."
         )
     ages, factors = plan(x._stored("rate"), x.series)
-    history = x.history
-    if history is not None:
-        history = _adjusted(history, options | {"long_term": None}, converge, key)
     adjusted = object.__new__(AdjustedForecast)  # The model's rates were checked when it made them.
     kept = {field.name for field in fields(Forecast)} - {"rate", "lower", "upper"}
     vars(adjusted).update(
         {name: getattr(x, name) for name in kept},
         rate=age_year_frame(x._stored("rate")[-len(ages) :] * factors, ages, x.years),
-        history=history,
+        history=x.history if np.array_equal(ages, x.ages) else None,
         age_widths=read_only(x.age_widths[-len(ages) :].copy()),
         _source=x,
         _factors=factors,

@@ -21,7 +21,8 @@ def test_scale_and_shift_move_rates_bounds_and_joint_paths(couple):
     old, new = couple.simulate(5, 1), moved.simulate(5, 1)
     np.testing.assert_allclose(new["male"], old["male"] * factors)
     assert np.array_equal(new["female"], old["female"]) and new["female"].ages[0] == 57
-    terms = {"year": 2010, "interest": 0.02, "type": "cohort"}  # Through the history too.
+    assert moved["male"].history == couple["male"].history and moved["female"].history is None
+    terms = {"year": 2013, "interest": 0.02, "type": "cohort"}
     assert dm.annuity(moved, age=67, **terms) == dm.annuity(couple, age=65, **terms)
 
 
