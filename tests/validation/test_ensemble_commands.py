@@ -6,8 +6,17 @@ import pytest
 
 import pydemography as dm
 from pydemography.models.ensemble._constants import SETTINGS, shipped, tuned_as
-from validation.datasets import MissingDataError
-from validation.ensemble import eras, league, populations, scoring, tuning, united_nations, widths
+from validation.ensemble import (
+    eras,
+    league,
+    populations,
+    scoring,
+    transition,
+    trends,
+    tuning,
+    united_nations,
+    widths,
+)
 from validation.ensemble.__main__ import era_tables
 
 SAMPLES = {
@@ -116,19 +125,23 @@ def test_frozen_fertility_has_the_known_errors_on_lam_and_wangs_protocol(
     assert rmse.round(3).tolist() == [0.198, 0.352, 0.494, 0.624]
 
 
-def test_the_uns_forecasts_are_read_and_scored_on_periods_that_neither_side_saw(tmp_path):
-    home = tmp_path / "wpp2012" / "data"
-    home.mkdir(parents=True)
-    (home / "tfr.txt").write_text("country\tcountry_code\t2005-2010\t2010-2015\nA\t4\t2.1\t\n")
-    (home / "tfrprojMed.txt").write_text("country_code\t2010-2015\t2015-2020\n4\t2.2\t2.3\n")
-    theirs = united_nations.read_revision([tmp_path], 2012, ["tfr", "tfrprojMed"]).loc[4]
-    assert theirs.to_dict() == {2005: 2.1, 2010: 2.2, 2015: 2.3}
-    with pytest.raises(MissingDataError, match="wpp2015 is not in"):
-        united_nations.read_revision([tmp_path], 2015, ["tfr"])
+def test_the_transition_is_tuned_on_no_later_period(data_dir):
+    def tuned(last_period):
+        countries = list(populations.world("fertility").items())[::6]
+        cases = [trends.build_case(code, until(data, last_period)) for code, data in countries]
+        return transition.tune_transition(cases, shipped("fertility"), 1995)
 
-    years = np.arange(1990, 2022)
-    totals = 2 + 0.01 * (years - 2007.5)  # Its mean is 2 from mid-2005 to mid-2010.
-    data = dm.demogdata(np.tile(totals / 30, (30, 1)), None, range(15, 45), years, type="fertility")
-    (errors,) = united_nations.errors_of(dm.random_walk, data, theirs, 2011)
-    expected = {"Ensemble": -0.065, "Ensemble, 2 years less": -0.085, "UN": 0.2, "UN, aligned": 0.1}
-    assert errors == pytest.approx({"period": 2015, **expected})
+    assert tuned(2015) == pytest.approx(tuned(1995), rel=0.02, abs=1e-3)
+
+
+def test_the_race_scores_only_what_every_side_forecast():
+    def side(countries, forecast):
+        rows = {"country": countries, "origin": 2000, "period": 2005, "forecast": forecast}
+        return pd.DataFrame(rows).assign(lower=forecast - 0.2, upper=forecast + 0.2)
+
+    published = pd.DataFrame({"name": "A", "1995-2000": [5, 2], "2005-2010": [4, 2]}, ["4", "8"])
+    sides = {"Ensemble": side(["4", "8"], 4.1), "Rival": side(["4"], 3.5)}
+    rows = united_nations.scored(sides, united_nations.by_period(published))
+    np.testing.assert_allclose(
+        rows[["horizon", "start", "error", "cover"]], [[10, 5, 0.1, 100], [10, 5, 0.5, 0]]
+    )

@@ -24,6 +24,9 @@ from validation.ensemble.trends import Case
 from validation.ensemble.widths import NOISIEST, needed_log_sd, quantile_regression
 
 _HORIZONS = np.array([5.0, 10, 15, 20, 30, 40])
+# Countries err together, as in the years of AIDS. So that 80% intervals hold in such an era too,
+# the widths are tuned to hold a little more of all past errors.
+_COVERED = {"mortality": 0.86, "fertility": 0.82}
 _AGES = (0, 3, 25, 60, 95)
 # Where the search starts, and its bounds.
 SEARCH = {
@@ -148,11 +151,14 @@ def tune_transition(cases: list[Case], after: Constants, year: float) -> Constan
     """All the constants of the transition, from the periods until ``year``."""
     found = dict(tune_member(cases, after, year))
     constants = {**SETTINGS[cases[0].surface.type], **after, **found}
+    share = _COVERED[cases[0].surface.type]
     frames = [_width_rows(case, constants) for case in cases]
     for part in frames[0]:
         rows = pd.concat([frame[part] for frame in frames])
         rows = rows[(rows["target"] <= year) & (rows["noise"] < NOISIEST)]
         terms, weight = rows.filter(like="transition"), fading(year - rows["target"], LONG_RECORD)
-        values = quantile_regression(terms.to_numpy(), rows["needed"].to_numpy(), weight, 0.8)
+        values = quantile_regression(
+            terms.to_numpy(), rows["needed"].to_numpy(), np.asarray(weight), share
+        )
         found |= dict(zip(terms, values, strict=True))
     return {name: float(f"{value:.3g}") for name, value in found.items()}

@@ -1,13 +1,15 @@
-"""The ensemble beside the UN's past forecasts, on the five-year periods that have since passed.
+"""The ensemble in the UN's countries, beside bayesTFR, bayesLife and the UN's revision of 2010.
 
-The forecasts are read from the R packages wpp2008 to wpp2017, installed or as sources.
+Every side forecasts the same countries from the same periods, and is scored on the estimates of
+the revision of 2019.
 """
 
-import shutil
 import subprocess
 import sys
+import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,140 +18,165 @@ import pandas as pd
 from scipy.stats import ttest_1samp
 
 import pydemography as dm
+from pydemography.core.running._threads import one_thread
+from pydemography.evaluation._scores import interval_score
 from validation import datasets
 from validation.arguments import parser_with_data, write_report
-from validation.datasets import MissingDataError
-from validation.ensemble.eras import FEWEST_YEARS, index_of
-from validation.ensemble.populations import AGES, CODES, COUNTRIES, FIRST_YEAR, source_of
+from validation.ensemble.eras import PATHS, index_of
+from validation.ensemble.populations import rates_alone, world
+from validation.ensemble.tables import table
 from validation.ensemble.tuning import HeldOut
-from validation.report import markdown_table
 
-# The revisions came out in 2009, 2011, 2013, 2015 and 2017. The ensemble is given the years until
-# two before that, which rich countries had published; and then two fewer, in case the UN had less.
-LAST_YEARS = {2008: 2007, 2010: 2009, 2012: 2011, 2015: 2013, 2017: 2015}
-HANDICAP = 2
-# The UN's tables of estimates, and of median forecasts.
-TABLES = {
-    ("mortality", "female"): ("e0F", "e0Fproj"),
-    ("mortality", "male"): ("e0M", "e0Mproj"),
-    ("fertility", "female"): ("tfr", "tfrprojMed"),
+# By the UN's name for a measure: its type, its series, and its forecasts of 2010.
+MEASURES = {
+    "tfr": ("fertility", "female", "tfrprojMed"),
+    "e0F": ("mortality", "female", "e0Fproj"),
+    "e0M": ("mortality", "male", "e0Mproj"),
 }
-NAMES = ("Life expectancy, women", "Life expectancy, men", "Total fertility")
-OURS = ("Ensemble", "Ensemble, 2 years less")
-THEIRS = ("UN", "UN, aligned")
+TITLES = {
+    "tfr": "Total fertility",
+    "e0F": "Women's life expectancy",
+    "e0M": "Men's life expectancy",
+}
+RIVALS = {"tfr": "bayesTFR", "e0F": "bayesLife"}
+ORIGINS, HORIZONS, LAST_ESTIMATE = (1990, 2000), (5, 10, 20), 2020  # Origins are ends of periods.
+OURS = "Ensemble"
+Model = Callable[[str], Callable[..., Any]]
 
 
-def r_libraries() -> list[Path]:
-    if not shutil.which("Rscript"):
-        return []
-    listed = subprocess.check_output(["Rscript", "-e", "writeLines(.libPaths())"], text=True)
-    return [Path(line) for line in listed.splitlines()]
+@cache
+def un_table(revision: int, name: str) -> pd.DataFrame:
+    """One of the UN's tables as it is published, by country code."""
+    file = datasets.source_path(f"un-{revision}/{name}.txt")
+    return pd.read_csv(file, sep="\t", dtype={"country_code": str}).set_index("country_code")
 
 
-def read_revision(folders: Sequence[Path], revision: int, tables: Sequence[str]) -> pd.DataFrame:
-    """Estimates and forecasts: countries' codes × the first years of the periods."""
-    homes = [home for folder in folders if (home := folder / f"wpp{revision}" / "data").is_dir()]
-    if not homes:
-        raise MissingDataError(
-            f"the R package wpp{revision} is not in {', '.join(map(str, folders)) or 'reach'}: "
-            "install it, or give --wpp the folder that holds it"
-        )
-    files = [file for name in tables for file in sorted(homes[0].glob(f"{name}.txt*"))[:1]]
-    if not files:
-        raise MissingDataError(f"{homes[0]} has no {tables[0]}.txt")
-    joined = pd.DataFrame()
-    for file in files:
-        frame = pd.read_csv(
-            file, sep="\t", comment="#", encoding="latin-1", index_col="country_code"
-        )
-        frame = frame.filter(regex=r"^\d{4}-\d{4}$").rename(columns=lambda name: int(name[:4]))
-        joined = frame[~frame.index.duplicated()].combine_first(joined)
-    return joined
+def by_period(published: pd.DataFrame) -> pd.Series:
+    """A table's numbers by country and by the first year of the period."""
+    periods = published.filter(regex=r"^\d{4}-\d{4}$").rename(columns=lambda name: int(name[:4]))
+    return periods.stack().rename_axis(["country", "period"])
 
 
-def period_mean(yearly: pd.Series, start: int) -> float:
-    """The UN's periods run from mid-year to mid-year. NaN unless all six years are known."""
-    return float(
-        yearly.reindex(range(start, start + 6)).to_numpy() @ [0.1, 0.2, 0.2, 0.2, 0.2, 0.1]
+def our_forecasts(
+    model: Model, measure: str, origin: int, revision: int = 2019, exposures: bool = True
+) -> pd.DataFrame:
+    """A row for each country and period: ``forecast``, ``lower`` and ``upper``."""
+    type, series, _ = MEASURES[measure]
+    index, frames = dm.tfr if type == "fertility" else dm.e0, {}
+    for code, data in world(type, revision).items():
+        data = data.select(series=series) if exposures else rates_alone(data, series)
+        fit = model(code)(data.select(years=data.years[data.years < origin]))
+        forecast = fit.forecast(min(HORIZONS[-1], LAST_ESTIMATE - origin) // 5)
+        frames[code] = index(forecast, PI=True, nsim=2 * PATHS, seed=1)
+    joined = pd.concat(frames, names=["country", "period"])
+    return joined.rename(columns={"mean": "forecast"}).reset_index().assign(origin=origin)
+
+
+def bayes_forecasts(measure: str, origin: int, iterations: int, folder: Path) -> pd.DataFrame:
+    """The same from R, which sees no period after the origin. A finished run is used again."""
+    file = folder / f"{measure}-{origin}-{iterations}.csv"
+    if not file.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        periods = [f"{start}-{start + 5}" for start in range(1950, origin, 5)]
+        with tempfile.TemporaryDirectory() as scratch:
+            past, script = Path(scratch, "past.txt"), Path(__file__).with_name("bayes.R")
+            un_table(2019, measure)[["name", *periods]].to_csv(past, sep="\t")
+            subprocess.run(["Rscript", script, measure, past, file, str(iterations)], check=True)
+    return pd.read_csv(file, dtype={"country": str}).assign(origin=origin)
+
+
+def scored(sides: dict[str, pd.DataFrame], truth: pd.Series) -> pd.DataFrame:
+    """Each side's errors, in the countries and periods that all of them forecast."""
+    rows = pd.concat(sides, names=["Side"]).reset_index(0).dropna(subset="forecast")
+    rows = rows.join(truth.rename("truth"), on=["country", "period"]).dropna(subset="truth")
+    rows = rows.assign(horizon=rows["period"] - rows["origin"] + 5, last=rows["origin"] - 5)
+    rows = rows.join(truth.rename("start"), on=["country", "last"])
+    shared = rows.groupby(["country", "origin", "period"])["Side"].transform("size") == len(sides)
+    rows = rows[shared.to_numpy() & rows["horizon"].isin(HORIZONS).to_numpy()]
+    seen, lower, upper = rows[["truth", "lower", "upper"]].to_numpy().T
+    return rows.assign(
+        error=np.abs(seen - rows["forecast"]),
+        cover=np.where(np.isnan(lower), np.nan, 100.0 * ((lower <= seen) & (seen <= upper))),
+        score=interval_score(seen, lower, upper, 80),
     )
 
 
-def errors_of(
-    model: Any, data: dm.DemogData, theirs: pd.Series, last_year: int
-) -> Iterator[dict[str, float]]:
-    """Each side's error in the periods that neither had seen."""
-    observed = index_of(data)
-    starts = [
-        start
-        for start in theirs.dropna().index
-        if start >= last_year and np.isfinite(period_mean(observed, start))
-    ]
-    if not starts or last_year - HANDICAP - data.years[0] + 1 < FEWEST_YEARS:
-        return
-    ours = {}
-    for name, origin in zip(OURS, (last_year, last_year - HANDICAP), strict=True):
-        fit = model(data.select(years=data.years[data.years <= origin]))
-        future = index_of(fit.forecast(starts[-1] + 5 - origin))
-        ours[name] = pd.concat([observed.loc[:origin], future])
-    # The UN's figures for the past differ a little from the databases'. That is no forecast error.
-    base = (last_year - 5) // 5 * 5
-    offset = np.nan_to_num(theirs[base] - period_mean(observed, base))
-    for start in starts:
-        forecasts = {name: period_mean(yearly, start) for name, yearly in ours.items()}
-        forecasts |= dict(zip(THEIRS, (theirs[start], theirs[start] - offset), strict=True))
-        truth = period_mean(observed, start)
-        yield {"period": start, **{name: value - truth for name, value in forecasts.items()}}
+def tables(title: str, measure: str, rows: pd.DataFrame) -> Iterator[str]:
+    def means(column: str, some: pd.DataFrame = rows) -> pd.DataFrame:
+        return some.pivot_table(column, "Side", "horizon", sort=False)
+
+    digits = 3 if measure == "tfr" else 2
+    early, words = rows["start"] < 70, "under 70"
+    if measure == "tfr":
+        early, words = rows["start"] > 2.5, "above 2.5"
+    title = f"{title}, {rows['country'].nunique()} countries"
+    # Each country counts once in the test.
+    countries = rows.pivot_table("error", "country", "Side")
+    chances = {x: ttest_1samp(countries[x] - countries[OURS], 0).pvalue for x in countries}
+    errors = means("error").assign(**{f"p, against {OURS}": pd.Series(chances).drop(OURS)})
+    yield table(f"{title}: mean absolute error, by horizon", errors, digits)
+    yield table("Coverage of 80% intervals", means("cover"), 0)
+    yield table(f"Coverage where it started {words}", means("cover", rows[early]), 0)
+    yield table("Interval score at 80%", means("score"), digits)
 
 
-def all_errors(folders: Sequence[Path]) -> pd.DataFrame:
-    rows = []
-    for measure, ((type, series), tables) in zip(NAMES, TABLES.items(), strict=True):
-        revisions = {year: read_revision(folders, year, tables) for year in LAST_YEARS}
-        for country in (code for code in COUNTRIES[type] if code in CODES):
-            data = datasets.load(f"{source_of(type, country)} years={FIRST_YEAR}:9999")
-            data = data.select(series=series, ages=AGES[type] if type == "mortality" else None)
-            for revision, table in revisions.items():
-                if CODES[country] in table.index:
-                    theirs, last_year = table.loc[CODES[country]], LAST_YEARS[revision]
-                    labels = {"measure": measure, "country": country, "revision": revision}
-                    rows += [
-                        labels | e for e in errors_of(HeldOut(country), data, theirs, last_year)
-                    ]
-    return pd.DataFrame(rows)
+def past_race(measure: str, iterations: int | None, folder: Path) -> pd.DataFrame:
+    sides: dict[str, Callable[[int], pd.DataFrame]] = {
+        OURS: partial(our_forecasts, HeldOut, measure),
+        "Ensemble, rates alone": partial(our_forecasts, HeldOut, measure, exposures=False),
+        "Ensemble, tuned on all years": partial(
+            our_forecasts, partial(HeldOut, until=LAST_ESTIMATE), measure
+        ),
+    }
+    if iterations and measure in RIVALS:
+        run = partial(bayes_forecasts, measure, iterations=iterations, folder=folder)
+        sides[RIVALS[measure]] = run
+    forecasts = {name: pd.concat(map(side, ORIGINS)) for name, side in sides.items()}
+    return scored(forecasts, by_period(un_table(2019, measure)))
 
 
-def report(errors: pd.DataFrame) -> str:
-    """Mean absolute errors, and paired tests in which each country counts once."""
-    sides, means, tests = [*OURS, *THEIRS], [], []
-    for measure, rows in errors.groupby("measure", sort=False):
-        sizes = rows[sides].abs()
-        count = f"{len(rows)} in {rows['country'].nunique()}"
-        means.append([measure, count, *(f"{value:.3f}" for value in sizes.mean())])
-        countries = sizes.groupby(rows["country"]).mean()
-        for ours in OURS:
-            for theirs in THEIRS:
-                lead = countries[theirs] - countries[ours]
-                wins, chance = f"{(lead > 0).sum()} of {len(lead)}", ttest_1samp(lead, 0).pvalue
-                tests.append([measure, ours, theirs, wins, f"{chance:.3f}"])
-    tables = (
-        markdown_table(["Mean absolute error", "Forecasts, countries", *sides], means),
-        markdown_table(["Measure", "Ours", "Theirs", "Countries won", "p, paired t"], tests),
-    )
-    return "\n\n".join(["# The ensemble beside the UN", *tables]) + "\n"
+def race_of_2010(measure: str) -> pd.DataFrame:
+    """Both sides start from the revision of 2010, whose past the UN has since corrected."""
+    type, series, projections = MEASURES[measure]
+    truth, theirs = by_period(un_table(2019, measure)), by_period(un_table(2010, projections))
+    sides = {
+        OURS: our_forecasts(HeldOut, measure, 2010, revision=2010),
+        "UN 2010": theirs.rename("forecast").reset_index().assign(origin=2010),
+    }
+    then = {k: index_of(x.select(series=series))[2005] for k, x in world(type, 2010).items()}
+    correction = truth.xs(2005, level="period") - pd.Series(then)
+    for name, rows in list(sides.items()):
+        moved = rows.filter(["forecast", "lower", "upper"]).add(rows["country"].map(correction), 0)
+        sides[f"{name}, from the corrected level"] = rows.assign(**moved)
+    return scored(sides, truth)
 
 
 def main() -> int:
     parser = parser_with_data("validation.ensemble.united_nations", __doc__)
-    parser.add_argument("--wpp", type=Path, help="the folder of the packages (default: R's own)")
+    parser.add_argument("--measures", choices=list(MEASURES), nargs="+", default=list(MEASURES))
+    parser.add_argument(
+        "--bayes", type=int, metavar="N", help="run R's bayesTFR and bayesLife for N iterations"
+    )
     parser.add_argument("--out", type=Path, default=Path("output/ensemble"))
     options = parser.parse_args()
     warnings.simplefilter("ignore", dm.DemographyWarning)
-    try:
-        errors = all_errors([options.wpp] if options.wpp else r_libraries())
-    except MissingDataError as error:
-        parser.error(str(error))
-    write_report(options.out / "united-nations.md", report(errors))
-    errors.to_csv(options.out / "united-nations.csv", index=False)
+    parts, frames = ["# The ensemble beside the UN"], {}
+    for measure in options.measures:
+        try:
+            with one_thread():
+                races = {
+                    "1990 and 2000": past_race(measure, options.bayes, options.out / "bayes"),
+                    "the revision of 2010": race_of_2010(measure),
+                }
+        except datasets.MissingDataError as error:
+            parser.error(str(error))
+        except (FileNotFoundError, subprocess.CalledProcessError):
+            parser.error("--bayes needs R with the packages bayesTFR and bayesLife")
+        for start, rows in races.items():
+            parts += tables(f"{TITLES[measure]} from {start}", measure, rows)
+            frames[measure, start] = rows
+    write_report(options.out / "united-nations.md", "\n\n".join(parts) + "\n")
+    pd.concat(frames, names=["measure", "race"]).to_csv(options.out / "united-nations.csv")
     return 0
 
 
