@@ -28,6 +28,7 @@ from pydemography.models.ensemble._widths import Errors
 
 _OWN_COURSE = 15.0  # The half-life, in years, of a population's departure from the group's trend.
 _KEPT_GAP = 0.25  # The least share of a gap between two populations that lasts.
+_REVERSED_GAP = 30.0  # The half-life, in years, of women's excess mortality.
 _SHORT_HORIZON = 5
 _MOST_IN_PAIRS = 30  # A correlation for each pair of more populations would cost their square.
 
@@ -65,6 +66,12 @@ def tied(
         ordered = _in_order(*(np.array([x[place] for place in places]) for x in (result, anchors)))
         for place, course in zip(places, ordered, strict=True):
             result[place] = course
+    for women, men in couples:
+        if np.array_equal(grids[women], grids[men]):
+            # Women's rates above men's come of neglect or of poor data, and neither lasts.
+            faded = 1 - 0.5 ** (TABLE_YEARS[:, None] / _REVERSED_GAP)
+            shift = faded * np.maximum(result[women] - result[men], 0) / 2
+            result[women], result[men] = result[women] - shift, result[men] + shift
     return result
 
 

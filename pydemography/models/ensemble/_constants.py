@@ -36,6 +36,7 @@ SETTINGS: dict[str, Constants] = {
         # Stages are child mortality over about 10 in 1,000.
         "transition_over": 1.8,
         "transition_under_way": 6,
+        "transition_alike": 2.5,  # Populations whose stages differ by more share no trend.
         "transition_middle_stage": 5,
         "transition_early_stage": 20,
         "transition_stage_pace": 0.035,
@@ -56,6 +57,7 @@ SETTINGS: dict[str, Constants] = {
         # Stages are total fertility.
         "transition_over": 1.75,
         "transition_under_way": 2.5,
+        "transition_alike": 1.3,
         f"transition_pace@{TRANSITION_ENDS_AT}": 0,
         "transition_late_age": 31,
         "transition_late_sd": 5.8,

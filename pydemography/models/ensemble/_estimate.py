@@ -22,7 +22,7 @@ from pydemography.models.ensemble._record import (
     past_horizons,
     rule_weights,
 )
-from pydemography.models.ensemble._rules import Rules, fit_rules, pool
+from pydemography.models.ensemble._rules import Rules, at_one_stage, fit_rules, pool
 from pydemography.models.ensemble._smoothing import TABLE_YEARS
 from pydemography.models.ensemble._training import Training
 from pydemography.models.ensemble._transition import MEMBER
@@ -65,15 +65,24 @@ def estimate(
     if models is not None:
         return fits
     courses = [fit._members_mean(TABLE_YEARS + fit.data.years[-1] - fit._origin) for fit in fits]
-    together = zip(fits, courses, tied(trainings, courses, couples), strict=True)
-    return [replace(fit, _tie=coherent - own) for fit, own, coherent in together]
+    if at_one_stage([fit._source for fit in fits]):
+        coherent = tied(trainings, courses, couples)
+    else:  # One trend would hold some back and drag others down. Only the sexes are tied.
+        coherent = list(courses)
+        for women, men in couples:
+            pair = [trainings[women], trainings[men]], [courses[women], courses[men]]
+            coherent[women], coherent[men] = tied(*pair, [(0, 1)])
+    together = zip(fits, courses, coherent, strict=True)
+    return [replace(fit, _tie=new - own) for fit, own, new in together]
 
 
 def _default_members(trainings: list[Training], fixed: Weights) -> list[_Estimate]:
     constants = constants_for(trainings[0].data.type)
     group = [fit_rules(training.surface, training.origins, constants) for training in trainings]
+    if len(group) > 1 and at_one_stage(group):
+        group = pool(group)
     estimates = []
-    for training, rules in zip(trainings, pool(group) if len(group) > 1 else group, strict=True):
+    for training, rules in zip(trainings, group, strict=True):
         record = build_record(training.surface, rules.years)
         forecasts = rules.log_rates(record.horizons)
         weights, errors = rule_weights(record, forecasts, rules)

@@ -1,6 +1,8 @@
 """The ensemble's own members. They share a jump-off, and forecast from many origins at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -242,6 +244,15 @@ def _fertility_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
 def _damping(c: Constants, trend: str) -> float:
     """The half-life of a trend. Fits of the first release have one for each."""
     return c.get(f"{trend}_damping") or c["damping"]
+
+
+def at_one_stage(group: Sequence[Any]) -> bool:
+    """Whether populations' rules are so near in the transition that they can share a trend."""
+    c = group[0].constants
+    if "stage" not in group[0].slopes:
+        return True
+    stages = [max(rules.slopes["stage"][0, -1], c["transition_over"]) for rules in group]
+    return bool(max(stages) < c["transition_alike"] * min(stages))
 
 
 def pool(group: list[Rules]) -> list[Rules]:

@@ -28,7 +28,7 @@ from pydemography.models.ensemble._smoothing import (
 from pydemography.models.ensemble._surface import Surface
 
 MEMBER = "transition"
-_PERIOD = 5.0  # Recent change is that between periods of five years, whatever the data's step.
+PERIOD = 5.0  # Recent change is that between periods of five years, whatever the data's step.
 # The cumulative death rate from birth to these ages, where the transition is about over.
 _AFTER_TRANSITION = ((0, 1, 5, 15, 30, 45, 70), (0, 0.007, 0.0085, 0.01, 0.022, 0.05, 0.3))
 _YOUNG_YEARS = 15
@@ -60,7 +60,7 @@ def transition_weight(constants: Constants, stage: Array) -> Array:
 
 def standing(surface: Surface, origins: Array, precision: Array, level: Array) -> dict[str, Array]:
     """What the member knows at each origin: arrays of ages × origins, or of 1 × origins."""
-    count = max(round(_PERIOD / surface.step), 1)
+    count = max(round(PERIOD / surface.step), 1)
     back = origins - np.arange(len(surface.years))[:, None]
     lags = surface.years[origins] - surface.years[:, None]
     near = bell(surface.positions, _SMOOTHING_AGES / (1 if surface.type == "mortality" else 2))

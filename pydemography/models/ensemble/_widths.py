@@ -20,6 +20,7 @@ from pydemography.models.ensemble._smoothing import (
 from pydemography.models.ensemble._spread import TAIL_AT_80, Spread
 from pydemography.models.ensemble._surface import Surface
 from pydemography.models.ensemble._training import Training
+from pydemography.models.ensemble._transition import PERIOD
 
 MEASURED_YEARS = 20  # The longest horizon at which errors are known.
 JUMP_OFF_NOISE = {"mortality": 0.1, "fertility": 0.5}
@@ -58,12 +59,19 @@ def errors_of(surface: Surface, record: Record, forecast: Array) -> dict[str, Er
     }
 
 
-def volatility(record: Record, errors: Errors, years: Array) -> Array:
-    """The log size of a population's recent short-run errors, as known in each year."""
-    short = record.horizons <= max(_SHORT_HORIZON, record.horizons[0])
+def volatility(record: Record, errors: Errors, years: Array, by_periods: bool = False) -> Array:
+    """The log size of a population's recent short-run errors, as known in each year.
+
+    ``by_periods`` measures yearly data as if they were in periods: five years ahead, and with
+    five origins counting as one. Smoothed estimates hardly err in a year or two.
+    """
+    short, count = record.horizons <= max(_SHORT_HORIZON, record.horizons[0]), 1.0
+    if by_periods:
+        short = record.horizons == record.horizons[np.argmin(np.abs(record.horizons - PERIOD))]
+        count = min(record.horizons[0] / PERIOD, 1)
     error, noise, weight = (values[short] for values in errors)
     unit = _YEARLY_ERROR**2 * record.horizons[short, None, None]
-    trust = weight * (unit / (unit + noise)) ** 2
+    trust = count * weight * (unit / (unit + noise)) ** 2
     memory = record.memory(years, _VOLATILITY_MEMORY)[short]
     total, evidence = (
         np.tensordot(values.sum(1), memory, 2)
@@ -119,6 +127,7 @@ def width_terms(
     low, middle, high = _STAGES[surface.type]
     horizons = record.horizons[:, None, None]
     growth, stage = log_reach(surface.type, horizons), rules.slopes["stage"].clip(low, high)
+    recent = volatility(record, errors, rules.years, by_periods=True)
     own = {"volatility": recent, "growth": growth, "stage": np.log(stage / middle)}
     own["stage_growth"] = own["stage"] * growth
     if part == "index":

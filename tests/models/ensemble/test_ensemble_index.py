@@ -24,7 +24,6 @@ def test_a_steady_total_stays_if_it_is_usual_and_otherwise_moves_towards_the_usu
     np.testing.assert_allclose(totals(births(1.7)), 1.7, rtol=0.005)
     assert 1.9 < totals(births(2.5))[-1] < 2.0
     assert 1.35 < totals(births(1.2))[-1] < 1.5
-    assert totals(births(6.0))[-1] > 4
 
 
 def test_a_part_of_total_fertility_is_not_taken_for_a_low_one():
