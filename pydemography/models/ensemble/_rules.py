@@ -237,7 +237,10 @@ def _fertility_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
         name: one if name == "frozen" else moved(one) + total for name, one in changes.items()
     }
     if "stage" in rules.slopes:
+        # The last year or two may swing about the trend of five, as they do after the transition.
+        swing = (births * (slope - rules.slopes["latest"])).sum(0) * h * np.exp(-h / _SWING_YEARS)
         changes[MEMBER] = fertility_change(c, ages, rules.level, rules.slopes, horizons)
+        changes[MEMBER] += c["momentum"] * swing
     return changes
 
 

@@ -14,7 +14,9 @@ pytestmark = pytest.mark.filterwarnings("error::pydemography.PlausibilityWarning
 
 def births(last_total, pace=0.0, grouped=False):
     schedule = np.exp(-0.5 * ((AGES - 28) / 8) ** 2)
-    rates = np.outer(schedule / schedule.sum(), last_total * np.exp(pace * (YEARS - 2017).clip(-15)))
+    rates = np.outer(
+        schedule / schedule.sum(), last_total * np.exp(pace * (YEARS - 2017).clip(-15))
+    )
     if grouped:
         rates = rates.reshape(7, 5, 10, 5).mean((1, 3))
         return dm.demogdata(rates, None, AGES[::5], PERIODS, type="fertility")
