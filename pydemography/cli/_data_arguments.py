@@ -74,7 +74,7 @@ def with_reading_options(advice: str) -> str:
     )
     advice = re.sub(r"(?<!--layout )\b(where|holds|pop|by)=(?!\S\w)", r"--\1", advice)
     advice = re.sub(r"\b(sheet|country)=(?=\. )", r"--\1", advice)
-    advice = advice.replace("None for person-years", "person-years")
+    advice = advice.replace("'end', or None for person-years", "end or person-years")
     return advice.replace("projections=True", "--projections").replace("as pop.", "as --pop.")
 
 

@@ -212,7 +212,7 @@ def _is_path(given: object) -> bool:
 
 def _has_table_options(request: Request) -> bool:
     has_holds = request.holds is not None and not request.is_pop and request.type != "population"
-    has_day = request.people and request.people.day != _cells.START
+    has_day = request.people and request.people.day not in (None, _cells.START)
     picks = request.where or request.per or request.sheet is not None
     return bool(has_holds or has_day or picks or request.layout != Layout())
 
@@ -265,8 +265,8 @@ def _found_in_one(given: Any, request: Request) -> _Found:
         return tables_in(tables[0], request)
     if _has_table_options(request):
         raise OptionError(
-            f"per, sheet, holds, where and layout are for one table, but {file} has several "
-            "files. HMD and HFD files need none of them."
+            f"per, sheet, holds, where, as_of and layout are for one table, but {file} has "
+            "several files. HMD and HFD files need none of them."
         )
     return _of_database([file], request)
 

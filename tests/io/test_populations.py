@@ -45,6 +45,17 @@ def test_a_region_with_no_people_is_named():
     assert list(found) == ["North"]
 
 
+def test_codes_are_numbers_and_a_nation_among_its_regions_is_named():
+    table = regions("deaths", [1, 2, 9], ages=[60]).rename(columns={"region": "county"})
+    with pytest.warns(dm.DataWarning, match="9 is the sum of the others") as caught:
+        found = dm.read(table, by="county")
+    assert (list(found), len(caught)) == ([1, 2, 9], 1)
+    assert (
+        dm.read(found.select([1, 2]).to_frame(), by="county", holds="deaths")[2].count
+        == found[2].count
+    )
+
+
 def test_inspect_takes_by(saved, capsys):
     path = saved(regions("deaths").to_csv(index=False), "deaths.csv")
     assert main(["inspect", str(path), "--by", "region", "--open-age", "yes"]) == 0
@@ -108,6 +119,19 @@ def test_populations_have_their_date(heading, options, as_of, tmp_path):
     dm.write_rds(data, tmp_path / "people.rds")
     again = dm.read(tmp_path / "people.rds")
     assert (data.as_of, again.as_of, again.age_widths[-1]) == (as_of, as_of, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("labels", "period"),
+    [
+        ("1816-1819 1820-1824 1825-1829 1830-1834", 5),
+        ("1950-1955", 5),
+        ("2016-2018 2017-2019 2018-2020", 3),
+        ("2017-18 2018-19", 1),
+    ],
+)
+def test_periods_are_those_of_the_labels(labels, period):
+    assert dm.read(pd.DataFrame({"age": 70, "year": labels.split(), "mx": 0.02})).period == period
 
 
 def test_hmd_says_what_its_cells_are(country, tmp_path):

@@ -46,7 +46,7 @@ def find_sheet(reading: Reading, request: Request) -> Sheet:
 
 def find_axes(reading: Reading, sheet: Sheet, file_name: str, request: Request) -> list[Axis]:
     account, sheet = request.account, stacked(edited_sheet(sheet, reading.layout))
-    reading.layout = layout = with_axes(sheet, reading.layout, account)
+    reading.layout = layout = with_axes(sheet, reading.layout, request)
     values = value_columns(sheet, layout, account)
     sheet = labelled(sheet, layout, list(values), account)
     if not len(sheet.lines):

@@ -1,6 +1,7 @@
 """Read tables from files, from memory or from data, and put them together with their exposures."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -63,25 +64,28 @@ def populations_of(
     if not groups or (not people and any(x.has_events for some in exposed.values() for x in some)):
         raise ReadError(f"Not every table has {listed(request.by)}. Read them one at a time.")
     shared, members, lacking = {name for key in exposed for name, _ in key}, {}, []
+    # Codes are numbers, as in pandas, unless one would lose a leading zero.
+    texts = {name for key in groups for name, x in key if not re.fullmatch(r"0|[1-9]\d{0,17}", x)}
     for key, own in groups.items():
-        labels = tuple(label for _, label in key)
+        labels = tuple(label if name in texts else int(label) for name, label in key)
         theirs = exposed.get(tuple(pair for pair in key if pair[0] in shared), [])
         if (exposed and not theirs) or not any(x.cube.has_data.any() for x in own):
             lacking.append(name_of_key(labels))
             continue
         try:
-            members[labels if len(labels) > 1 else labels[0]] = data_of(
-                own, theirs, request.of_part(key)
-            )
+            data = data_of(own, theirs, request.of_part(key))
         except ReadError as error:
             raise ReadError(f"{name_of_key(labels)}: {error}") from None
-    problem = (
-        f"There are no numbers, or no exposures under the same name, for {listed(lacking, 8)}."
-    )
+        members[labels if len(labels) > 1 else labels[0]] = data
+    problem = f"There are no numbers, or no exposures of the same name, for {listed(lacking, 8)}."
     if not members:
-        raise ReadError(f"{problem} Give files that name them alike.")
+        raise ReadError(f"{problem} Name them alike with a layout's replace.")
     if lacking:
         warn(f"{problem} They are left out.")
+    sizes = {key: np.nansum([*(x.count or x.pop).arrays.values()]) for key, x in members.items()}
+    whole = max(sizes, key=sizes.__getitem__)
+    if len(sizes) > 2 and abs(2 * sizes[whole] - sum(sizes.values())) < 1e-4 * sizes[whole]:
+        warn(f"{name_of_key(whole)} is the sum of the others. Leave it out before you add them up.")
     return Populations(members, request.by)
 
 

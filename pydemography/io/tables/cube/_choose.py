@@ -138,9 +138,12 @@ def _groups(axis: Axis, request: Request) -> list[tuple[dict[str, str], Axis]]:
         request.used.add(name)
         axis.sheet.require_filled(place)
         is_asked = any(place in places_named(axis, other) for other in request.where)
-        if not is_asked and not all(map(_cells.is_total, axis.cells(place).labels)):
+        totals = [
+            x for x in axis.cells(place).labels if _cells.is_total(x) and "other" not in x.lower()
+        ]
+        if not is_asked and 1 == len(totals) < len(axis.cells(place).labels):
             reason = "they are the total of the others"
-            axis = without(axis, place, _cells.is_total, reason, request.account.add)
+            axis = without(axis, place, totals[0].__eq__, reason, request.account.add)
     codes = pd.factorize(combined([axis.cells(c).coded[1] for c in places.values()], len(axis)))[0]
     order = np.argsort(codes, kind="stable")
     return [

@@ -150,9 +150,9 @@ def period_length(periods: Collection[Period]) -> int:
     """The usual length. In 1950-1955, 1955-1960, ... each period ends where the next begins."""
     lengths = [period.length for period in periods]
     length, starts = max(set(lengths), key=lengths.count), sorted({x.year for x in periods})
-    steps = {later - start for start, later in pairwise(starts)} or {5}
-    shares_ends = length - 1 in steps or (length == 6 and not any(x % 5 for x in starts))
-    return length - (length > 1 and shares_ends and min(steps) >= length - 1)
+    steps = [later - start for start, later in pairwise(starts)]
+    is_of_fives = length == 6 and not any(start % 5 for start in starts)
+    return length - (is_of_fives or (length > 1 and 2 * steps.count(length - 1) > len(steps)))
 
 
 def is_part_of_year(cell: str) -> bool:

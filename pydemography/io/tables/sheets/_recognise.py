@@ -8,7 +8,7 @@ import numpy as np
 from pydemography.core._errors import ReadError
 from pydemography.io.files._columns import Column, NumberColumn
 from pydemography.io.tables._layout import YEAR_SECTIONS, Layout, letters_of, stating
-from pydemography.io.tables._request import Account
+from pydemography.io.tables._request import Account, Request
 from pydemography.io.tables.labels import _cells
 from pydemography.io.tables.labels._ages import (
     is_age_in_words,
@@ -39,7 +39,7 @@ def with_headings(sheet: Sheet) -> Sheet:
     return replace(sheet, header=header)
 
 
-def with_axes(sheet: Sheet, layout: Layout, account: Account) -> Layout:
+def with_axes(sheet: Sheet, layout: Layout, request: Request) -> Layout:
     """With the places of the ages, the years and the values."""
     age_tier, ages = _longest_run(sheet, has_age)
     year_tier, years = _longest_run(sheet, has_year)
@@ -51,12 +51,12 @@ def with_axes(sheet: Sheet, layout: Layout, account: Account) -> Layout:
     if layout.values:
         return layout
     if tier_named(sheet, age) is None and tier_named(sheet, layout.year) is None:
-        places = _long_values(sheet, layout, account)
-        end = _end_of_block(sheet, layout, places[0], account)
+        places = _long_values(sheet, layout, request)
+        end = _end_of_block(sheet, layout, places[0], request.account)
         return replace(layout, values=[name_of(sheet, place) for place in places if place < end])
     labelled = years if tier_named(sheet, age) is None else ages
     start = next((place for place in labelled if place != column_named(sheet, age)), 0)
-    end = _end_of_block(sheet, layout, start, account)
+    end = _end_of_block(sheet, layout, start, request.account)
     last = letters_of(sheet.places[end - 1]) if end < len(sheet.header) else ""
     return replace(layout, values=[f"columns {letters_of(sheet.places[start])}-{last}"])
 
@@ -182,22 +182,22 @@ def _year(sheet: Sheet, taken: set[int | None], line: str | None) -> str | None:
     return name_of(sheet, max(ranks, key=ranks.__getitem__)) if ranks else None
 
 
-def _long_values(sheet: Sheet, layout: Layout, account: Account) -> list[int]:
+def _long_values(sheet: Sheet, layout: Layout, request: Request) -> list[int]:
     """The columns whose headings name a quantity; failing that, all other columns of numbers."""
-    known, unknown, fields = [], [], set()
+    known, unknown, fields, account = [], [], set(), request.account
+    picked = set(map(_cells.key, [*request.by, *request.where, *(layout.add_up or ())]))
     age, year, sex = (column_named(sheet, x) for x in (layout.age, layout.year, layout.sex))
     for place, cells in enumerate(sheet.columns):
         stack = sheet.stack(place)
         meanings = [x for x in map(meaning_of, stack) if x and x.strength > STRAY]
         is_plain = any(meaning.strength > LOOSE for meaning in meanings)
         has_role = any(role_of(cell) or _cells.key(cell) in _ROW_NUMBERS for cell in stack[:1])
-        has_role = has_role or role_of(sheet.header[place]) == "age"
         if place > (age or 0) and stack and role_of(stack[0]) == "age?":
             has_role = not any(meaning.field for meaning in meanings)  # Deaths at age x.
         is_headless = not stack and (any(sheet.tiers[0]) or place < (age or 0))
         if is_headless or place in (age, year, sex) or (has_role and not is_plain):
             continue
-        if role_of(sheet.header[place]) == "age":
+        if role_of(sheet.header[place]) == "age" or _cells.key(sheet.header[place]) in picked:
             continue
         if meanings and (_is_numeric(cells) or (is_plain and has_numbers(cells))):
             known.append(place)
