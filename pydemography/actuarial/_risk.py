@@ -1,6 +1,5 @@
 """``value_at_risk``: how far one more year of deaths can move a portfolio's value."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from pydemography.actuarial._portfolio import batches, grid_of, simulated_totals
 from pydemography.actuarial._valuation import Spread, check_tails
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count
-from pydemography.core._errors import DataError, DemographyWarning, FitError, OptionError
+from pydemography.core._errors import DataError, DemographyWarning, FitError, OptionError, silenced
 from pydemography.core.data._cells import is_open
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import check_data
@@ -104,8 +103,7 @@ def value_at_risk(
         return {key: np.hstack([lived[key][path], later[key].rate]) for key in grid.bases}
 
     one_year = []
-    with warnings.catch_warnings(), unchecked(), one_thread():
-        warnings.simplefilter("ignore", DemographyWarning)  # The first fit has given them.
+    with silenced(DemographyWarning), unchecked(), one_thread():  # The first fit has given them.
         for run in batches(grid, count):
             rates = [revised(path) for path in run]
             one_year += [

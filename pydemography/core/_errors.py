@@ -3,9 +3,14 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_silenced: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
 
 
 class DemographyError(Exception):
@@ -66,10 +71,42 @@ class RWarning(DemographyWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn, blaming the first line outside this package."""
+    if issubclass(category, _silenced.get()):
+        return
     level, frame = 2, sys._getframe(1)
     while frame.f_back is not None and _is_ours(frame):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def silenced(category: type[Warning] = Warning) -> Iterator[None]:
+    """Drop warnings of this category, in this thread alone.
+
+    ``warnings.catch_warnings`` restores the filters of the whole process, so two threads that use
+    it can leave a filter set for good. Our own warnings need no filter. Those of other libraries
+    get one that matches only here, and only that one is removed.
+    """
+    token = _silenced.set((*_silenced.get(), category))
+    filters: Any = [] if issubclass(category, DemographyWarning) else warnings.filters
+    entry = ("ignore", _WhereSilenced(category), category, None, 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+        if entry in filters:
+            filters.remove(entry)
+
+
+class _WhereSilenced:
+    """Stands for a filter's pattern. It matches any message in a thread that is silenced."""
+
+    def __init__(self, category: type[Warning]) -> None:
+        self.category = category
+
+    def match(self, message: str) -> bool:
+        return self.category in _silenced.get()
 
 
 def _is_ours(frame: FrameType) -> bool:

@@ -1,7 +1,6 @@
 """``Backtest``: the forecasts of a backtest, and the ways to score them."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._checks import check_choice
-from pydemography.core._errors import DataError, DemographyError, DemographyWarning, OptionError
+from pydemography.core._errors import (
+    DataError,
+    DemographyError,
+    DemographyWarning,
+    OptionError,
+    silenced,
+)
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.display._view import View
@@ -193,8 +198,7 @@ class Backtest(Plottable):
 
     def __repr__(self) -> str:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DemographyWarning)  # summary() itself gives them.
+            with silenced(DemographyWarning):  # summary() itself gives them.
                 league = self.summary().filter(regex="^(rmse|coverage|interval_score|.*_error)$")
         except DemographyError:
             return self._description

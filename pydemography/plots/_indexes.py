@@ -1,6 +1,5 @@
 """Life expectancy and total fertility over time."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pydemography.core._arrays import Seed
-from pydemography.core._errors import DataError, DataWarning, OptionError
+from pydemography.core._errors import DataError, DataWarning, OptionError, silenced
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import name_of_key
 from pydemography.life._expectancy import flife_expectancy
@@ -38,8 +37,7 @@ def past_index(forecast: Any, name: str, max_age: float | None = None) -> pd.Ser
     history = forecast.history
     if history is None:
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # A year with no value shows as a gap.
+    with silenced(DataWarning):  # A year with no value shows as a gap.
         try:
             if name == "tfr":
                 return pd.Series(tfr(history))

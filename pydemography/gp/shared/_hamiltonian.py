@@ -1,7 +1,6 @@
 """Hamiltonian Monte Carlo by nutpie, an optional dependency, and the diagnostics of its chains."""
 
 import importlib
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._errors import FitError, FitWarning, warn
+from pydemography.core._errors import FitError, FitWarning, silenced, warn
 from pydemography.gp.shared._dense import SingularCovarianceError
 
 LogDensity = Callable[[Array], tuple[float, Array]]
@@ -20,8 +19,7 @@ _JITTER = 0.3
 
 def _library(name: str) -> Any:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next release.
+        with silenced(FutureWarning):  # ArviZ announces its next release.
             return importlib.import_module(name)
     except ImportError as error:
         raise FitError(

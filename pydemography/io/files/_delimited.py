@@ -2,13 +2,13 @@
 
 import io
 import re
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pydemography.core._errors import silenced
 from pydemography.io.files._columns import Column, NumberColumn, typed_column
 
 _GAPS = ("", "NA", ".")
@@ -38,8 +38,7 @@ def delimited_columns(
     numeric = [place for place, is_decimal in enumerate(are_decimal) if is_decimal]
     is_long = any(len(x) > _EXACT_LENGTH or "e" in x.lower() for i in numeric for x in samples[i])
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About columns of mixed types, which are seen below.
+        with silenced():  # About columns of mixed types, which are seen below.
             frame = pd.read_csv(
                 stream,
                 nrows=lines,

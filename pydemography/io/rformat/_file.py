@@ -1,7 +1,6 @@
 """The bytes of R's saved objects, to and from ``RValue``. Code in them is never evaluated."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from rdata.parser import (
 from rdata.unparser import unparse_data
 
 from pydemography.core._arrays import Array
-from pydemography.core._errors import ReadError
+from pydemography.core._errors import ReadError, silenced
 from pydemography.io.rformat._parser import MAX_STRINGS, BinaryParser, Strings, TextParser
 from pydemography.io.rformat._rvalue import NULL, RValue, r_list
 
@@ -40,8 +39,7 @@ def parse(name: str, content: bytes) -> RValue:
     alone = "In R, save the object alone: saveRDS(x, 'x.rds')."
     try:
         parser = (BinaryParser if header[2] == b"X" else TextParser)(content, header.end())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About tags of R's code.
+        with silenced():  # About tags of R's code.
             parsed = parser.parse_all()
         tree = _Tree(parsed.extra.encoding)
         return r_list(tree.pairs(parsed.object)) if header[1] else tree.value(parsed.object)

@@ -1,10 +1,8 @@
 """How the registry calls the age-period-cohort models on raw data."""
 
-import warnings
-
 import numpy as np
 
-from pydemography.core._errors import DataError, DataWarning
+from pydemography.core._errors import DataError, DataWarning, silenced
 from pydemography.core.data._cells import is_open
 from pydemography.core.data._data import DemogData
 from pydemography.models.cohort import _model
@@ -34,8 +32,7 @@ def with_cohorts(data: DemogData) -> Preset:
 def with_age_shape(data: DemogData) -> Preset:
     """Offset the bend in the age curve. A cohort term would take it for a trend, and extend it."""
     old, options = with_cohorts(data)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # The model's own fit gives them.
+    with silenced(DataWarning):  # The model's own fit gives them.
         straight = _model.cbd(old)
     weights = straight.wxt
     deaths, fitted = (

@@ -1,6 +1,5 @@
 """A user's own members: fit them now and at past origins, and read their forecasts."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._errors import FitError, FitWarning, OptionError, warn
+from pydemography.core._errors import FitError, FitWarning, OptionError, silenced, warn
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.core.forecasts._plausibility import unchecked
@@ -125,8 +124,7 @@ def past_forecasts(
     origins, forecasts, problem = [], [], f"that takes more than {_FEWEST_YEARS} years of data."
     for origin in years[columns[columns >= _FEWEST_YEARS - 1]]:
         try:
-            with warnings.catch_warnings():  # The fit to all years gives the same ones, once.
-                warnings.simplefilter("ignore")
+            with silenced():  # The fit to all years gives the same ones, once.
                 forecasts.append(fit_members(members, training, origin).log_rates(horizons))
             origins.append(origin)
         except FitError as error:

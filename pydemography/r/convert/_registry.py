@@ -2,12 +2,11 @@
 
 import importlib
 import pkgutil
-import warnings
 from collections.abc import Callable, Mapping
 from functools import cache, singledispatch
 from typing import Any
 
-from pydemography.core._errors import DataError
+from pydemography.core._errors import DataError, silenced
 from pydemography.core.data._data import DemogData
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.io.rformat._layout import (
@@ -138,8 +137,7 @@ def to_r(value: Any) -> Any:
     """
     tree = encode(value)
     with session() as rinterface:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # On import it remarks on threads.
+        with silenced():  # On import it remarks on threads.
             from rpy2 import robjects
 
         with robjects.default_converter.context():

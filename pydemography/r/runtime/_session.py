@@ -4,14 +4,13 @@ import os
 import shutil
 import subprocess
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-from pydemography.core._errors import BridgeError
+from pydemography.core._errors import BridgeError, silenced
 
 R_PACKAGES = ("demography", "ftsa", "DiceKriging")
 _INSTALL_RPY2 = 'Install it from the project\'s folder with: pip install ".[r]"'
@@ -106,8 +105,7 @@ def _start() -> Any:
     home = r_home()
     os.environ.setdefault("R_HOME", str(home))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # rpy2's remarks on threads and the environment.
+        with silenced():  # rpy2's remarks on threads and the environment.
             from rpy2 import rinterface
 
             with _silence():
