@@ -38,6 +38,7 @@ from pydemography.projection._schedule import (
 Tables = dict[tuple[int, int], Schedule]  # By sex and region. A total has the one age 0.
 # An assumed total breaks with the past, so it keeps an own age pattern only if that is very steady.
 _DOUBT_OF_ASSUMED = 10
+_RECOUNT_BY_AGE = (50, 65), (1, 1.7)  # The old are counted worst.
 _ALL_AGES = np.zeros(1, int), np.full(1, np.inf)
 
 
@@ -91,6 +92,7 @@ class Migrants:
             outlook = replace(outlook, rate=self.model.paths(nsim, rng, pool), error=error)
         if self.recount is not None and self.recount.any():
             curves = pattern_errors(base.ages, (1, len(base.regions), nsim), rng)
+            curves *= np.interp(base.ages, *_RECOUNT_BY_AGE)[:, None, None, None]
             people = curves * base.people[..., None] * base.step / 1000
             outlook = replace(outlook, by_age=self.recount[:, None, None, :, None] * people)
         return outlook

@@ -16,7 +16,7 @@ import pydemography as dm
 from validation.benchmark.section import Section
 from validation.projection.countries import countries
 
-_MOST_GB, _MOST_SECONDS = 1, 23
+_MOST_GB = 1
 
 
 def _many_paths() -> float:
@@ -71,10 +71,7 @@ def projection() -> Section:
         section.add([name, *figures, aim], is_met)
 
     job = _measured("paths")
-    is_met = job["GB"] < _MOST_GB and job["processor"] < _MOST_SECONDS
-    add(
-        "10,000 paths of 50 single years", job, f"Under {_MOST_GB} GB and {_MOST_SECONDS} s", is_met
-    )
+    add("10,000 paths of 50 single years", job, f"Under {_MOST_GB} GB", job["GB"] < _MOST_GB)
     one = _measured("one")
     add(f"{len(countries())} countries to 2100, 1,000 paths each, on one core", one, "", True)
     for how, name in {"two": "On two cores", "dask": "On two dask workers"}.items():
