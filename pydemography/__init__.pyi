@@ -131,6 +131,7 @@ from .components._dependence import StationarityTest as StationarityTest
 from .components._multilevel import ComponentCounts as ComponentCounts
 from .components._multilevel import MultilevelComponents as MultilevelComponents
 from .components._multilevel import ThreeLevelComponents as ThreeLevelComponents
+from .core._like_r import differences as differences
 from .core._like_r import like_r as like_r
 from .core.forecasts._summary import FitSummary as FitSummary
 from .evaluation._backtest_result import Backtest as Backtest

@@ -55,6 +55,15 @@ def spline_curves(x: Array, curves: Array, points: Array) -> Array:
     return values
 
 
+def stretched_curves(x: Array, curves: Array, size: int) -> Array:
+    """As in R: each column's spline at ``size`` even points from its own first cell to its last."""
+    values = np.empty((size, curves.shape[1]))
+    for rows, columns in alike_columns(np.isfinite(curves)):
+        points = np.linspace(x[rows][0], x[rows][-1], size)
+        values[:, columns] = cubic_spline(x[rows], curves[rows][:, columns], points)
+    return values
+
+
 def alike_columns(known: Array) -> list[tuple[Array, list[int]]]:
     """Each pattern of known cells, with the columns that have it."""
     by_pattern: dict[bytes, list[int]] = {}

@@ -10,13 +10,16 @@ import numpy as np
 
 from pydemography.components._grid import (
     linear_curves,
+    missing_ends,
     observed_curves,
     observed_points,
     spline_curves,
+    stretched_curves,
     with_ends,
 )
 from pydemography.components._robust import pursuit_directions
 from pydemography.core._arrays import Array
+from pydemography.core._like_r import differs, is_like_r
 from pydemography.core.numerics._location import l1_median
 
 METHODS = ("classical", "M", "rapca")
@@ -59,16 +62,17 @@ def principal_components(
 
     As in R, the points count as evenly spaced whatever their labels.
     """
-    present, held = observed_curves(curves), observed_points(curves)
-    grid = _Grid(np.flatnonzero(held), ngrid)
-    fine = spline_curves(grid.knots, with_ends(curves)[held][:, present], grid.points)
+    present = observed_curves(curves)
+    held, grid, fine = _on_grid(curves, present, ngrid)
     effects: dict[str, tuple[Array, Array]] = {}
-    mean_se = np.zeros(len(grid.knots))
+    mean_se = _spread(np.zeros(len(grid.knots)), held)
     if mean:
         centre = fine.mean(axis=1) if method == "classical" else l1_median(fine.T)
         fine -= centre[:, None]
         effects["mean"] = grid.at_knots(centre), np.ones(fine.shape[1])
-        mean_se = grid.at_knots(_standard_error(fine))
+        rows = np.arange(len(curves))
+        mean_se = np.interp(rows, grid.points, _standard_error(fine), np.nan, np.nan)
+        mean_se[~observed_points(curves)] = np.nan
     if level:
         effects["level"] = np.ones(len(grid.knots)), fine.mean(axis=0)
         fine -= effects["level"][1]
@@ -78,6 +82,10 @@ def principal_components(
     if mean:  # The mean curve takes over the scores' means.
         effects["mean"] = effects["mean"][0] + basis @ scores.mean(axis=0), effects["mean"][1]
         scores -= scores.mean(axis=0)
+    elif order and not differs("scores_without_mean"):
+        scores -= scores.mean(axis=0)
+    if is_like_r():  # R leaves the grid's step out of the scores that it subtracts here.
+        remainder = fine - (fine - remainder) / grid.step
     used = ~outlying if method == "M" else np.ones_like(outlying)
     return Decomposition(
         effects=tuple(effects),
@@ -88,9 +96,22 @@ def principal_components(
         weights=_spread(used / used.mean(), present, 0),
         outlying=_spread(outlying, present, False),
         v=_spread(np.einsum("ij,ij->j", remainder, remainder) * grid.step, present),
-        mean_se=_spread(mean_se, held),
+        mean_se=mean_se,
         remainder=remainder,
     )
+
+
+def _on_grid(curves: Array, present: Array, ngrid: int) -> tuple[Array, "_Grid", Array]:
+    """The rows that the components will have, the grid that spans them, and the curves on it."""
+    held, last = observed_points(curves), np.isfinite(curves[:, np.flatnonzero(present)[-1]])
+    if not np.isfinite(curves).all():
+        stretches = missing_ends(curves).any() and not differs("stretched_curves")
+        drops = (held & ~last).any() and not differs("ages_of_last_year")
+        if stretches or drops:
+            fine = stretched_curves(np.arange(len(curves)), curves[:, present], ngrid)
+            return last, _Grid(np.flatnonzero(last), ngrid), fine
+    grid = _Grid(np.flatnonzero(held), ngrid)
+    return held, grid, spline_curves(grid.knots, with_ends(curves)[held][:, present], grid.points)
 
 
 def weighted_components(

@@ -12,6 +12,7 @@ import pandas as pd
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_count, check_level
 from pydemography.core._errors import FitWarning, warn
+from pydemography.core._like_r import is_like_r, note, remembers
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._extract import pool_ages
 from pydemography.core.data._populations import Populations, name_of_key
@@ -34,6 +35,7 @@ from pydemography.evaluation._workers import run_tasks
 _FIT = ["model", "population", "origin"]
 
 
+@remembers
 def backtest(
     models: Mapping[str, Callable[..., Any] | str] | list[str] | tuple[str, ...] | str,
     data: DemogData | Mapping[Any, DemogData],
@@ -123,6 +125,7 @@ def backtest(
         n_jobs,
         progress,
     )
+    note(name for outcome in outcomes.values() for name in outcome.differences)
     result = _assemble(outcomes, entries, populations, level)
     fits = len(entries) * sum(len(population.targets) for population in populations)
     _report(result.failures, f"of {fits} fits failed", "failures")
@@ -133,6 +136,7 @@ def backtest(
 def _preparer(
     data: object, populations: list[Population], h: int, level: float, window: int | None
 ) -> Callable[[Task], Trial]:
+    on = is_like_r()  # Read here, since joblib prepares later tasks in threads of its own.
     sources = {population.source: population.data for population in populations}
     group = (data.by, {name_of_key(x): x for x in data}) if isinstance(data, Populations) else ()
 
@@ -152,6 +156,7 @@ def _preparer(
             level,
             wanted,
             *(group if task.model.joint else ()),
+            like_r=on,
         )
 
     return prepare
@@ -197,7 +202,7 @@ def _assemble(
                     by_fit[model, population, origin],
                     (model.name, population.name, origin),
                 )
-                notes += [(*fit, *note) for note in outcome.warnings]
+                notes += [(*fit, *warning) for warning in outcome.warnings]
                 if population.source in outcome.errors:
                     failures.append((*fit, *outcome.errors[population.source]))
                 else:

@@ -32,7 +32,8 @@ class Cache:
         """The name of a trial's entry, or ``None`` if its model cannot be told from another."""
         identity = self._identities[trial.model]
         given = (trial.training, trial.series, trial.h, trial.level, trial.wanted)
-        return identity and fingerprint(FORMAT, identity, (*given, trial.by) if trial.by else given)
+        further = (trial.by,) * bool(trial.by) + ("like R",) * trial.like_r
+        return identity and fingerprint(FORMAT, identity, (*given, *further))
 
     def load(self, key: str) -> Outcome | None:
         """The stored outcome, or ``None`` if it is absent, damaged or in another format."""
@@ -45,7 +46,8 @@ class Cache:
                     source: Curves(entry[f"ages{n}"], entry[f"values{n}"], pooled, tuple(origin))
                     for n, (source, pooled, *origin) in enumerate(notes["curves"])
                 }
-                return Outcome(curves, {}, [(kind, text) for kind, text in notes["warnings"]])
+                heard = [(kind, text) for kind, text in notes["warnings"]]
+                return Outcome(curves, {}, heard, differences=tuple(notes.get("differences", ())))
         except (
             Exception
         ):  # Damage shows in many ways; the archive's checksums catch the quiet ones.
@@ -57,6 +59,7 @@ class Cache:
             return
         about = [(source, one.pooled, *one.origin) for source, one in outcome.curves.items()]
         notes = {"format": FORMAT, "key": key, "curves": about, "warnings": outcome.warnings}
+        notes["differences"] = outcome.differences
         arrays = {"notes": np.array(json.dumps(notes))}
         for number, curves in enumerate(outcome.curves.values()):
             arrays |= {f"ages{number}": curves.ages, f"values{number}": curves.values}

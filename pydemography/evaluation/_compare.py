@@ -7,6 +7,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError
+from pydemography.core._like_r import differences, recorded
 from pydemography.core.display._view import html_table, wrapped
 from pydemography.evaluation._tolerances import TOLERANCES
 from pydemography.evaluation.quantities._registry import Quantity, quantities_of
@@ -20,7 +21,12 @@ class Comparison(pd.DataFrame):
         if "ok" not in self:
             return "Comparison"
         if apart := int((~self["ok"].astype(bool)).sum()):
-            return f"{apart} of {len(self)} quantities differ by more than their tolerance"
+            verdict = f"{apart} of {len(self)} quantities differ by more than their tolerance"
+            if named := max(self.get("known_differences", [""])):
+                verdict += (
+                    f". Deliberate differences from R: {named}; see differences() and like_r()"
+                )
+            return verdict
         return f"All {len(self)} quantities agree"
 
     def __repr__(self) -> str:
@@ -47,7 +53,9 @@ def compare(ours: Any, theirs: Any) -> pd.DataFrame:
     pandas.DataFrame
         ``quantity``; the largest ``difference``, measured as its kind of quantity asks; the
         ``tolerance`` of that kind; and whether it is ``ok``. A quantity that one side lacks, or
-        has in another shape or with other cells missing, differs infinitely.
+        has in another shape or with other cells missing, differs infinitely. If there is a gap,
+        and deliberate differences from R touched one side, the further column
+        ``known_differences`` names them beside it, largest first. See ``differences``.
 
     Examples
     --------
@@ -68,7 +76,11 @@ def compare(ours: Any, theirs: Any) -> pd.DataFrame:
         if name in left and name in right:
             distance = difference(quantity, right[name].values)
         rows.append((name, distance, float(limit), distance <= limit))
-    return Comparison(rows, columns=["quantity", "difference", "tolerance", "ok"])
+    table = Comparison(rows, columns=["quantity", "difference", "tolerance", "ok"])
+    if not table["ok"].all() and (causes := recorded(ours) ^ recorded(theirs)):
+        named = ", ".join(x for x in differences().index if x in causes)
+        table["known_differences"] = np.where(table["ok"], "", named)
+    return table
 
 
 def difference(ours: Quantity, theirs: Any) -> float:

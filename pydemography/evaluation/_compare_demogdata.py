@@ -9,6 +9,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame, year_index
 from pydemography.core._errors import DataError, OptionError, warn
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._extract import cap_ages
 from pydemography.core.data._inputs import check_data, rates_of
@@ -20,7 +21,8 @@ from pydemography.core.numerics._transform import box_cox
 from pydemography.life._expectancy import life_expectancy
 from pydemography.life._survival import group_widths
 from pydemography.models.lee_carter._estimate import fill_gaps, unusable
-from pydemography.models.shared._summary import error_tables
+from pydemography.models.lee_carter._fit import LeeCarterForecast
+from pydemography.models.shared._summary import error_tables, measured
 
 Estimate = Forecast | DemogData | Mapping[str, Forecast]
 _TYPES = ("mortality", "fertility", "migration")
@@ -79,6 +81,7 @@ class ForecastErrors(Plottable):
         )
 
 
+@remembers
 def compare_demogdata(
     data: DemogData,
     forecast: Estimate,
@@ -126,17 +129,25 @@ def compare_demogdata(
     if interpolate and gaps.any():
         warn(f"Zero or missing rates are interpolated in {describe_cells(gaps, *labels)}.")
     filled = fill_gaps(rates, gaps) if interpolate else rates
-    scaled, scaled_forecast = box_cox(filled, data.lambda_), box_cox(predicted, data.lambda_)
+    scaled, scaled_forecast = box_cox(filled, data.lambda_), box_cox(predicted, estimate.lambda_)
     with np.errstate(invalid="ignore"):
         transformed_error = scaled_forecast - scaled
-    if (lacking := ~np.isfinite(transformed_error)).any():
+    lacking = ~np.isfinite(transformed_error)
+    is_spoilt = lacking.any() and not differs("incomplete_errors")
+    if lacking.any():
+        fate = "make means infinite or missing, as in R" if is_spoilt else "the means leave out"
         warn(
             f"Zero or missing rates leave no error in {describe_cells(lacking, *labels)}, which "
-            "the means leave out. Use interpolate=True, or a lower max_age."
+            f"{fate}. Use interpolate=True, or a lower max_age."
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (predicted - rates) / rates
     mean_error, int_error = error_tables(transformed_error, share, *labels)
+    if is_spoilt:
+        with np.errstate(invalid="ignore"):
+            for column, values in zip(mean_error, measured(transformed_error, share), strict=True):
+                mean_error[column] = pd.DataFrame(values).mean(axis=1).to_numpy()
+        int_error.loc[np.isnan(predicted - rates).any(axis=0)] = np.nan
     return ForecastErrors(
         label=data.label,
         series=name,
@@ -170,7 +181,10 @@ def forecast_as_data(data: DemogData, forecast: Estimate, series: str | None) ->
     name = estimate._series_name(series)
     for side in (data, estimate):
         rates_of(side, name, "compare_demogdata")
-    return estimate.select(series=name)._replace(lambda_=data.lambda_)
+    power = data.lambda_
+    if power and isinstance(forecast, LeeCarterForecast) and not differs("lca_error_scale"):
+        power = 0
+    return estimate.select(series=name)._replace(lambda_=power)
 
 
 def shared_labels(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitError, FitWarning, warn
+from pydemography.core._like_r import own_record
 from pydemography.core.data._cells import widths_between
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Populations
@@ -37,6 +38,7 @@ class Trial:
     wanted: dict[str, tuple[Array, Array]]  # The ages and years to return, by data set.
     by: tuple[str, ...] = ()  # Of the user's `Populations`, which a joint model is given again,
     keys: Mapping[str, Any] = field(default_factory=dict)  # under these keys.
+    like_r: bool = False  # The caller's setting, which workers do not share.
 
     @property
     def data(self) -> Any:
@@ -65,6 +67,7 @@ class Outcome:
     errors: dict[str, tuple[str, str]] = field(default_factory=dict)
     warnings: list[tuple[str, str]] = field(default_factory=list)
     seconds: float = 0.0
+    differences: tuple[str, ...] = ()
 
 
 class _Listener:
@@ -116,7 +119,7 @@ _LISTENER = _Listener()
 def run_trial(trial: Trial) -> Outcome:
     """Fit and forecast. Whatever goes wrong is returned, not raised."""
     outcome, start, model = Outcome(), time.perf_counter(), trial.model
-    with _LISTENER.gathering(outcome.warnings):
+    with _LISTENER.gathering(outcome.warnings), own_record(trial.like_r) as met:
         try:
             fit = model.fit(trial.data, trial.series)
             if not hasattr(fit, "forecast"):
@@ -132,7 +135,7 @@ def run_trial(trial: Trial) -> Outcome:
                     outcome.curves[source] = _curves(_pick(forecast, source, trial), source, trial)
                 except Exception as error:
                     outcome.errors[source] = type(error).__name__, str(error)
-    outcome.seconds = time.perf_counter() - start
+    outcome.seconds, outcome.differences = time.perf_counter() - start, tuple(sorted(met))
     return outcome
 
 
@@ -171,6 +174,8 @@ def _curves(forecast: Any, source: str, trial: Trial) -> Curves:
         raise FitError(f"The forecast has none of the target ages {describe_runs(target_ages)}.")
     columns = np.searchsorted(own_years, years)
     values = np.stack([table.to_numpy(dtype=float).T[np.ix_(columns, rows)] for table in tables])
+    if trial.like_r:  # Scores need R's swapped bounds in order.
+        values[1:] = np.minimum(*values[1:]), np.maximum(*values[1:])
     places = np.searchsorted(training.ages, own_ages[rows])
     latest = training.rate.arrays[trial.series][places, -1]
     _check_values(values, training.ages[places], years, latest)

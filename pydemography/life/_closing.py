@@ -8,7 +8,7 @@ import numpy as np
 from pydemography.core._arrays import Array, as_labels
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._like_r import is_like_r
+from pydemography.core._like_r import is_like_r, note
 from pydemography.core.data._data import Labels
 from pydemography.core.data._labels import locate
 from pydemography.core.display._describe import describe_runs
@@ -49,6 +49,8 @@ class Closing:
                 "Give m110: they took 0.8 for women and 1 for men."
             )
         trend = None if self.may_cross else trend
+        if trend is not None:
+            note(["closed_trends"])
         return law_rates(self.law, line, self.ages[self.kept :], m110, trend)
 
 

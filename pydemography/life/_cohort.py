@@ -4,6 +4,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, warn
+from pydemography.core._like_r import differs
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
@@ -30,6 +31,10 @@ def cohort_rates(rates: Array, ages: Array, years: Array, starts: Array) -> Arra
     by_single_age = rates[rows[:, None], _columns(ages, years, starts)]
     if len(rows) == len(ages):
         return by_single_age
+    if not differs("grouped_cohorts"):
+        first = _columns(ages, years, starts)[0]
+        steps = np.arange(len(ages))[:, None]
+        return rates[steps, np.minimum(first + steps, len(years) - 1)]
     totals = np.add.reduceat(by_single_age, np.cumsum(widths) - widths, axis=0)
     return totals / widths.reshape((-1,) + (1,) * (rates.ndim - 1))
 

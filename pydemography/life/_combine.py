@@ -7,6 +7,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._errors import DataError, warn
+from pydemography.core._like_r import remembers
 from pydemography.core.data._cells import is_open
 from pydemography.core.data._data import DEFAULT_LAMBDA, DemogData
 from pydemography.core.data._inputs import check_data, exposures_of, rates_of
@@ -15,6 +16,7 @@ from pydemography.core.forecasts._forecast import Forecast
 from pydemography.life._source import Source
 
 
+@remembers
 def combine_demogdata(obj1: Source, obj2: Source) -> DemogData:
     """Join two spans of years, such as data and their forecast, in either order.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
 from pydemography.core._errors import DataError, warn
+from pydemography.core._like_r import remembers
 from pydemography.core.data._cells import closed_widths, with_last
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._extract import cap_ages, checked_age, pool_ages
@@ -30,6 +31,7 @@ def extract_years(data: Forecast, years: Labels) -> Forecast: ...
 def extract_years(data: Mapping[str, Forecast], years: Labels) -> JointForecast: ...
 @overload
 def extract_years(data: Mapping[Any, DemogData], years: Labels) -> Populations: ...
+@remembers
 def extract_years(data: Cut, years: Labels) -> Cut:
     """Keep some years: for data, the same as ``data.select(years=years)``.
 
@@ -62,6 +64,7 @@ def extract_ages(
 def extract_ages(
     data: Mapping[Any, DemogData], ages: Labels, *, combine_upper: bool = True
 ) -> Populations: ...
+@remembers
 def extract_ages(data: Cut, ages: Labels, *, combine_upper: bool = True) -> Cut:
     """Keep some ages, and pool the older ones into the last.
 
@@ -107,6 +110,7 @@ def set_upperage(data: Forecast, max_age: float) -> Forecast: ...
 def set_upperage(data: Mapping[str, Forecast], max_age: float) -> JointForecast: ...
 @overload
 def set_upperage(data: Mapping[Any, DemogData], max_age: float) -> Populations: ...
+@remembers
 def set_upperage(data: Cut, max_age: float) -> Cut:
     """Pool the ages from ``max_age`` upwards into one open group.
 

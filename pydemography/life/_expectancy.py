@@ -9,6 +9,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import own_record, remembers
 from pydemography.core.data._cells import warn_of_gaps
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._extract import cap_ages
@@ -22,8 +23,7 @@ from pydemography.life._source import Source, by_year, check_simulated, resolve,
 from pydemography.life._survival import (
     expectancies,
     expectancy_from_start,
-    first_expectancy,
-    survival,
+    reported_survival,
 )
 from pydemography.life._table import DEFAULT_MAX_AGE, TABLE_TYPES, cohort_starts, warn_of_unknown
 
@@ -67,16 +67,16 @@ class Request(NamedTuple):
             return None
         rates = history.rate.arrays.get(self.data.series[0], rates_of(history, None, "e0"))
         rows = np.searchsorted(history.ages, self.data.ages)
-        return self._of_tables(rates[rows] / history.per)
+        with own_record(False):  # It only serves a check.
+            return self._of_tables(rates[rows] / history.per)
 
     def expectancy(self, rates: Array) -> Array:
         return self._of_tables(self.lived_through(rates))
 
     def _of_tables(self, rates: Array) -> Array:
-        ages = self.data.ages
-        if self.age > ages[0]:
-            return expectancies(survival(rates, ages, self.data.series[0]))[1]
-        return first_expectancy(rates, ages, self.data.series[0])
+        table = reported_survival(rates, self.data.ages, self.data.series[0])
+        is_later = self.age > self.data.ages[0]
+        return expectancies(table)[1] if is_later else expectancy_from_start(table)
 
 
 def make_request(
@@ -113,6 +113,7 @@ def _checked_age(age: float, ages: Array) -> float:
     return age
 
 
+@remembers
 def flife_expectancy(
     data: Source,
     series: str | None = None,
@@ -163,7 +164,7 @@ def flife_expectancy(
     check_simulated(request.forecast, PI, options)
     own = request.data
     rates = request.lived_through(own.rate.arrays[own.series[0]])
-    table = survival(rates, own.ages, own.series[0])
+    table = reported_survival(rates, own.ages, own.series[0])
     mean = expectancies(table)[1] if request.age > own.ages[0] else expectancy_from_start(table)
     warn_of_gaps(own, "life expectancy")
     warn_of_unknown(mean, request.years)

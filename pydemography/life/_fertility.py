@@ -7,6 +7,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import DataError, warn
+from pydemography.core._like_r import remembers
 from pydemography.core.data._cells import closed_widths, warn_of_gaps
 from pydemography.core.data._inputs import rates_of
 from pydemography.core.display._describe import describe_cells, describe_runs
@@ -15,6 +16,7 @@ from pydemography.life._plausibility import check_interval, check_total_fertilit
 from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
 
 
+@remembers
 def tfr(
     data: Source,
     series: str | None = None,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame, read_only
 from pydemography.core._errors import DataError, warn
+from pydemography.core._like_r import remembers
 from pydemography.core._limits import check_paths
 from pydemography.core.data._cells import is_open, widths_between, with_last
 from pydemography.core.data._data import DemogData, Labels
@@ -73,6 +74,7 @@ def close_ages(
 ) -> Mapping[str, Forecast]: ...
 @overload
 def close_ages(x: Mapping[str, Paths], method: str = ..., **options: Any) -> dict[str, Paths]: ...
+@remembers
 def close_ages(  # type: ignore[misc]
     x: DemogData | Forecast | Paths | Mapping[str, Any],
     method: str = "kannisto",

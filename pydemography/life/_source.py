@@ -10,6 +10,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed, year_index
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import differs
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import check_data, exposures_of, rates_of
 from pydemography.core.data._populations import describe_keys, name_of_key
@@ -60,11 +61,18 @@ class _Mixture:
     female: Forecast
     male: Forecast
     female_share: Array
+    coherent: Any = None  # As in R, the men's ratio is then the inverse of the women's.
 
     def mix(self, female: Any, male: Any) -> Any:
         return female * self.female_share + male * (1 - self.female_share)
 
     def simulate(self, h: int, nsim: int, seed: Seed, **options: Any) -> Array:
+        if self.coherent is not None:
+            rng, parts = np.random.default_rng(seed), self.coherent
+            product, ratio = (
+                x.simulate(nsim, rng, **options) for x in (parts.product, parts.ratio["female"])
+            )
+            return self.mix(product * ratio, product / ratio)
         shared = int(np.random.default_rng(seed).integers(2**31))  # One draw of the joint model.
         return self.mix(
             *(sex.simulate(nsim, shared, **options) for sex in (self.female, self.male))
@@ -88,7 +96,11 @@ def _both_sexes(female: Forecast, male: Forecast) -> Forecast:
         for past in pasts
     )
     share = pd.DataFrame(women).div(women + men).median(axis=1).fillna(0.5).to_numpy()[:, None]
-    mixture = _Mixture(female, male, share)
+    coherent = getattr(female, "_whole", None)
+    if not hasattr(coherent, "ratio") or differs("both_sexes"):
+        mixture = _Mixture(female, male, share)
+    else:
+        mixture = _Mixture(female, male, np.full_like(share, 0.5), coherent)
     total = mixture.mix(*(rates_of(past, None, "The total") for past in pasts))
     history = pasts[0]._replace(rate={"total": total}, pop={}, count={}, obs_var={}, serate={})
     rate = mixture.mix(female.rate, male.rate)

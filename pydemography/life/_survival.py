@@ -6,6 +6,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError
+from pydemography.core._like_r import differs, is_like_r
 from pydemography.core.data._years_lived import (
     CHILD_RULES,
     HIGH_INFANT_MORTALITY,
@@ -44,8 +45,8 @@ def group_widths(ages: Array) -> Array:
     )
 
 
-def survival(mx: Array, ages: Array, series: str) -> Survival:
-    """Turn death rates into risks. The last age with a positive rate is the open group."""
+def _years_lived(mx: Array, ages: Array, series: str) -> Array:
+    """In each group, by someone alive at its start, if no risk were capped at 1."""
     widths = group_widths(ages)
     column = (-1,) + (1,) * (mx.ndim - 1)
     lost = widths - _YEARS_LIVED[widths.astype(int)]
@@ -63,6 +64,12 @@ def survival(mx: Array, ages: Array, series: str) -> Survival:
     lived[:-1] += 1
     np.divide(widths.reshape(column), lived[:-1], out=lived[:-1])
     lived[-1] = np.inf
+    return lived
+
+
+def survival(mx: Array, ages: Array, series: str) -> Survival:
+    """Turn death rates into risks. The last age with a positive rate is the open group."""
+    lived = _years_lived(mx, ages, series)
     with np.errstate(invalid="ignore"):
         qx = lived * mx
     closing, ended = qx >= 1, None
@@ -74,6 +81,36 @@ def survival(mx: Array, ages: Array, series: str) -> Survival:
     qx[closing] = 1
     lived[closing] = 1 / mx[closing]
     return Survival(qx, lived, ended, None if ended is None else _ends_too_soon(mx, qx, ended))
+
+
+def reported_survival(mx: Array, ages: Array, series: str) -> Survival:
+    """``survival`` for what R reports too, so that ``like_r`` changes it."""
+    table = survival(mx, ages, series)
+    if ages[:2].tolist() == [0, 5] and not differs("first_age_group"):
+        ages = np.append([0, 1], ages[1:-1])
+        table = survival(mx, ages, series)
+    met = []
+    if table.ended is not None:
+        missing = np.logical_or.accumulate(np.isnan(mx), axis=0)
+        if np.any(table.unknown) or (table.ended != missing).any():
+            met.append("closed_tables")
+    is_last = False if table.ended is None else table.ended[1:]
+    if ((table.qx[:-1] >= 1) & ~np.asarray(is_last)).any():
+        met.append("qx_above_one")
+    undone = [name for name in met if not differs(name)]
+    return _survival_as_in_r(mx, ages, series) if undone else table
+
+
+def _survival_as_in_r(mx: Array, ages: Array, series: str) -> Survival:
+    """Risks may pass 1, and the age before the first missing rate is open, whatever its rate."""
+    mx = np.concatenate([np.nan_to_num(mx[:1]), mx[1:]])
+    ended = np.logical_or.accumulate(np.isnan(mx), axis=0)
+    is_open = np.concatenate([ended[1:], np.ones_like(ended[:1])]) & ~ended
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lived = np.where(is_open, 1 / mx, _years_lived(mx, ages, series))
+        qx = np.where(is_open, 1, lived * mx)
+    qx[ended] = lived[ended] = 0
+    return Survival(qx, lived, ended, np.zeros_like(ended[0]))
 
 
 def _beyond_the_end(mx: Array) -> Array:
@@ -127,6 +164,8 @@ def table_columns(mx: Array, ages: Array, table: Survival) -> dict[str, Array]:
             name: np.where(table.ended | (last & (name != "lx")), np.nan, values)
             for name, values in columns.items()
         }
+        if not is_like_r():  # Nobody is left to die. R has NA there.
+            columns["dx"][table.ended & ~np.asarray(table.unknown)] = 0
     return {"mx": mx, **columns, "ex": ex, "rx": _survival_ratios(columns, ages)}
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, age_index, tidy_frame, year_index
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import warn
+from pydemography.core._like_r import is_like_r, remembers
 from pydemography.core.data._cells import warn_of_gaps
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._extract import cap_ages
@@ -22,7 +23,7 @@ from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._cohort import are_followed, cohort_rates, keep_followed
 from pydemography.life._plausibility import check_table
 from pydemography.life._source import Source, resolve
-from pydemography.life._survival import survival, table_columns
+from pydemography.life._survival import reported_survival, table_columns
 
 TABLE_TYPES = ("period", "cohort")
 DEFAULT_MAX_AGE = 100
@@ -41,7 +42,8 @@ class LifeTable(Plottable):
     mx, qx : pandas.DataFrame
         Death rates, and the risks of dying in each age group.
     lx, dx : pandas.DataFrame
-        Survivors to each age, and deaths in its group.
+        Survivors to each age, and deaths in its group. Beyond the age at which a table closes
+        early, ``dx`` is 0 and the other columns are NaN.
     Lx, Tx, ex : pandas.DataFrame
         Years lived in the group, years lived above the age, and life expectancy.
     rx : pandas.DataFrame
@@ -98,6 +100,7 @@ class LifeTable(Plottable):
         ).with_table(f"Some ages of {self.years[-1]:g}", thinned(last.dropna(how="all"), columns=8))
 
 
+@remembers
 def lifetable(
     data: Source,
     series: str | None = None,
@@ -142,7 +145,7 @@ def lifetable(
         return _cohort_table(cap_ages(rates, max_age), forecast, years, ages)
     rates = cap_ages(rates.select(years=years, ages=ages), max_age)
     mx = rates.rate.arrays[rates.series[0]]
-    table = survival(mx, rates.ages, rates.series[0])
+    table = reported_survival(mx, rates.ages, rates.series[0])
     warn_of_gaps(rates, "the life table")
     columns = table_columns(mx, rates.ages, table)
     warn_of_unknown(columns["ex"][0], rates.years)
@@ -159,6 +162,13 @@ def _cohort_table(
         starts = cohort_starts(data, years, forecast)
         columns = _cohort_columns(data, 0, starts, forecast)
         warn_of_unknown(columns["ex"][0], starts)
+        if forecast is None and is_like_r():  # R gives the incomplete cohorts empty columns.
+            asked = data.years[locate("years", years, data.years)]
+            columns = {
+                name: pd.DataFrame(values, columns=starts).reindex(columns=asked).to_numpy()
+                for name, values in columns.items()
+            }
+            starts = asked
         return labelled_table(columns, data, year_index(starts), "cohort", forecast)
     year = data.years[locate("years", years, data.years)[:1]]
     followed = [
@@ -181,7 +191,7 @@ def _cohort_columns(
 ) -> dict[str, Array]:
     series, ages = data.series[0], data.ages[row:]
     rates = cohort_rates(data.rate.arrays[series][row:], ages, data.years, starts)
-    table = survival(rates, ages, series)
+    table = reported_survival(rates, ages, series)
     check_table(data, table, starts, forecast, cohort=True)
     return table_columns(rates, ages, table)
 
@@ -197,6 +207,11 @@ def cohort_starts(data: DemogData, years: Labels, forecast: Forecast | None) -> 
 
 def warn_of_unknown(expectancy: Array, labels: Array) -> None:
     """Say which tables have no life expectancy, so that no NaN is silent."""
+    if (endless := np.isinf(expectancy)).any():
+        warn(
+            f"As in R, life expectancy is infinite for {describe_runs(labels[endless])}: the last "
+            "death rate is zero or missing. Lower max_age, or leave like_r()."
+        )
     unknown = np.isnan(expectancy)
     if unknown.any():
         warn(

@@ -4,6 +4,7 @@ Flows are indexed by the age that a cohort has at the end of the year: row 0 is 
 and the last row joins the two oldest ages at its start.
 """
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -15,7 +16,7 @@ from pydemography.core.data._data import DemogData
 from pydemography.core.data._extract import pooled_above
 from pydemography.core.data._inputs import check_data, exposures_of
 from pydemography.core.display._describe import describe_runs
-from pydemography.life._survival import survival
+from pydemography.life._survival import Survival, survival
 
 SEXES = ("female", "male")
 _FEWEST_AGES = 4
@@ -83,13 +84,13 @@ def mothers_ages(labels: Array, ages: Array) -> tuple[Array, Array]:
     return first + np.arange(len(rows)), rows
 
 
-def cohort_risks(mx: Array, sex: str) -> Array:
+def cohort_risks(mx: Array, sex: str, table_of: Callable[..., Survival] = survival) -> Array:
     """The share of each cohort that dies in the year: one less the life table's ``rx``.
 
     Each ratio comes from its own two ages, so it holds beyond an age that nobody survives. Past
     the end of the rates it is 0, and where they end too soon to make a life table it is missing.
     """
-    table = survival(np.maximum(mx, LEAST_RATE), np.arange(len(mx)), sex)
+    table = table_of(np.maximum(mx, LEAST_RATE), np.arange(len(mx)), sex)
     before, after = table.lived[:-1].copy(), (1 - table.qx[:-1]) * table.lived[1:]
     before[-1] += after[-1]
     if table.ended is not None:

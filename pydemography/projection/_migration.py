@@ -6,9 +6,11 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, warn
+from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import check_data, rates_of
 from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.life._survival import reported_survival
 from pydemography.projection._components import (
     SEXES,
     aged,
@@ -37,6 +39,7 @@ class Accounts(NamedTuple):
         return _in_years(self.population.pop.arrays[sex], self.population, self.years + later)
 
 
+@remembers
 def netmigration(
     mort: DemogData,
     fert: DemogData,
@@ -75,7 +78,8 @@ def netmigration(
     births = np.sum(known.fertility * known.women, axis=0)
     pop, net = {sex: known.people(sex) for sex in SEXES}, {}
     for sex, share in zip(SEXES, (1 - boys, boys), strict=True):
-        survivors = aged(pop[sex], births * share) * (1 - cohort_risks(known.mx[sex], sex))
+        risks = cohort_risks(known.mx[sex], sex, reported_survival)
+        survivors = aged(pop[sex], births * share) * (1 - risks)
         net[sex] = known.people(sex, later=1) - survivors
     for table in (pop, net):
         table["total"] = table["female"] + table["male"]

@@ -9,6 +9,7 @@ import numpy as np
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError, warn
+from pydemography.core._like_r import differs, remembers
 from pydemography.core._limits import MOST_SIMULATED_RATES
 from pydemography.core.data._cells import with_last
 from pydemography.core.data._data import DemogData
@@ -48,6 +49,7 @@ class Scenario(NamedTuple):
         return Paths(people, self.ages, self.years, **cells)
 
 
+@remembers
 def pop_sim(
     mort: BySex,
     fert: Forecast | None = None,
@@ -155,8 +157,19 @@ def draw_scenario(
         fertility = _usable(_simulate(fert, N, bootstrap, rng), fert, years, rows)
     nobody = np.broadcast_to(0.0, (N, len(ages), len(years)))
     migration = dict.fromkeys(SEXES, nobody) if mig is None else draw(mig)
+    if mig is not None and not differs("pop_sim_migration"):
+        migration = {sex: _with_residuals(migration[sex], mig[sex], rng) for sex in SEXES}
     labels = first_year + 1 + np.arange(len(years))
     return Scenario(ages, labels, start, mortality, migration, mothers, fertility, as_of)
+
+
+def _with_residuals(paths: Array, forecast: Forecast, rng: np.random.Generator) -> Array:
+    """As in R, each year gets one more residual curve: of the product, in a coherent model."""
+    fit = getattr(forecast.model, "product", forecast.model)
+    if not hasattr(fit, "residuals"):
+        return paths
+    pool = np.nan_to_num(np.asarray(fit.residuals)).T
+    return paths + pool[rng.integers(len(pool), size=(len(paths), paths.shape[2]))].swapaxes(1, 2)
 
 
 def _check_size(N: int, cells: int) -> None:

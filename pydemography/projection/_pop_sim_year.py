@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._like_r import is_like_r
+from pydemography.core._like_r import differs
 from pydemography.projection._components import LEAST_RATE, SEXES, aged, cohort_risks
 
 _LARGEST_POISSON_MEAN = 1e18  # NumPy's limit.
@@ -38,7 +38,9 @@ def project_year(
     ``fertility`` is the mothers' ages and their rates per woman. ``rng`` draws by ``poisson`` and
     ``binomial``. Each cohort dies at its own risk, except inside ``like_r``.
     """
-    survive, finish = (_share_deaths, _share_infants) if is_like_r() else (_survive, _finish)
+    survive, finish = (
+        (_survive, _finish) if differs("pop_sim_deaths") else (_share_deaths, _share_infants)
+    )
     cohorts = {sex: survive(_joined(people[sex], year[sex], sex), year[sex], rng) for sex in SEXES}
     (ages, rates), women = fertility, cohorts["female"]
     exposure = np.maximum(women.start[ages] + women.end[ages], 0) / 2

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import is_like_r, own_record, remembers
 
 Native = TypeVar("Native", bound=Callable[..., Any])
 
@@ -22,6 +23,7 @@ def twin(native: Native) -> Callable[[Callable[..., Any]], Native]:
     def decorate(compute: Callable[..., Any]) -> Native:
         signature, code = inspect.signature(native), inspect.getfullargspec(compute)
 
+        @remembers
         @functools.wraps(compute)
         def call(*arguments: Any, **options: Any) -> Any:
             try:
@@ -35,7 +37,8 @@ def twin(native: Native) -> Callable[[Callable[..., Any]], Native]:
                 given |= value if is_rest else {name: value}
             for name in () if code.varkw else given.keys() - set(code.args):
                 _refuse_unless_default(name, given.pop(name), signature)
-            return compute(**given)
+            with own_record(is_like_r()):  # What our code meets on the way is not in R's numbers.
+                return compute(**given)
 
         call.__signature__ = signature  # type: ignore[attr-defined]
         call.__annotations__ = dict(native.__annotations__)

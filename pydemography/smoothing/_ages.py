@@ -7,6 +7,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import differs
 from pydemography.core.data._cells import closed_widths
 from pydemography.core.data._data import DemogData
 from pydemography.smoothing._monotone import monotone_spline
@@ -26,7 +27,8 @@ def age_groups(data: DemogData) -> AgeGroups:
     if len(data.ages) < 2:
         raise DataError("Smoothing over age needs several ages, but the data have one.")
     ages, widths = data.ages.astype(float), closed_widths(data.age_widths)
-    if not data._ages_are_middles and (ages[:-1] + widths[:-1] == ages[1:]).all():
+    are_first_ages = not data._ages_are_middles and (ages[:-1] + widths[:-1] == ages[1:]).all()
+    if are_first_ages and ((widths == 1).all() or differs("group_labels")):
         return groups_from_edges(np.append(ages, ages[-1] + widths[-1]))
     padded = np.concatenate([[2 * ages[0] - ages[1]], ages, [2 * ages[-1] - ages[-2]]])
     return AgeGroups(ages, (padded[:-1] + padded[1:] + 1) / 2)
@@ -60,6 +62,10 @@ def spread_exposures(pop: Array, edges: Array, grid: Array) -> Array:
 
     Nobody is added outside the groups, and the ages of a missing group are missing.
     """
+    reaches_out = grid[0] < edges[0] or grid[-1] + 1 > edges[-1]
+    if reaches_out and np.isfinite(pop).all() and not differs("extrapolated_exposures"):
+        totals = np.cumsum(np.vstack([np.zeros(pop.shape[1]), pop]), axis=0)
+        return np.diff(monotone_spline(edges, totals)(np.append(grid, grid[-1] + 1)), axis=0)
     group = np.searchsorted(edges, grid + 0.5) - 1
     inside = (group >= 0) & (group < len(pop))
     of_group = np.where(inside[:, None], pop[np.clip(group, 0, len(pop) - 1)], 0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import warn
+from pydemography.core._like_r import differs
 from pydemography.core.data._cells import is_open
 from pydemography.core.data._data import DemogData
 from pydemography.smoothing._ages import AgeGroups, groups_from_edges, spread_exposures
@@ -61,12 +62,14 @@ def points_of(data: DemogData, groups: AgeGroups, grid: Array) -> Points:
         for name, values in data.rate.arrays.items() if is_open(data) else ():
             if (top := _open_group(values / data.per, groups, grid[-1])) is None:
                 continue
+            if not differs("outer_groups"):
+                continue
             rate[name] = np.vstack([values[:-1], top.closed_rate * data.per])
             if ends_open:
                 last_age[name] = top.last_age
             if name in pop:
                 spread[name] = top.spread(pop[name][-1], spread[name], grid - edges[-2])
-        if 0 <= edges[0] < 1 and edges[1] >= 2:
+        if 0 <= edges[0] < 1 and edges[1] >= 2 and differs("outer_groups"):
             ages, rate, pop = _with_infants(groups, rate, pop, data.per)
     tables = {"rate": rate, "pop": pop, "count": None, "obs_var": None, "serate": None}
     return Points(data._replace(ages=ages, **tables), spread, last_age, ends_open)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitError, warn
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import exposures_of
 from pydemography.core.display._describe import describe_runs
@@ -21,6 +22,7 @@ from pydemography.smoothing._variance import empirical_variance, precisions, sam
 _ZERO_IN_RESIDUALS = np.exp(-10)  # What R takes a zero rate for, after a weighted fit.
 
 
+@remembers
 def smooth_demogdata(
     data: DemogData,
     method: str | None = None,
@@ -107,6 +109,8 @@ def smooth_demogdata(
         for series in data.rate:
             rate[series], serate[series] = _smooth_series(points.data, series, options)
             variance[series] = _observational_variance(points.data, series, rate[series], options)
+    if obs_var == "theoretical" and not interpolate and not differs("smoothing_errors"):
+        serate = {series: errors / rate[series] for series, errors in serate.items()}
     _warn_of_missing_ages(rate, options.grid, data.type)
     return smoothed_data(points, options.grid, rate, obs_var=variance, serate=serate)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array
+from pydemography.core._like_r import Remembering
 from pydemography.core.display._view import View, parameter_tables, wrapped
 
 _TABLES = (pd.DataFrame, pd.Series)
@@ -34,7 +35,7 @@ def detached(value: Any) -> Any:
     return value
 
 
-class Sealed:
+class Sealed(Remembering):
     """The base of results. Each read of a public attribute copies it, so read it once in a loop."""
 
     # Public attributes that users are meant to change in place.

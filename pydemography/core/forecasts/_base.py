@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count, check_level
 from pydemography.core._errors import FitError
+from pydemography.core._like_r import is_like_r
 from pydemography.core._limits import check_paths
 from pydemography.core.data._cells import describe_ages
 from pydemography.core.data._data import DemogData
@@ -58,6 +59,8 @@ class BaseFit(Plottable, ABC):
         self.data = training_data(data, series, type(self).__name__)
         self.series = self.data.series[0]
         self.rates = self.data.rate[self.series].copy()
+        if is_like_r():
+            self._like_r = True
 
     if not TYPE_CHECKING:  # A user's model changes its own tables, so it must not get copies.
         __getattribute__ = object.__getattribute__

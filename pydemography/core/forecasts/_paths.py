@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array, as_labels, tidy_frame
+from pydemography.core._like_r import Remembering
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._cells import cells_of, settle_cells
 from pydemography.core.data._data import DemogData
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Paths(np.ndarray):
+class Paths(np.ndarray, Remembering):
     """Simulated values, paths × ages × years: a NumPy array with ``ages`` and ``years``.
 
     ``per``, ``age_widths``, ``period``, ``as_of``, ``type`` and ``series`` are as in the data; the

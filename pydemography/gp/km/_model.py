@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pydemography.core._arrays import Array, Seed
+from pydemography.core._like_r import remembers
 from pydemography.gp.km._estimate import estimate
 from pydemography.gp.km._fit import KmFit
 from pydemography.gp.km._problem import KmOptions, pose_problem
 
 
+@remembers
 def km(
     formula: str = "~1",
     design: Any = None,

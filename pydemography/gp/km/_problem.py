@@ -10,6 +10,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import differs
 from pydemography.gp.km._covariance import (
     LEAST_RANGE,
     Covariance,
@@ -271,6 +272,9 @@ def pose_problem(formula: str, design: Any, response: Any, options: KmOptions) -
         raise DataError("km needs a design and a response: km('~1', design, response).")
     design = as_design(design)
     trend = parse_trend(formula, design.columns)
+    is_half_known = (options.coef_cov is None) != (options.coef_var is None)
+    if is_half_known and not differs("km_known_parameters"):
+        options = options._replace(coef_cov=None, coef_var=None)
     covariance = _covariance(design, options)
     method, strengths = _method(options, len(design))
     check_choice("optim_method", options.optim_method, ("BFGS", "gen"))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pydemography.core._errors import DataError
+from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import log_rates_of, training_data
 from pydemography.core.display._describe import describe_runs
@@ -13,6 +14,7 @@ from pydemography.models.baseline._estimate import (
 from pydemography.models.baseline._fit import RandomWalkFit, labelled_walk
 
 
+@remembers
 def random_walk(
     data: DemogData,
     series: str | None = None,

@@ -9,6 +9,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError, warn
+from pydemography.core._like_r import differs
 from pydemography.core.data._calendar import year_step
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._labels import checked_labels
@@ -141,7 +142,7 @@ def table_of(data: DemogData, link: str, wxt: Any, oxt: Any, clip: int) -> Table
             raise OptionError(f"wxt is negative in {describe_cells(weights < 0, ages, years)}.")
     unusable = {"have no rate or no exposure": np.isnan(deaths) | ~(exposures > 0)}
     if link == "logit":
-        exposures = exposures + deaths / 2
+        exposures = exposures + deaths / 2 if differs("logit_exposures") else exposures
         unusable["have more deaths than lives, which link='log' allows"] = deaths > exposures
     for reason, cells in unusable.items():
         if (lost := cells & (weights > 0)).any():

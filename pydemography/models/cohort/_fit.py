@@ -173,13 +173,17 @@ class CohortFit(Plottable):
     @property
     def dispersion(self) -> float:
         """The deviance for each degree of freedom: near 1 if deaths vary as the model says."""
-        return self.deviance / (self.nobs - self.npar) if self.nobs > self.npar else np.nan
+        total = np.nansum(self._unscaled_residuals() ** 2) if self._like_r else self.deviance
+        return total / (self.nobs - self.npar) if self.nobs > self.npar else np.nan
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Deviance residuals over the root of ``dispersion``. Cells with no weight are NaN."""
-        unscaled = self._setting.residuals(self._values) * np.sqrt(self._setting.table.weights)
-        return self._frame(unscaled / np.sqrt(self.dispersion))
+        return self._frame(self._unscaled_residuals() / np.sqrt(self.dispersion))
+
+    def _unscaled_residuals(self) -> Array:
+        added = 1e-5 * self._like_r  # StMoMo's guard against the log of no deaths.
+        return self._setting.residuals(self._values, added) * np.sqrt(self._setting.table.weights)
 
     def predict(
         self,

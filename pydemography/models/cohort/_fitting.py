@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, FitError, FitWarning, OptionError, warn
+from pydemography.core._like_r import differs, note, remembers
 from pydemography.core.data._cells import is_open
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import exposures_of, training_data
@@ -45,6 +46,7 @@ class FitOptions(TypedDict, total=False):
     iter_max: int | None
 
 
+@remembers
 def fit_form(form: Form, data: DemogData, series: str | None, options: FitOptions) -> CohortFit:
     setting = setting_of(form, data, series, options)
     terms, cells, ages = setting.terms, setting.table.cells(), setting.data.ages
@@ -67,14 +69,18 @@ def fit_form(form: Form, data: DemogData, series: str | None, options: FitOption
             FitWarning,
         )
     best = _links.saturated_logliks(terms.link, cells.deaths, cells.exposures)
+    values = identified(terms, found.parameters, cells.weights, form.const, ages)
+    deviance, deathless = found.deviance, seen & (cells.deaths == 0)
+    if deathless.any() and not differs("cohort_deviance"):
+        deviance -= float(np.sum((cells.weights * setting.residuals(values) ** 2)[deathless]))
     return CohortFit(
         loglik=float(np.vdot(cells.weights, best)) - found.deviance / 2,
-        deviance=found.deviance,
+        deviance=deviance,
         npar=npar,
         nobs=int(seen.sum()),
         conv=found.converged,
         _setting=setting,
-        _values=identified(terms, found.parameters, cells.weights, form.const, ages),
+        _values=values,
         _const=form.const,
     )
 
@@ -95,6 +101,8 @@ def setting_of(form: Form, data: DemogData, series: str | None, options: FitOpti
     given = options.get("wxt"), options.get("oxt"), options.get("clip", 0)
     table, deathless = _cells.without_deathless(terms, _cells.table_of(data, form.link, *given))
     _cells.warn_of_deathless(data, deathless)
+    if any(marks.any() for marks in deathless):
+        note(["deathless_parameters"])
     has_cells = table.weights.sum(axis=1) > 0
     if has_cells.sum() < 2 or table.weights.any(axis=0).sum() < 2:
         raise DataError(

@@ -10,6 +10,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed, age_index, year_index
 from pydemography.core._checks import normal_quantile
 from pydemography.core._errors import FitWarning, warn
+from pydemography.core._like_r import differs
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_runs
@@ -23,6 +24,7 @@ from pydemography.models.cohort._future import Future, Options
 from pydemography.models.cohort._lexis import birth_years
 from pydemography.models.cohort._parameters import Parameters, Terms
 
+_ALMOST_ZERO = 1e-200
 _ADVICE = (
     "Fit the last 50 years: with lc, or with apc or plat on ages_fit=range(55, 90) and clip=3. "
     "Or use ensemble."
@@ -56,9 +58,10 @@ class Setting:
         predictor = values.predictor() + self.table.offset
         return self.table.exposures * _links.response(self.terms.link, predictor)
 
-    def residuals(self, values: Parameters) -> Array:
+    def residuals(self, values: Parameters, added_deaths: float = 0) -> Array:
         """Each cell's own deviance residual, or NaN if it has no weight."""
         (deaths, exposures, weights, _), expected = self.table, self.expected(values)
+        deaths = deaths + added_deaths
         sizes = np.sqrt(np.abs(_links.deviances(self.terms.link, deaths, expected, exposures)))
         return np.where(weights > 0, np.copysign(sizes, deaths - expected), np.nan)
 
@@ -69,7 +72,10 @@ class Setting:
         offset = np.column_stack([self.table.offset[:, -1], self.future_offset(options.oxt, h)])
         with np.errstate(divide="ignore", invalid="ignore"):
             observed = self.table.deaths[:, -1] / self.table.exposures[:, -1]
-        if options.jumpchoice == "actual" and not (observed > 0).all():
+        jumps = options.jumpchoice == "actual"
+        if jumps and (observed == 0).any() and not differs("jump_off_from_zero"):
+            observed = np.maximum(observed, _ALMOST_ZERO)
+        if jumps and not (observed > 0).all():
             warn(
                 f"The last year's rate is zero or missing at ages "
                 f"{describe_runs(ages[~(observed > 0)])}, which jump off from the fit."
@@ -83,9 +89,10 @@ class Setting:
     def future_offset(self, oxt: Any, h: int) -> Array:
         """By default the fit's own, if that is the same in every year."""
         years, offset = future_years(self.data.years, h), self.table.offset
-        if oxt is None and (offset == offset[:, :1]).all():
+        is_steady = offset.any() and (offset == offset[:, :1]).all()
+        if oxt is None and is_steady and differs("carried_offset"):
             oxt = offset[:, 0]
-        elif oxt is None:
+        elif oxt is None and offset.any():
             warn("The fit has an offset, but the forecast has none. Give its oxt.", FitWarning)
         return as_table("oxt", 0 if oxt is None else oxt, self.data.ages, years)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed, read_only
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import remembers
 from pydemography.core.data._calendar import year_step
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import rates_of, training_data
@@ -20,6 +21,7 @@ from pydemography.models.dynamic._fit import DynamicFit
 from pydemography.models.dynamic._strategies import first_best, longest_horizon
 
 
+@remembers
 def dynamic_fdm(
     data: DemogData,
     series: str | None = None,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._populations import (
     Population,
@@ -58,6 +59,7 @@ def ensemble(
 def ensemble(
     data: Mapping[Any, DemogData], series: SeriesNames = None, **options: Unpack[_Options]
 ) -> Ensembles: ...
+@remembers
 def ensemble(  # type: ignore[misc]
     data: DemogData | Mapping[Any, DemogData],
     series: SeriesNames = None,

@@ -9,6 +9,7 @@ import numpy as np
 from pydemography.core._arrays import Seed
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._extract import cap_ages
 from pydemography.core.data._inputs import check_data
@@ -194,6 +195,7 @@ def _using_every_year(fit: FdmFit) -> FdmFit:
     return replace(fit, _parts=replace(fit._parts, outlying=np.zeros(len(fit.years), dtype=bool)))
 
 
+@remembers
 def coherentfdm(
     data: Groups,
     series: str | Sequence[str] | None = None,

@@ -8,13 +8,19 @@ import numpy as np
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import differs
 from pydemography.core._limits import check_paths
 from pydemography.core.display._plotting import ProductAndRatios
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import JointForecast
 from pydemography.core.forecasts._paths import Paths, paths_like
 from pydemography.core.forecasts._plausibility import unchecked
-from pydemography.models.functional._forecast import FunctionalForecast, labels_of, normal_bounds
+from pydemography.models.functional._forecast import (
+    FunctionalForecast,
+    labels_of,
+    normal_bounds,
+    path_rates,
+)
 from pydemography.timeseries.shared._protocol import SeriesFit
 
 
@@ -57,8 +63,9 @@ class CoherentForecast(ProductAndRatios, JointForecast):
 
     def __post_init__(self) -> None:
         product, groups = self.product, {}
+        width = 1 if differs("coherent_intervals") else 2
         for group, (centre, variance) in self._moments.items():
-            tables = normal_bounds(product._start, centre, variance, product.level)
+            tables = normal_bounds(product._start, centre, width**2 * variance, product.level)
             labels = labels_of(self.model.data[group], self.model, "Product–ratio")
             groups[group] = GroupForecast(
                 *tables, product.level, **labels, _made_by="coherentfdm", _whole=self, _group=group
@@ -113,16 +120,18 @@ class CoherentForecast(ProductAndRatios, JointForecast):
         rng = np.random.default_rng(seed)
         shared = self.product._deviations(nsim, rng, **options)
         parts = self.ratio.values()
-        stretches = _stretches(np.array([part._path_variance(**options) for part in parts]))
-        own = [
-            part._deviations(nsim, rng, **options) * stretch
-            for part, stretch in zip(parts, stretches, strict=True)
-        ]
-        shared -= sum(own) / len(own)
-        rates = self.product._start.scale.rates
+        own = [part._deviations(nsim, rng, **options) for part in parts]
+        if differs("coherent_paths"):
+            stretches = _stretches(np.array([part._path_variance(**options) for part in parts]))
+            own = [draws * stretch for draws, stretch in zip(own, stretches, strict=True)]
+            shared -= sum(own) / len(own)
+            centres = [centre for centre, _ in self._moments.values()]
+        else:
+            centres = [self.product._centre + part._centre for part in parts]
+        start = self.product._start
         return {
-            group: paths_like(self._members[group], rates(centre + shared + deviations, floor=0))
-            for (group, (centre, _)), deviations in zip(self._moments.items(), own, strict=True)
+            group: paths_like(self._members[group], path_rates(start, centre + shared + deviations))
+            for group, centre, deviations in zip(self._moments, centres, own, strict=True)
         }
 
 

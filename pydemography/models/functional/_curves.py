@@ -10,6 +10,7 @@ from pydemography.components._grid import missing_ends, observed_curves, observe
 from pydemography.components._table import as_matrix, complete_curves
 from pydemography.core._arrays import Array, age_year_frame, as_labels, read_only
 from pydemography.core._errors import DataError, warn
+from pydemography.core._like_r import differs, is_like_r
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.core.numerics._transform import box_cox
@@ -43,6 +44,9 @@ def curves_on_calendar(x: Array, years: Array, values: Array) -> Curves:
             f"The years {describe_runs(years)} are too uneven to forecast: most of their calendar "
             "is missing. Choose evenly spaced ones with select(years=...)."
         )
+    if len(years) < len(calendar.values) and not differs("absent_years"):
+        adjacent = years[-1] - calendar.step * np.arange(len(years))[::-1]
+        return Curves(x, as_labels(adjacent), read_only(values))
     spread = np.full((len(x), len(calendar.values)), np.nan)
     spread[:, calendar.given] = values
     full = calendar.start + calendar.step * np.arange(len(calendar.values))
@@ -125,9 +129,12 @@ def warn_of_gaps(curves: Curves, data: DemogData | None = None) -> None:
             f"and its forecasts are missing there. {cure}"
         )
     if (ends := missing_ends(curves.values)).any():
+        remedy = "The fit takes those from the nearest years."
+        if is_like_r():
+            remedy = "As in R, each is stretched over the ages of the last year, which distorts it."
         warn(
             f"Curves lack their ends in {describe_cells(ends, curves.x, curves.years)}. "
-            f"The fit takes those from the nearest years. {cure}"
+            f"{remedy} {cure}"
         )
 
 

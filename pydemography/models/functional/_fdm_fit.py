@@ -8,6 +8,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice
+from pydemography.core._like_r import differs
 from pydemography.core.data._data import DemogData
 from pydemography.models.functional._fit import FunctionalFit, checked_request
 from pydemography.models.functional._forecast import FunctionalForecast, forecast_curves, labels_of
@@ -139,5 +140,8 @@ class FdmFit(FunctionalFit):
 
     def _start(self, jumpchoice: str, adjust: bool, observ: Array | float = 0.0) -> Start:
         skipped = self._parts.outlying & (self._parts.weights == 0)
-        scale = Scale(self.lambda_, is_signed=self.type == "migration")
+        power = self.lambda_
+        if power is None and not differs("untransformed_forecast"):
+            power = self.data.lambda_
+        scale = Scale(power, is_signed=self.type == "migration")
         return Start(self._curves, self._parts, jumpchoice, adjust, observ, skipped, scale)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pydemography.components._grid import observed_curves, observed_points
+from pydemography.components._grid import observed_curves
 from pydemography.components._principal import Decomposition, further_components
 from pydemography.core._arrays import Array, Seed, age_index, year_index
 from pydemography.core._checks import check_choice, check_count, check_level
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._paths import Paths
@@ -121,7 +122,9 @@ class FunctionalFit(Plottable):
     wt = weights
 
     @property
+    @remembers
     def v(self) -> pd.Series:
+        differs("functional_remainder")
         return pd.Series(self._parts.v, year_index(self.years), name="v")
 
     @property
@@ -235,7 +238,9 @@ class FunctionalFit(Plottable):
         values, remainder = self._curves.values, self._parts.remainder
         if remainder is None:
             return np.empty((len(values), 0)), np.empty((len(self.years), 0))
-        return further_components(remainder, observed_points(values), observed_curves(values))
+        return further_components(
+            remainder, ~np.isnan(self._parts.basis[:, 0]), observed_curves(values)
+        )
 
     def _numbered(self, stem: str, further: int | None = None) -> list[str]:
         first, count = (0, self.order) if further is None else (self.order, further)

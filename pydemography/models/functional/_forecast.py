@@ -12,6 +12,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed, age_index, year_index
 from pydemography.core._checks import check_count, normal_quantile
 from pydemography.core._errors import FitWarning, OptionError, warn
+from pydemography.core._like_r import differs
 from pydemography.core._limits import check_paths
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
@@ -20,6 +21,7 @@ from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._paths import Paths, paths_like
 from pydemography.models.functional._scores import (
     Start,
+    bootstrap_as_in_r,
     one_step_forecasts,
     replacement,
     resampled_score_errors,
@@ -192,7 +194,7 @@ class FunctionalForecast(Forecast):
         nsim, _ = check_paths(nsim, *self._centre.shape)
         draws = self._deviations(nsim, np.random.default_rng(seed), **options)
         draws += self._centre
-        return paths_like(self, self._start.scale.rates(draws, floor=0))
+        return paths_like(self, path_rates(self._start, draws))
 
     def _deviations(
         self,
@@ -224,6 +226,14 @@ class FunctionalForecast(Forecast):
         variance = parts["model"] + (parts["error"] + all_errors * parts["mean"])[:, None]
         factor = parts["adj_factor"][:, None] if adjust_modelvar else 1
         return variance * factor + all_errors * parts["observ"][:, None]
+
+
+def path_rates(start: Start, draws: Array) -> Array:
+    """Paths on the scale of the rates. In R, they are 0 at the ages that the forecast lacks."""
+    rates = start.scale.rates(draws, floor=0)
+    if np.isnan(start.terms[0]).any() and not differs("ages_of_last_year"):
+        rates[np.isnan(rates)] = 0
+    return rates
 
 
 def labels_of(data: DemogData, fit: Any, method: str) -> dict[str, Any]:
@@ -258,6 +268,11 @@ def forecast_curves(
         return combine(start, coeff, h, level, labels)
     B, _ = check_paths(check_count("B", B, 2), len(start.curves.x), h)
     rng = np.random.default_rng(seed)
+    is_possible = np.isfinite(start.curves.values).all() and coeff and method in ("ets", "arima")
+    if not differs("functional_bootstrap") and is_possible:
+        centre = start.rebuilt(np.column_stack([score._moments[0] for score in coeff.values()]))
+        sample = bootstrap_as_in_r(start.curves, len(start.names), method, h, B, rng)
+        return combine(start, coeff, h, level, labels, sample - centre)
     errors = resampled_score_errors(scores, years, chosen, h, B, rng)
     return combine(start, coeff, h, level, labels, with_residuals(start, errors, rng))
 

@@ -13,6 +13,7 @@ from pydemography.components._pls import PartialFit
 from pydemography.core._arrays import Array, Seed, age_year_frame
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import differs, note, remembers
 from pydemography.core.data._calendar import future_years
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
@@ -160,6 +161,11 @@ def labelled_fit(table: pd.DataFrame, model: Regression, parts: PartialFit) -> F
     fields |= {key: pd.DataFrame(getattr(parts, key) * signs, rows[key], names) for key in rows}
     mean_x, mean_y = x.to_numpy().mean(axis=1), y.to_numpy().mean(axis=1)
     forecasts = (mean_y + (table.to_numpy().T - mean_x) @ parts.coefficients).T
+    if model.weight and not differs("fplsr_forecast"):
+        forecasts[:, :-1] = (mean_y + parts.T @ parts.Q.T).T
+    if model.type == "nipals" and model.order > 1 and not differs("fplsr_forecast"):
+        score = (table.to_numpy()[:, -1] - mean_x) @ parts.projection[:, 0]
+        forecasts[:, -1] = mean_y + score * parts.Q[:, 0]
     return FplsrFit(
         Ypred=age_year_frame(forecasts[:, -1:], ages, future_years(table.columns.to_numpy(), 1)),
         ypred=x.copy(),
@@ -175,6 +181,7 @@ def labelled_fit(table: pd.DataFrame, model: Regression, parts: PartialFit) -> F
     )
 
 
+@remembers
 def fplsr(
     data: Any,
     *,
@@ -231,6 +238,7 @@ def fplsr(
         if not interval:
             return fit
         if method == "delta":
+            note(["fplsr_interval"])
             centre, margin = fit.Ypred.to_numpy()[:, 0], delta_margin(rows, model.order, alpha)
             return fit._with_interval({"lb": centre - margin, "ub": centre + margin}, alpha)
         sample = bootstrap_sample(rows, model, B, np.random.default_rng(seed))

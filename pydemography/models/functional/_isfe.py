@@ -12,6 +12,7 @@ from pydemography.components._principal import Decomposition
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import training_data
 from pydemography.models.functional._curves import (
@@ -27,6 +28,7 @@ from pydemography.models.shared._summary import integrals
 from pydemography.timeseries._registry import Method
 
 
+@remembers
 def isfe(
     data: Any,
     series: str | None = None,
@@ -77,6 +79,8 @@ def isfe(
     curves = isfe_curves(data, series, ages, max_age)
     horizons, origins, max_order = isfe_plan(curves, N, h, max_order)
     check_choice("jumpchoice", jumpchoice, ("fit", "actual"))
+    if fmethod != "ets" and not differs("isfe_method"):
+        fmethod = "ets"
     recipe = Recipe(max_order, method, mean, level, lambda_)
     orders = range(0 if mean or level else 1, max_order + 1)
     forecasts, actual = [], []
@@ -87,7 +91,10 @@ def isfe(
             centre = start.rebuilt(score_means(start, horizons.max(), fmethod, memory, **options))
             forecasts.append(centre[:, horizons - 1])
         actual += [curves.values[:, size - 1 + horizons]] * len(orders)
-    errors = integrals(np.hstack(forecasts) - np.hstack(actual), curves.x)[2]
+    gaps = np.hstack(forecasts) - np.hstack(actual)
+    errors, is_incomplete = integrals(gaps, curves.x)[2], np.isnan(gaps).any(axis=0)
+    if is_incomplete.any() and not differs("incomplete_errors"):
+        errors[is_incomplete] = 0
     means = pd.DataFrame(errors.reshape(len(origins), -1)).mean().to_numpy()
     return isfe_table(means.reshape(len(orders), -1), orders, horizons)
 

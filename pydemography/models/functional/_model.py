@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import training_data
 from pydemography.models.functional._curves import (
@@ -15,6 +16,7 @@ from pydemography.models.functional._fdm_fit import FdmFit
 from pydemography.models.functional._fit import FunctionalFit
 
 
+@remembers
 def fdm(
     data: DemogData,
     series: str | None = None,
@@ -72,6 +74,7 @@ def fdm(
     )
 
 
+@remembers
 def ftsm(
     y: Any,
     order: int = 6,

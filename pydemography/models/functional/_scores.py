@@ -163,6 +163,28 @@ def resampled_score_errors(
     return samples
 
 
+def bootstrap_as_in_r(
+    curves: Curves, order: int, method: Method, h: int, draws: int, rng: np.random.Generator
+) -> Array:
+    """Draws × points × horizons, from plain components of the curves, whatever the fit was.
+
+    Every horizon has the errors of the last, and the draws take the horizons' means in turn.
+    """
+    count, mean = len(curves.years), curves.values.mean(axis=1, keepdims=True)
+    order, centred = order if count - order >= h else 1, curves.values - mean
+    basis = np.linalg.svd(centred.T, full_matrices=False)[2][:order].T
+    scores, turns = basis.T @ centred, np.arange(draws * h).reshape(h, draws).T % h
+    future = np.empty((draws, order, h))
+    for index, each in enumerate(forecasters([f"beta{k + 1}" for k in range(order)], method, {})):
+        errors = _past_errors(scores[index], curves.years, each, order, h)[:, -1]
+        if not np.isfinite(errors).any():
+            raise OptionError(f"{count} years have no past errors at h={h}. Lower h.")
+        means = mean_of(each.fit_values(scores[index], curves.years), h, each.name)
+        future[:, index] = means[turns] + rng.choice(errors[np.isfinite(errors)], (draws, h))
+    years = rng.integers(count, size=(draws, len(mean), h))
+    return mean + basis @ future + (centred - basis @ scores)[np.arange(len(mean))[:, None], years]
+
+
 def _past_errors(series: Array, years: Array, forecaster: Forecaster, first: int, h: int) -> Array:
     """Origins × horizons, from models refitted to the years up to each origin."""
     values = np.concatenate([series, np.full(h, np.nan)])

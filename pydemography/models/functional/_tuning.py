@@ -11,6 +11,7 @@ from pydemography.components._grid import observed_curves
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.data._calendar import future_years
 from pydemography.models.functional._curves import Curves, read_curves, warn_of_gaps
 from pydemography.models.functional._estimate import Recipe
@@ -74,7 +75,9 @@ def ftsmweightselect(
 
     # R rounds the error to six places. That steers its search, and flattens a small error.
     beta = search(lambda beta: round(error(beta), 6))
-    return beta if error(beta) > _LEAST_ROUNDED_ERROR else min(beta, search(error), key=error)
+    if error(beta) > _LEAST_ROUNDED_ERROR or not differs("rounded_weight_search"):
+        return beta
+    return min(beta, search(error), key=error)
 
 
 def weight_error(
@@ -96,6 +99,7 @@ def weight_error(
     return float(np.nanmean(np.abs(errors / scale) ** (2 if criterion == "mse" else 1)))
 
 
+@remembers
 def ftsmiterativeforecasts(
     object: Any, components: int, iteration: int = 20, *, method: Method = "ets"
 ) -> pd.DataFrame:

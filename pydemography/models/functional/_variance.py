@@ -5,9 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pydemography.components._grid import missing_ends, observed_curves, spline_curves
+from pydemography.components._grid import (
+    missing_ends,
+    observed_curves,
+    spline_curves,
+    stretched_curves,
+)
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitWarning, OptionError, warn
+from pydemography.core._like_r import differs
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import exposures_of
 from pydemography.core.display._describe import describe_runs
@@ -73,7 +79,9 @@ def stored_variance(data: DemogData, is_transformed: bool) -> Array | float:
     ages, deviations = data.ages, np.sqrt(np.abs(data.obs_var.arrays[data.series[0]]))
     deviations = deviations[:, observed_curves(deviations)]
     known = np.isfinite(deviations)
-    if not known.all():
+    if missing_ends(deviations).any() and not differs("stretched_curves"):
+        deviations, known = stretched_curves(ages, deviations, len(ages)), np.ones_like(known)
+    elif not known.all():
         inside = ~missing_ends(deviations) & known.any(axis=1, keepdims=True)
         deviations = np.where(inside, spline_curves(ages, deviations, ages), 0)
         known = inside

@@ -6,10 +6,12 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitError
-from pydemography.life._survival import first_expectancy
+from pydemography.core._like_r import is_like_r, note
+from pydemography.life._survival import expectancy_from_start, first_expectancy, reported_survival
 
 Gap = Callable[[Array], Array]  # An index for each year -> how far each year is from its target.
 _MOST_STEPS = 100
+_STEPS_TO_R = 6
 _GRID = np.sinh(np.linspace(-4, 4, 97)) / np.sinh(4)  # Dense near 0, where the roots are.
 _WIDEST_CHANGE = 15  # In a log rate, over half the grid.
 
@@ -54,7 +56,18 @@ def match_life_expectancy(
         return first_expectancy(_rates(ax, bx, index), ages, series)
 
     gaps = expectancy(grid) / target[:, None] - 1
-    return _solve(lambda index: expectancy(index) / target - 1, grid, gaps, kt)
+    kt, unmatched = _solve(lambda index: expectancy(index) / target - 1, grid, gaps, kt)
+
+    def reported(mx: Array) -> Array:
+        return expectancy_from_start(reported_survival(mx, ages, series))
+
+    widest = np.diff(ages).max(initial=1)  # No risk passes 1 unless rate × width does.
+    if widest * max(rates.max(), _rates(ax, bx, kt).max()) > 1 or ages[:2].tolist() == [0, 5]:
+        target, step = reported(rates), 1e-4 / np.abs(bx).max()
+        for _ in range(_STEPS_TO_R if is_like_r() else 0):  # Newton's, from our root to R's.
+            here, near = (reported(_rates(ax, bx, index)) for index in (kt, kt + step))
+            kt = kt + np.where(unmatched, 0, step * (target - here) / (near - here))
+    return kt, unmatched
 
 
 def _rates(ax: Array, bx: Array, index: Array) -> Array:
@@ -88,6 +101,9 @@ def _solve(gap: Gap, grid: Array, gaps: Array, kt: Array) -> tuple[Array, Array]
     upper = _bracketed_roots(gap, *brackets[1])
     chosen = [kt[0]]
     for unadjusted, below, above in zip(kt.tolist(), lower.tolist(), upper.tolist(), strict=True):
+        guess = (chosen[-1] + unadjusted) / 2
+        if 1 / 3 < (guess - below) / (above - guess or np.nan) < 3:
+            note(["lca_root"])
         chosen.append(below if chosen[-1] + unadjusted < below + above else above)
     return np.array(chosen[1:]), unsolved
 

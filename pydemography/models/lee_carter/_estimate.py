@@ -6,6 +6,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitError
+from pydemography.core._like_r import differs
 from pydemography.models.lee_carter._adjust import (
     match_deaths_by_age,
     match_life_expectancy,
@@ -73,6 +74,8 @@ def estimate(
     elif adjust == "dxt":
         kt = match_deaths_by_age(ax, bx, kt, rates, filled)
     mdev = _mean_deviances(centred, bx, kt, known * rates)
+    if not known.all() and not differs("lca_deviance"):
+        mdev *= np.nan
     return Estimate(rates, ax, bx, kt, varprop, mdev, unmatched)
 
 

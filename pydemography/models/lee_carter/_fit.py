@@ -8,6 +8,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, age_year_frame, year_index
 from pydemography.core._checks import check_choice, check_count, check_level, normal_quantile
+from pydemography.core._like_r import differs
 from pydemography.core._limits import check_paths
 from pydemography.core.data._calendar import future_years
 from pydemography.core.data._data import DemogData
@@ -175,6 +176,8 @@ class LeeCarterFit(Plottable):
             quantile * np.sqrt(bx**2 * variance + extra),
             quantile * variance**0.5,
         )
+        if not residuals and (bx < 0).any() and not differs("swapped_bounds"):
+            margin = margin * np.sign(bx)
         rates = np.exp([log_rate, log_rate - margin, log_rate + margin])
         indexes = np.column_stack([index, index - index_margin, index + index_margin])
         return self._labelled_forecast(rates, indexes, level, options)
@@ -234,6 +237,8 @@ class LeeCarterFit(Plottable):
         index = np.cumsum(steps + rng.normal(0, drift_variance**0.5, nsim), axis=0)
         start, past = self._log_jump_off(options["jumpchoice"])[:, None], len(self.years)
         if residuals is None:
+            if self.restype != "logrates" and not differs("lca_restype"):
+                errors = self.residuals.to_numpy()
             log_rates = np.take(start + errors, rng.integers(past, size=h * nsim), axis=1)
         elif residuals:  # Normal, with the residuals' own covariance over ages.
             log_rates = start + errors @ rng.normal(0, past**-0.5, (past, h * nsim))
@@ -290,7 +295,8 @@ class LeeCarterFit(Plottable):
     def _as_restype(self, log_rates: Array) -> pd.DataFrame:
         values = log_rates if self.restype == "logrates" else np.exp(log_rates)
         if self.restype == "deaths":
-            values = values * self.data.pop.arrays[self.series] / self.data.per
+            values = values * self.data.pop.arrays[self.series]
+            values = values if self._like_r else values / self.data.per
         return age_year_frame(values, self.ages, self.years)
 
     def _labelled_forecast(

@@ -8,6 +8,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, age_index, year_index
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError, FitError, FitWarning, warn
+from pydemography.core._like_r import remembers
 from pydemography.core.data._calendar import year_step
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import exposures_of, training_data
@@ -27,6 +28,7 @@ Estimator = Callable[[Array, Array], Factors]
 _ESTIMATORS: dict[str, Estimator] = {"poisson": by_likelihood, "svd": by_least_squares}
 
 
+@remembers
 def li_lee(
     data: DemogData | Mapping[str, DemogData],
     series: SeriesNames = None,

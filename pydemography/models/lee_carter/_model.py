@@ -9,6 +9,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, age_index, year_index
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, FitWarning, OptionError, warn
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.data._calendar import year_step
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import check_data, exposures_of, training_data
@@ -22,6 +23,7 @@ _FEWEST_YEARS = 3
 _LEE_MILLER_START = 1950
 
 
+@remembers
 def lca(
     data: DemogData,
     series: str | None = None,
@@ -77,8 +79,9 @@ def lca(
       adjustment:         dt
       variance explained: ...%
     """
-    train = training_data(data, series, "lca", years=years, ages=ages, max_age=max_age)
+    train = lca_data(data, series, years, ages, max_age)
     check_options(train, adjust, chooseperiod, minperiod, breakmethod, restype)
+    restype = used_restype(train, restype, chooseperiod)
     check_cells(train, adjust, interpolate)
     with one_thread():
         first, mdevs = 0, None
@@ -89,7 +92,7 @@ def lca(
         elif chooseperiod:
             mdevs = _deviances_by_first_year(train, adjust)
             ratios = mdevs.to_numpy()[: max(len(train.years) - minperiod, 1), 2]
-            first = int(np.nanargmin(ratios))
+            first = int(np.nan_to_num(ratios, nan=np.inf).argmin())
         if first:
             train = train.select(years=train.years[first:])
         found = _estimate_from(train, 0, adjust)
@@ -156,6 +159,7 @@ def bms(
     )
 
 
+@remembers
 def lee_miller(
     data: DemogData,
     series: str | None = None,
@@ -191,6 +195,23 @@ def lee_miller(
     shape: dict[str, Any] = {"ages": ages, "max_age": max_age, "scale": scale, "restype": restype}
     fit = lca(data, series, **lee_miller_options(data, years), **shape, interpolate=interpolate)
     return replace(fit, jumpchoice="actual")
+
+
+def lca_data(
+    data: DemogData, series: str | None, years: Labels, ages: Labels, max_age: float | None
+) -> DemogData:
+    """The cells to fit. R reads only the first and the last of the years."""
+    train = training_data(data, series, "lca", years=years, ages=ages, max_age=max_age)
+    spanned = data.years[(data.years >= train.years[0]) & (data.years <= train.years[-1])]
+    if len(spanned) == len(train.years) or differs("lca_years"):
+        return train
+    return training_data(data, series, "lca", years=spanned, ages=ages, max_age=max_age)
+
+
+def used_restype(data: DemogData, restype: str, chooseperiod: bool) -> str:
+    """R forgets it when it chooses the period, and counts deaths whatever the rates' unit."""
+    matters = restype != "logrates" and (chooseperiod or (restype == "deaths" and data.per != 1))
+    return "logrates" if matters and not differs("lca_restype") and chooseperiod else restype
 
 
 def lee_miller_options(data: DemogData, years: Labels) -> dict[str, Any]:

@@ -44,8 +44,13 @@ def error_tables(
     )
 
 
+def measured(error: Array, share: Array) -> Array:
+    """Each cell's part in ME, MAE, MSE, MPE and MAPE."""
+    return np.array([error, np.abs(error), error**2, share, np.abs(share)])
+
+
 def _measures(error: Array, share: Array) -> Array:
-    tables = np.array([error, np.abs(error), error**2, share, np.abs(share)])
+    tables = measured(error, share)
     known = ~np.isnan(tables)
     with np.errstate(invalid="ignore"):
         return (np.where(known, tables, 0).sum(axis=2) / known.sum(axis=2)).T

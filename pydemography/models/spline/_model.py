@@ -8,6 +8,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed, age_index, age_year_frame
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import training_data
 from pydemography.core.display._describe import describe_runs
@@ -26,6 +27,7 @@ from pydemography.models.spline._fit import SplineGPFit
 from pydemography.models.spline._process import condition_ages
 
 
+@remembers
 def spline_gp(
     data: DemogData,
     series: str | None = None,

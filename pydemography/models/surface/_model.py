@@ -6,6 +6,7 @@ from typing import TypedDict, Unpack, overload
 import pandas as pd
 
 from pydemography.core._arrays import Seed
+from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.models.surface._build import build
 from pydemography.models.surface._estimate import estimate
@@ -45,6 +46,7 @@ def surface_gp(
     series: str | Iterable[str] | None = ...,
     **options: Unpack[SurfaceOptions],
 ) -> JointSurfaceFit: ...
+@remembers
 def surface_gp(
     data: DemogData | Mapping[str, DemogData],
     series: str | Iterable[str] | None = None,

@@ -9,8 +9,9 @@ import pandas as pd
 import pydemography as dm
 from pydemography.core._arrays import age_index, as_labels, year_index
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import differs, is_like_r
 from pydemography.core.data._data import DemogData, Labels
-from pydemography.core.data._inputs import check_data, training_data
+from pydemography.core.data._inputs import check_data
 from pydemography.io.rformat._layout import (
     curves_to_r,
     forecast_to_r,
@@ -25,7 +26,12 @@ from pydemography.models.lee_carter._fit import (
     LeeCarterFit,
     LeeCarterForecast,
 )
-from pydemography.models.lee_carter._model import check_options, lee_miller_options
+from pydemography.models.lee_carter._model import (
+    check_options,
+    lca_data,
+    lee_miller_options,
+    used_restype,
+)
 from pydemography.r._engine import Engine, replace_in_r
 from pydemography.r._run import invoke
 from pydemography.r._twin import twin
@@ -46,8 +52,7 @@ class _InR(Engine):
     def simulate(
         self, fit: LeeCarterFit, h: int, nsim: int, seed: Any, bootstrap: bool, options: Any
     ) -> Any:
-        # R adds residuals to log rates whatever their scale.
-        forecast = self.forecast(replace(fit, restype="logrates"), h, 80, options)
+        forecast = self.forecast(fit, h, 80, options)
         return simulate_in_r(forecast, nsim=nsim, seed=seed, bootstrap=bootstrap)
 
 
@@ -64,7 +69,7 @@ def lca(
 
     >>> dm.r.lca(dm.sample_mortality(), "male", ages=range(60, 100))
     """
-    train = training_data(data, series, "lca", years=years, ages=ages, max_age=max_age)
+    train = lca_data(data, series, years, ages, max_age)
     checked = ("adjust", "chooseperiod", "minperiod", "breakmethod", "restype")
     check_options(train, *(options[name] for name in checked))
     if options["adjust"] == "e0" and train.per != 1:
@@ -84,7 +89,8 @@ def lca(
     fit = _fit_from_r(value, train.per)
     mdev = fit.mdev if train.pop else None
     fitted_data = train.select(years=fit.years)._replace(rate=fit.data.rate)
-    return replace_in_r(fit, data=fitted_data, restype=options["restype"], mdev=mdev)
+    restype = used_restype(train, options["restype"], options["chooseperiod"])
+    return replace_in_r(fit, data=fitted_data, restype=restype, mdev=mdev)
 
 
 @twin(dm.bms)
@@ -170,7 +176,9 @@ def _fit_from_r(value: RValue, per: float | None) -> LeeCarterFit:
 
 @encodes
 def _forecast_to_r(forecast: LeeCarterForecast) -> RValue:
-    fit, options = replace(forecast.model, restype="logrates"), forecast._simulate_options
+    fit, options = forecast.model, forecast._simulate_options
+    if not is_like_r():  # R adds residuals to log rates whatever their scale.
+        fit = replace(fit, restype="logrates")
     index = r_ts(fit.kt - fit.kt.iloc[-1], fit.years)  # R's forecasts count from the last year.
     jump_rates = pd.Series(np.exp(fit._log_jump_off(options["jumpchoice"])), index=fit.ax.index)
     model = _fit_to_r(fit).with_members(
@@ -205,8 +213,9 @@ def _forecast_from_r(value: RValue, per: float | None) -> LeeCarterForecast:
 
 def _labelled_forecast(value: RValue, fit: LeeCarterFit, se: str) -> LeeCarterForecast:
     rate, lower, upper = (table.array for table in value["rate"].values)
-    # R leaves the bounds swapped where bx is negative.
-    rates = np.array([rate, np.minimum(lower, upper), np.maximum(lower, upper)])
+    if (lower > upper).any() and differs("swapped_bounds"):
+        lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
+    rates = np.array([rate, lower, upper])
     indexes = np.column_stack([value["kt.f"][name].array for name in ("mean", "lower", "upper")])
     options = fit._options(se, value["model"]["jumpchoice"].scalar, None)
     return fit._labelled_forecast(rates, indexes, value["kt.f"]["level"].scalar, options)

@@ -9,6 +9,7 @@ import pydemography as dm
 from pydemography.core._arrays import Seed, as_labels, year_index
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import is_like_r
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.io.rformat._layout import series_from_r
 from pydemography.io.rformat._rvalue import RValue, r_list, r_matrix
@@ -57,7 +58,7 @@ def lifetable(
     rates, forecast = resolve(data, series, "lifetable", "mortality", cohort)
     max_age = min(DEFAULT_MAX_AGE if max_age is None else max_age, rates.ages[-1])
     first_ages, starts = labels_for_r("ages", ages, rates.ages), None
-    if cohort and first_ages is not None and len(first_ages) == 1:
+    if cohort and first_ages is not None and len(first_ages) == 1 and (forecast or not is_like_r()):
         span = rates.ages[(rates.ages >= first_ages[0]) & (rates.ages <= max_age)]
         starts = cohort_starts(rates.select(ages=span), years, forecast)
     wanted = labels_for_r("years", years, rates.years) if starts is None else starts
@@ -81,6 +82,7 @@ def _labelled(value: RValue, forecast: Any) -> LifeTable:
             starts = as_labels([float(text.split()[-1]) for text in names[1].texts])
             labels = pd.Index(starts, name="start_age")
         followed = ~np.isnan(columns["lx"]).all(axis=0)
+        followed |= is_like_r() and len(value["age"].array) == 1
         columns, labels = {name: x[:, followed] for name, x in columns.items()}, labels[followed]
     data = DemogData(
         type="mortality",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 import pydemography as dm
 from pydemography.core._arrays import Array, read_only
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import is_like_r
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import exposures_of
 from pydemography.r._run import invoke, run
@@ -82,9 +83,10 @@ def _smooth_series(data: DemogData, series: str, options: Options) -> tuple[Arra
     # R extrapolates exposures, often to below zero, and divides these standard errors by the rate.
     edges = options.groups.edges
     inside = (options.grid + 1 > edges[0]) & (options.grid < edges[-1])
-    pop = np.where(inside[:, None], pop if data.type == "migration" else np.maximum(pop, 0), 0)
+    if not is_like_r():
+        pop = np.where(inside[:, None], pop if data.type == "migration" else np.maximum(pop, 0), 0)
     if theoretical:
-        return rate * unit, pop / people, variance, serate * rate
+        return rate * unit, pop / people, variance, serate / unit if is_like_r() else serate * rate
     return rate * unit, pop / people, variance * unit**2, serate
 
 

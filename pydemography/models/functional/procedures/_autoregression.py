@@ -10,6 +10,7 @@ from pydemography import timeseries
 from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._checks import check_choice, check_count, check_level
 from pydemography.core._errors import DataError, FitError, FitWarning, OptionError, warn
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.data._calendar import future_years
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._sealed import Sealed
@@ -75,6 +76,7 @@ def checked_table(object: Any, var_type: str, Dmax_value: int, Pmax_value: int) 
     return table
 
 
+@remembers
 def farforecast(
     object: Any,
     h: int = 10,
@@ -128,6 +130,8 @@ def farforecast(
     noise = np.mean((curves.values - parts.basis @ parts.coeff.T) ** 2, axis=1)
     variance = model.variances(parts.basis[:, 1:], h) + noise[:, None]
     growth = np.sqrt(variance / np.where(variance[:, :1] > 0, variance[:, :1], 1))
+    if h > 1 and not differs("farforecast_interval"):
+        growth = np.ones_like(growth)
     low, high = np.quantile(errors, 0.5 + np.array([-1, 1]) * level / 200, axis=0)[..., None]
     bounds = {"PI_lb": point + low * growth, "PI_ub": point + high * growth}
     return labelled(table, (p, d), point_fore=point, **bounds)

@@ -9,6 +9,7 @@ import pandas as pd
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count, check_level
 from pydemography.core._errors import DataError, OptionError
+from pydemography.core._like_r import differs, remembers
 from pydemography.core._limits import check_paths
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._sealed import Sealed
@@ -119,6 +120,11 @@ def checked_request(data: Any, newdata: Any, holdoutdata: Any, **given: Any) -> 
     table = complete_table(data, "dynupdate")
     new, rest = split_curve(table.index, newdata, holdoutdata, int(method not in ("ts", "block")))
     robust, ngrid = given["robust_lambda"], given["ngrid"]
+    fmethod = given["fmethod"]
+    if method == "block" and robust not in (None, 3) and not differs("dynupdate_options"):
+        robust = None
+    if is_penalised_sample and fmethod not in (None, "ets") and not differs("dynupdate_options"):
+        fmethod = None
     recipe = Recipe(
         check_count("order", given["order"]),
         given["pcdmethod"],
@@ -130,7 +136,7 @@ def checked_request(data: Any, newdata: Any, holdoutdata: Any, **given: Any) -> 
         new,
         rest,
         method,
-        given["fmethod"] or ("ets" if is_penalised_sample else "arima"),
+        fmethod or ("ets" if is_penalised_sample else "arima"),
         recipe,
         checked_number("lambda_", given["lambda_"], 0),
         pimethod if interval else None,
@@ -153,6 +159,7 @@ def dynupdate(  # type: ignore[overload-overlap]
 def dynupdate(
     data: Any, newdata: Any = None, holdoutdata: Any = None, **options: Any
 ) -> CurveUpdate: ...
+@remembers
 def dynupdate(  # type: ignore[misc]
     data: Any,
     newdata: Any = None,
@@ -268,6 +275,8 @@ def _penalised_sample(request: Request, rng: np.random.Generator) -> dict[str, A
     forecasts = np.array([_next_scores(rows[:size] @ each.T, request) for size, each in pairs])
     # Each outcome is a score on the next window's components, whose signs are arbitrary.
     signs = np.where(np.sum(bases[1:] * bases[:-1], axis=2) < 0, -1, 1)
+    if (signs < 0).any() and not differs("dynupdate_signs"):
+        signs = np.ones_like(signs)
     errors = signs * np.einsum("tkx,tx->tk", bases[1:], rows[sizes[0] :]) - forecasts[:-1]
     basis = bases[-1].T
     priors = forecasts[-1] + _resampled(errors, B, rng)

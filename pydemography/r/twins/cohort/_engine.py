@@ -6,6 +6,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._errors import FitError, OptionError
+from pydemography.core._like_r import is_like_r
 from pydemography.core.data._data import DemogData
 from pydemography.core.forecasts._paths import Paths
 from pydemography.io.rformat._rvalue import RValue, r_matrix
@@ -42,7 +43,8 @@ def fit_in_r(form: Form, data: DemogData, series: str | None, given: Any) -> Coh
     if named.get("iter_max") is not None:
         options["iterMax"] = named["iter_max"]
     x = described(setting, form.const, filled=True)
-    value = run(_source.FIT, needs=_NEEDS, seed=1, x=x, options=options)  # gnm starts at random.
+    # gnm starts at random.
+    value = run(_source.FIT, needs=_NEEDS, seed=1, x=x, options=options, like_r=is_like_r())
     fit = CohortFit(
         loglik=value["loglik"].scalar,
         deviance=value["deviance"].scalar,

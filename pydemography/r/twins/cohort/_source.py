@@ -34,7 +34,9 @@ if (x$name == "RH" && !any(startsWith(as.character(names(options)), "start"))) {
 result <- do.call(fitted_to, c(list(model), options))
 if (result$fail) stop("StMoMo could not fit the model")
 # StMoMo's own sum leaves out the cells with no deaths. gnm's does not.
-if (inherits(result$fittingModel, "glm")) result$deviance <- deviance(result$fittingModel)
+if (!like_r && inherits(result$fittingModel, "glm")) {
+  result$deviance <- deviance(result$fittingModel)
+}
 result[c("ax", "bx", "kt", "b0x", "gc", "loglik", "deviance", "npar", "nobs", "conv")]
 """
 )

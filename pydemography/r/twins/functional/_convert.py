@@ -28,7 +28,7 @@ from pydemography.timeseries.shared._protocol import SeriesForecast
 
 def _offset(fit: FunctionalFit) -> float:
     """R always undoes a Box–Cox transform, so plain rates go as that with lambda 1: less 1."""
-    return float(isinstance(fit, FdmFit) and fit.lambda_ is None)
+    return float(isinstance(fit, FdmFit) and fit._start("fit", False).scale.lambda_ is None)
 
 
 def _series_in_r(fit: FdmFit) -> str:
@@ -68,7 +68,7 @@ def fit_to_r(fit: FunctionalFit) -> RValue:
         "obs.var": _on_calendar(fit, "obs_var", 0),
         "weights": members["wt"],
         "type": fit.type,
-        "lambda": 1.0 if fit.lambda_ is None else fit.lambda_,
+        "lambda": 1.0 if shift else fit.data.lambda_,
         "per": fit.data.per,
         "shift": shift,
     }
@@ -78,7 +78,10 @@ def fit_to_r(fit: FunctionalFit) -> RValue:
 def _on_calendar(fit: FdmFit, field: str, blank: float) -> RValue:
     values = np.full(fit._curves.values.shape, float(blank))
     if fit.series in getattr(fit.data, field):
-        values = getattr(fit.data, field)[fit.series].reindex(columns=fit.years).to_numpy()
+        table = getattr(fit.data, field)[fit.series]
+        values = np.asarray(
+            table if table.shape == values.shape else table.reindex(columns=fit.years)
+        )
     return r_matrix(values, fit.ages, fit.years)
 
 

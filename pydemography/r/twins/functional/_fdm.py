@@ -9,6 +9,7 @@ import pandas as pd
 
 import pydemography as dm
 from pydemography.core._errors import DataError
+from pydemography.core._like_r import is_like_r
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import training_data
 from pydemography.core.forecasts._paths import paths_like
@@ -58,7 +59,10 @@ def _for_r(groups: Mapping[str, DemogData]) -> DemogData:
     def table(data: DemogData, field: str) -> Any:
         if data.series[0] not in getattr(data, field):
             return np.ones((len(data.ages), len(years)))
-        return getattr(data, field)[data.series[0]].reindex(columns=years).to_numpy()
+        values = getattr(data, field)[data.series[0]]
+        return (
+            values if len(years) == len(data.years) else values.reindex(columns=years)
+        ).to_numpy()
 
     tables = {
         field: {name: table(data, field) for name, data in groups.items()}
@@ -75,7 +79,8 @@ def isfe(
 
     >>> dm.r.isfe(dm.sample_fertility(), N=30, h=[1, 2], max_order=2)
     """
-    refuse_unless(options.pop("fmethod"), "ets", "fmethod")
+    if not is_like_r():
+        refuse_unless(options.pop("fmethod"), "ets", "fmethod")
     curves = isfe_curves(data, series, options.pop("ages"), options.pop("max_age"))
     horizons, _, max_order = isfe_plan(curves, options["N"], h, max_order)
     options["max_order"] = max_order
@@ -121,7 +126,7 @@ def coherentfdm(
 ) -> CoherentFit:
     """``dm.coherentfdm``, computed by R.
 
-    Its intervals come from R's variances, without the factor of 2 that R puts in their width.
+    Outside ``like_r()``, its intervals lack the factor of 2 that R puts in their width.
 
     >>> dm.r.coherentfdm(dm.sample_mortality(), ages=range(60, 100))
     """

@@ -1,0 +1,1 @@
+"""Measure the deliberate differences from R, and write them into the migration guide."""
