@@ -134,7 +134,7 @@ DIFFERENCES = {row.name: row for row in (
     Difference("lca_root", 0, "`kt` of Lithuanian men", False,
         "Of two roots about equally near, `lca`'s search sometimes takes the farther, and later years follow it",
         "Always the nearer. Both solve the equation"),
-    Difference("deathless_parameters", 0, "their parameters", False,
+    Difference("deathless_parameters", 0, "forecast rates", False,
         "In StMoMo, an age, year or cohort with no deaths gets a huge negative parameter, wherever the iteration stops",
         "It is left out with a warning, so `npar` and `nobs` are lower"),
     Difference("fplsr_interval", 0, "bounds", False,

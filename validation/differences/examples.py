@@ -1,12 +1,14 @@
 """For each difference from R, a call that it changes. ``side`` is ``dm``, or ``dm.r`` for R."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import pydemography as dm
+from pydemography.r._run import run
 from validation import datasets
 from validation.differences.populations import pooled_fertility, thinned
 
@@ -25,7 +27,7 @@ def _men(**cuts: Any) -> dm.DemogData:
 
 
 def _changed(data: dm.DemogData, age: int, year: int, value: float, field: str = "rate") -> Any:
-    table = getattr(data, field)[data.series[0]]
+    table = getattr(data, field)[data.series[0]].copy()
     table.loc[age, year] = value
     return data._replace(**{field: {data.series[0]: table}}, count={})
 
@@ -49,8 +51,13 @@ def _births() -> dm.DemogData:
     return data._replace(rate={"female": rate}, pop={"female": 0 * rate + 3e4}, count={}, per=1000)
 
 
+@cache
+def _smooth() -> dm.DemogData:
+    return dm.smooth_demogdata(dm.sample_mortality().select(series=["female", "male"]))
+
+
 def _coherent(side: Any, h: int = 10) -> Any:
-    return side.coherentfdm(dm.sample_mortality(), order1=1, order2=1).forecast(h)
+    return side.coherentfdm(_smooth(), order1=1, order2=1).forecast(h)
 
 
 def _walk(fit: Any) -> Any:
@@ -65,7 +72,9 @@ def stretched_curves(side: Any) -> Any:
 
 @example
 def ages_of_last_year(side: Any) -> Any:
-    return side.e0(_walk(side.fdm(_changed(_men(), 90, 2012, np.nan), order=2)))
+    return side.e0(
+        _walk(side.fdm(_changed(_smooth().select(series="male"), 90, 2012, np.nan), order=2))
+    )
 
 
 @example
@@ -211,7 +220,7 @@ def closed_trends(side: Any) -> Any:
 
 def _population(side: Any, mig: Any, h: int) -> Any:
     data = dm.sample_mortality()
-    mort = dm.coherentfdm(data.select(years=range(1974, 2012)), order1=1, order2=1).forecast(h)
+    mort = dm.coherentfdm(_smooth().select(years=range(1974, 2012)), order1=1, order2=1).forecast(h)
     fert = dm.fdm(_births().select(years=range(1974, 2012)), order=1).forecast(h)
     return side.pop_sim(mort, fert, mig, firstyearpop=data, N=500, seed=1)["male"][:, :, -1]
 
@@ -231,7 +240,7 @@ def pop_sim_migration(side: Any) -> Any:
 @example
 def km_known_parameters(side: Any) -> Any:
     design = pd.DataFrame({"age": np.arange(60.0, 90, 2)})
-    fit = side.km("~age", design, _curves()[2012].to_numpy()[::2], coef_var=0.01, seed=1)
+    fit = side.km("~1", design, _curves().mean(axis=1).to_numpy()[::2], coef_var=0.01, seed=1)
     return np.asarray(fit.predict(design + 1, type="UK").sd)
 
 
@@ -276,8 +285,8 @@ def outer_groups(side: Any) -> Any:
 
 @example
 def extrapolated_exposures(side: Any) -> Any:
-    data = _men(ages=_OLD, years=[2011, 2012])
-    return side.smooth_demogdata(data, age_grid=range(60, 94)).pop["male"]
+    data = _men(ages=range(90), years=[2011, 2012])
+    return side.smooth_demogdata(data, age_grid=range(94)).pop["male"]
 
 
 @example
@@ -293,7 +302,12 @@ def lca_root(side: Any) -> Any:
 
 @example
 def deathless_parameters(side: Any) -> Any:
-    return side.apc(_changed(_men(ages=_OLD), 60, 2012, 0)).forecast(10).rate
+    data = _changed(_men(ages=_OLD), 60, 2012, 0)
+    if side is dm:
+        return dm.apc(data).forecast(10).rate
+    code = "forecast(fit(apc(), Dxt = D, Ext = E, ages = 60:89, verbose = FALSE), 10)$rates"
+    pop = data.pop.arrays["male"]  # The twin leaves the cohort out too.
+    return run(code, needs=("StMoMo",), D=data.rate.arrays["male"] * pop, E=pop).array
 
 
 @example

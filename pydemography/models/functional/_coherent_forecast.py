@@ -63,9 +63,8 @@ class CoherentForecast(ProductAndRatios, JointForecast):
 
     def __post_init__(self) -> None:
         product, groups = self.product, {}
-        width = 1 if differs("coherent_intervals") else 2
         for group, (centre, variance) in self._moments.items():
-            tables = normal_bounds(product._start, centre, width**2 * variance, product.level)
+            tables = normal_bounds(product._start, centre, variance, product.level)
             labels = labels_of(self.model.data[group], self.model, "Product–ratio")
             groups[group] = GroupForecast(
                 *tables, product.level, **labels, _made_by="coherentfdm", _whole=self, _group=group
@@ -140,10 +139,11 @@ def joined(
 ) -> CoherentForecast:
     """Combine the parts, with the ratios scaled so that they multiply to 1."""
     excess = np.mean([part._centre for part in ratio.values()], axis=0)
+    width = 1 if differs("coherent_intervals") else 2
     moments = {
         group: (
             product._centre + part._centre - excess,
-            product._variance["total"] + part._variance["total"],
+            width**2 * (product._variance["total"] + part._variance["total"]),
         )
         for group, part in ratio.items()
     }

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice
 from pydemography.core._errors import OptionError
+from pydemography.core._like_r import note
 from pydemography.timeseries.autoregressive import _kalman
 from pydemography.timeseries.autoregressive._arima import ArimaFit, arima_fields
 from pydemography.timeseries.autoregressive._estimate import Order, Regression, estimate
@@ -69,6 +70,7 @@ def ets_na(
     calendar.require(max(_ORDERS[name][1] for name in models) + 1, f"The model {model!r}")
     if is_constant(calendar.observed):
         models = models[:1]
+    note(["pegelsna_choice"] * (models != ["ANN"]))
     criterion, name, par = min(_search(calendar.values, name, limits) for name in models)
     p, d, q = _ORDERS[name]
     fit = estimate(Regression(calendar.values, d), p, q, "ML", _arima_form(par))
