@@ -63,7 +63,7 @@ def principal_components(
     As in R, the points count as evenly spaced whatever their labels.
     """
     present = observed_curves(curves)
-    held, grid, fine = _on_grid(curves, present, ngrid)
+    held, grid, fine = _on_grid(curves, present, ngrid, order)
     effects: dict[str, tuple[Array, Array]] = {}
     mean_se = _spread(np.zeros(len(grid.knots)), held)
     if mean:
@@ -101,7 +101,7 @@ def principal_components(
     )
 
 
-def _on_grid(curves: Array, present: Array, ngrid: int) -> tuple[Array, "_Grid", Array]:
+def _on_grid(curves: Array, present: Array, ngrid: int, order: int) -> tuple[Array, "_Grid", Array]:
     """The rows that the components will have, the grid that spans them, and the curves on it."""
     held, last = observed_points(curves), np.isfinite(curves[:, np.flatnonzero(present)[-1]])
     if not np.isfinite(curves).all():
@@ -109,6 +109,8 @@ def _on_grid(curves: Array, present: Array, ngrid: int) -> tuple[Array, "_Grid",
         drops = (held & ~last).any() and not differs("ages_of_last_year")
         if stretches or drops:
             fine = stretched_curves(np.arange(len(curves)), curves[:, present], ngrid)
+            if order == 0:  # A mean alone keeps the ages within the last curve.
+                last = np.maximum.accumulate(last) & np.maximum.accumulate(last[::-1])[::-1]
             return last, _Grid(np.flatnonzero(last), ngrid), fine
     grid = _Grid(np.flatnonzero(held), ngrid)
     return held, grid, spline_curves(grid.knots, with_ends(curves)[held][:, present], grid.points)

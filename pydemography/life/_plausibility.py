@@ -30,7 +30,8 @@ def check_table(
     """Warn of life tables that cannot be believed. ``table`` has a column for each label."""
     ages, series, is_forecast = data.ages[-len(table.qx) :], data.series[0], forecast is not None
     alive = survivors(table.qx)
-    total = np.sum(alive * table.lived, axis=0)
+    with np.errstate(invalid="ignore"):
+        total = np.sum(alive * table.lived, axis=0)
     if table.unknown is not None:
         total[table.unknown] = np.nan
     last, columns = np.argmax(table.qx >= 1, axis=0), np.arange(len(labels))

@@ -125,6 +125,7 @@ def _ends_too_soon(mx: Array, qx: Array, ended: Array) -> Array:
     return ended[0] | (has_gap & (reaching_the_last_age > _MOST_SURVIVORS_AT_A_GAP))
 
 
+@np.errstate(invalid="ignore")  # Like R, the last age may live for ever with nobody in it.
 def expectancies(table: Survival) -> Array:
     """Life expectancy at each age, built from the top so that it never divides by survivors."""
     ex, px = table.lived.copy(), 1 - table.qx
@@ -138,6 +139,7 @@ def first_expectancy(mx: Array, ages: Array, series: str) -> Array:
     return expectancy_from_start(survival(mx, ages, series))
 
 
+@np.errstate(invalid="ignore")
 def expectancy_from_start(table: Survival) -> Array:
     total = np.sum(survivors(table.qx) * table.lived, axis=0)
     return total if table.unknown is None else np.where(table.unknown, np.nan, total)
@@ -153,10 +155,18 @@ def survivors(qx: Array) -> Array:
     return lx
 
 
+@np.errstate(invalid="ignore")
 def table_columns(mx: Array, ages: Array, table: Survival) -> dict[str, Array]:
     """Every column of the life table, with a radix of 1."""
-    lx, ex = survivors(table.qx), expectancies(table)
-    columns = {"qx": table.qx, "lx": lx, "dx": lx * table.qx, "Lx": lx * table.lived, "Tx": lx * ex}
+    lx, left = survivors(table.qx), expectancies(table)
+    ex = np.where(lx == 0, np.nan, left) if is_like_r() else left  # R divides by the survivors.
+    columns = {
+        "qx": table.qx,
+        "lx": lx,
+        "dx": lx * table.qx,
+        "Lx": lx * table.lived,
+        "Tx": lx * left,
+    }
     if table.ended is not None:
         # Without a life expectancy, the last age before the gap is no open group either.
         last = np.concatenate([table.ended[1:], table.ended[-1:]]) & table.unknown

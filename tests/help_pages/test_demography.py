@@ -1,6 +1,6 @@
 """The examples of demography's help pages, as the migration guide says to write them.
 
-Each test is named after its pages. `both` runs a step natively and in R, checks that the results
+Each test is named after its pages. `both` runs a step inside `like_r` and in R, checks that the results
 agree, and returns them; the plots are of the native result. The pages on migration, projection
 and downloads need other data, and are tested with those functions. Where R is slow, there are
 fewer years, paths or components than on the page.
@@ -31,10 +31,10 @@ def fr_sm():
     return dm.r.call("base::getExportedValue", "demography", "fr.sm")
 
 
-@pytest.fixture(scope="module")
-def fr_100(fr_mort):
-    """Stands in for fr.mort in fdm: see test_fdm_meets_a_fault_of_rs_on_the_raw_ages."""
-    return dm.set_upperage(fr_mort, 100)
+@pytest.fixture(scope="module", autouse=True)
+def _like_r():
+    with dm.like_r():
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -55,8 +55,8 @@ def coherent(both, fr_sm):
 
 
 @pytest.fixture(scope="module")
-def order_2(both, fr_100):
-    fits = both(lambda side: side.fdm(fr_100, order=2))
+def order_2(both, fr_mort):
+    fits = both(lambda side: side.fdm(fr_mort, order=2))
     return fits, both(lambda fit: fit.forecast(50), fits)
 
 
@@ -155,9 +155,11 @@ def test_lifetable_and_its_plot(both, fr_mort):
 
 
 def test_cohort_lifetable(both, fr_mort):
-    """R has columns of NA for the cohorts that are not yet 100; we leave them out."""
     with pytest.warns(dm.DataWarning, match="cohorts 1907-1910"):
-        both(lambda side: side.lifetable(fr_mort, type="cohort", ages=0, years=range(1900, 1911)))
+        table, _ = both(
+            lambda side: side.lifetable(fr_mort, type="cohort", ages=0, years=range(1900, 1911))
+        )
+    assert table.ex.loc[0].isna().tolist() == [False] * 7 + [True] * 4
 
 
 def test_life_expectancy(both, fr_mort):
@@ -170,8 +172,8 @@ def test_life_expectancy(both, fr_mort):
     )
 
 
-def test_e0_with_intervals(both, fr_100):
-    recent = dm.extract_years(fr_100, range(1950, 2007))
+def test_e0_with_intervals(both, fr_mort):
+    recent = dm.extract_years(fr_mort, range(1950, 2007))
     e0, _ = both(
         lambda side: side.e0(side.fdm(recent, order=3).forecast(5), PI=True, nsim=100, seed=1)
     )
@@ -186,22 +188,16 @@ def test_tfr(both, aus_fert):
     assert drawn(dm.plots.plot(tfr))
 
 
-def test_fdm_meets_a_fault_of_rs_on_the_raw_ages(both, fr_mort):
-    """R stretches a curve that lacks its oldest ages over all ages, so no fdm(fr.mort) agrees.
-
-    The years that have every age agree to 110, and all years agree once they are pooled at 100.
-    """
-    with pytest.warns(dm.DataWarning, match="Curves lack their ends"):
+def test_rs_stretching_moves_the_mean_of_the_raw_ages(fr_mort):
+    with pytest.warns(dm.DataWarning, match="Curves lack their ends"), dm.like_r(False):
         ours = dm.fdm(fr_mort)
-    assert np.isfinite(ours.forecast().rate).all(axis=None)
     observed = fr_mort.mean().loc[:100]
-    gaps = [(fit.basis["mean"] - observed).abs().max() for fit in (ours, dm.r.fdm(fr_mort))]
+    gaps = [(fit.basis["mean"] - observed).abs().max() for fit in (ours, dm.fdm(fr_mort))]
     assert gaps[0] < 0.01 and gaps[1] > 0.05  # Both interpolate the curves on a grid.
-    both(lambda side: side.fdm(dm.extract_years(fr_mort, range(1988, 2007))))
 
 
 def test_fdm_its_plots_and_combine_demogdata(both, fr_mort):
-    fits = both(lambda side: side.fdm(fr_mort, order=3, max_age=100))
+    fits = both(lambda side: side.fdm(fr_mort, order=3))
     assert "MSE" in str(fits[0].summary())
     assert drawn(fits[0].plot()) and drawn(fits[0].plot("residuals"))
     forecast, _ = both(lambda fit: fit.forecast(h=50), fits)
@@ -230,7 +226,7 @@ def test_update(both, order_2):
 def test_simulate(both, order_2):
     forecasts = both(lambda fit: fit.forecast(50, method="ets"), order_2[0])
     paths, _ = both(lambda forecast: forecast.simulate(100, seed=1), forecasts)
-    assert paths.shape == (100, 101, 50)
+    assert paths.shape == (100, 111, 50)
 
 
 def test_coherentfdm_and_its_forecast(coherent):
@@ -257,15 +253,12 @@ def test_update_coherent(both, coherent):
 
 
 def test_compare_demogdata(both, fr_mort, fr_sm):
-    """Zero rates at ages 109 and 110 make R's means infinite; we leave those cells out."""
     early = dm.extract_years(fr_sm, range(1921, 1981))
     with pytest.warns(dm.FitWarning, match="ages 104-110"):
         forecast, _ = both(lambda side: side.fdm(early, order=2).forecast(20))
     with pytest.warns(dm.DemographyWarning):
-        ours, theirs = (side.compare_demogdata(fr_mort, forecast) for side in SIDES)
-    assert np.isfinite(ours.mean_error).all(axis=None)
-    assert not np.isfinite(theirs.mean_error.loc[109:]).all(axis=None)
-    np.testing.assert_allclose(ours.mean_error.loc[:108], theirs.mean_error.loc[:108], rtol=1e-8)
+        ours, _ = both(lambda side: side.compare_demogdata(fr_mort, forecast))
+    assert np.isinf(ours.mean_error.loc[109:]).any(axis=None)
     _, (upper, lower) = plt.subplots(2, 1)
     assert drawn(ours.mean_error["ME"].plot(ax=upper))
     assert drawn(ours.int_error["ISE"].plot(ax=lower))

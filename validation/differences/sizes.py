@@ -12,7 +12,7 @@ from validation.differences.examples import EXAMPLES
 
 GUIDE = Path(__file__).parents[2] / "docs" / "migration.md"
 _TABLES = re.compile(r"(?s)(?<=<!-- differences -->\n).*(?=<!-- end of differences -->)")
-_LEAST_CHANGE = 1e-6
+_LEAST_CHANGE = 1e-4  # Below it lie the errors of searches.
 
 
 def measure(name: str) -> float:
