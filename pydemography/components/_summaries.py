@@ -12,7 +12,7 @@ from pydemography.components._table import check_share, finite_table
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._like_r import is_like_r
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.numerics._location import centre_of
 
 METHODS = ("coordinate", *DEPTHS, "radius")
@@ -230,6 +230,7 @@ def quantile_fts(x: Any, probs: ArrayLike = (0, 0.25, 0.5, 0.75, 1)) -> pd.DataF
     return pd.DataFrame(values, table.index, [f"{100 * each:g}%" for each in shares])
 
 
+@remembers
 def centre(x: Any, type: str) -> pd.Series:
     """The ``"mean"``, ``"var"``, ``"median"`` or ``"trimmed"`` mean of complete curves in columns.
 
@@ -246,5 +247,5 @@ def centre(x: Any, type: str) -> pd.Series:
         "mean",
         "var",
     )
-    table = table.T if by_depth and is_like_r() else table
+    table = table.T if by_depth and not differs("centre_ranks") else table
     return pd.Series(statistic_of(table.to_numpy().T[None], type)[0], table.index, name=type)

@@ -59,7 +59,10 @@ def test_a_difference_is_recorded_and_has_its_stated_size(name):
 
 
 @pytest.mark.needs_r("demography", "StMoMo", "DiceKriging")
-@pytest.mark.parametrize("name", [x for x in UNDONE if x not in {"closed_trends", *SLOW_IN_R}])
+@pytest.mark.parametrize(
+    "name",
+    [x for x in UNDONE if x not in {"closed_trends", "hdfpca_forecast", "coda_totals", *SLOW_IN_R}],
+)
 def test_like_r_gives_rs_numbers(name):
     with dm.like_r():
         ours, theirs = run_example(name), run_example(name, dm.r)

@@ -162,6 +162,38 @@ def dynupdate_signs(side: Any) -> Any:
 
 
 @example
+def centre_ranks(side: Any) -> Any:
+    return side.centre(_curves().iloc[:, :30], "median")
+
+
+def _factors(side: Any, q: int) -> Any:
+    rates = dm.sample_mortality().select(ages=_OLD).rate
+    return side.hdfpca([np.log(rates[x]) for x in ("female", "male", "total")], 2, q=q, r=2)
+
+
+@example
+def hdfpca_kernel(side: Any) -> Any:
+    return _factors(side, 4).fitted
+
+
+@example
+def hdfpca_forecast(side: Any) -> Any:
+    return _factors(side, 5).forecast(3, B=2, seed=1).forecast
+
+
+@example
+def coda_totals(side: Any) -> Any:
+    deaths = (1e5 * dm.lifetable(_men(ages=range(60, 100))).dx).round().T
+    return np.sum(side.CoDa_FPCA(deaths.to_numpy(), True, m=40, fmethod="RWF"))
+
+
+@example
+def coda_scale(side: Any) -> Any:
+    samples = _curves().diff(axis=1).T.iloc[1:]
+    return side.CoDa_FPCA(samples, True, m=100, h_scale=8, varprop=0.7, fmethod="ARIMA")
+
+
+@example
 def swapped_bounds(side: Any) -> Any:
     return side.lca(dm.sample_fertility(), adjust="none").forecast(10).upper
 

@@ -136,5 +136,6 @@ def isfe_plan(curves: Curves, N: int, h: Any, max_order: int | None) -> tuple[Ar
 def _parts_by_order(curves: Curves, recipe: Recipe, orders: range) -> Iterator[Decomposition]:
     whole = recipe.decompose(curves)
     for order in orders:
-        nested = recipe.method == "classical" or order == recipe.order
+        keeps_ages = order or not np.isnan(whole.basis).any()  # Like R, a mean alone has more.
+        nested = (recipe.method == "classical" and keeps_ages) or order == recipe.order
         yield whole.first(order) if nested else replace(recipe, order=order).decompose(curves)

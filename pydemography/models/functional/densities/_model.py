@@ -9,6 +9,7 @@ from pydemography.components._long_run import component_signs
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_count
 from pydemography.core._errors import FitError
+from pydemography.core._like_r import remembers
 from pydemography.core.data._cells import closed_widths, warn_of_gaps
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import training_data
@@ -50,6 +51,7 @@ class CodaFit(RateFit):
         return np.concatenate([logs, logs[..., -1:] + self._older], axis=-1)
 
 
+@remembers
 def coda(
     data: DemogData,
     series: str | None = None,

@@ -9,7 +9,7 @@ from pydemography.components._table import check_share, finite_table
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._like_r import is_like_r
+from pydemography.core._like_r import differs, remembers
 from pydemography.core.running._threads import one_thread
 from pydemography.models.functional.densities._kernel import KERNELS, bandwidth, density
 from pydemography.models.shared._scores import forecasters, mean_of
@@ -22,8 +22,8 @@ _MILLION, _FEWEST_NEIGHBOURS = 1e6, 5
 def are_densities(rows: Array) -> bool:
     """R asks that totals differ by less than 1. Rounded deaths out of 100,000 differ by more."""
     totals = rows.sum(axis=1)
-    rounding = 0 if is_like_r() else 1e-3 * totals.mean()
-    return bool(rows.min() >= 0 and (np.abs(np.diff(totals)) < max(1, rounding)).all())
+    spread = np.abs(np.diff(totals)).max(initial=0) if rows.min() >= 0 else np.inf
+    return bool(spread < 1 or (spread < 1e-3 * totals.mean() and differs("coda_totals")))
 
 
 def densities_of(
@@ -70,7 +70,10 @@ def _with_floor(rows: Array) -> Array:
             "row. Divide the data by a constant, so that their densities are higher."
         )
     positive = np.where(is_zero, floor, rows * (1 - added / _MILLION))
-    return np.where(is_zero.any(axis=1, keepdims=True) | (not is_like_r()), positive, scaled)
+    has_zero = is_zero.any(axis=1, keepdims=True)
+    if has_zero.all() or differs("coda_scale"):
+        return positive
+    return np.where(has_zero, positive, scaled)
 
 
 def log_ratios(rows: Array, normalization: bool | str = True) -> tuple[Array, Array]:
@@ -91,6 +94,7 @@ def _closed(logs: Array, total: float, points: pd.Index, made_by: str) -> pd.Ser
     return found
 
 
+@remembers
 def CoDa_FPCA(
     data: Any,
     normalization: bool | str,
@@ -145,6 +149,7 @@ def CoDa_FPCA(
     return _closed(mean + future @ axes, rows[0].sum(), points, "scores")
 
 
+@remembers
 def CoDa_BayesNW(
     data: Any,
     normalization: bool | str,

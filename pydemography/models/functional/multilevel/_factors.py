@@ -12,7 +12,7 @@ from pydemography.components._table import panel_of
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count, check_level
 from pydemography.core._errors import DataError, OptionError
-from pydemography.core._like_r import is_like_r
+from pydemography.core._like_r import differs, is_like_r, remembers
 from pydemography.core._limits import check_paths
 from pydemography.core.data._calendar import future_years
 from pydemography.core.display._describe import describe_fields
@@ -51,8 +51,8 @@ def _stage(rows: Array, matrix: Array, count: int) -> Stage:
 def _components(rows: Array, count: int, q: float) -> Stage:
     lags = np.subtract.outer(np.arange(len(rows)), np.arange(len(rows)))
     weights = np.where(lags == 0, 1, flat_top((np.abs(lags) + 1) / q))  # As in R, a lag later.
-    if is_like_r():  # Its kernel is 0 at exactly a half, on one side.
-        weights[(lags > 0) & (lags + 1 == q / 2)] = 0
+    if (halfway := (lags > 0) & (lags + 1 == q / 2)).any() and not differs("hdfpca_kernel"):
+        weights[halfway] = 0
     centred = rows - rows.mean(axis=0)
     return _stage(rows, centred.T @ weights @ centred, count)
 
@@ -158,9 +158,10 @@ class FactorFit(Sealed):
                 missed = series[half + step : 2 * half] - past[: half - step, step]
                 errors[k, :, step, j] = rng.choice(missed, count)
         sample = self._with_residuals(point[:, None] + errors, rng)
-        lower, upper = np.quantile(sample, [1 - tail, tail] if is_like_r() else [tail, 1 - tail], 1)
+        as_in_r = not differs("hdfpca_forecast")
+        lower, upper = np.quantile(sample, [1 - tail, tail] if as_in_r else [tail, 1 - tail], 1)
         return FactorForecast(
-            forecast=self._labelled(self._curves(point, mixed=is_like_r())),
+            forecast=self._labelled(self._curves(point, mixed=as_in_r)),
             lower=self._labelled(lower),
             upper=self._labelled(upper),
             level=level,
@@ -195,6 +196,7 @@ def _arima_forecast(series: Array, h: int) -> Array:
     return mean_of(_arima(series), h, "a factor")
 
 
+@remembers
 def hdfpca(y: Any, order: int, *, q: float | None = None, r: int) -> FactorFit:
     """Reduce many populations' curves to a few factors, as Gao, Shang and Yang do.
 

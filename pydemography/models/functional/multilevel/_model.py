@@ -11,6 +11,7 @@ import pandas as pd
 from pydemography.components._table import check_share
 from pydemography.core._arrays import Seed
 from pydemography.core._errors import DataError
+from pydemography.core._like_r import remembers
 from pydemography.core._limits import check_paths
 from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._data import DemogData, Labels
@@ -88,6 +89,7 @@ class JointMultilevelFit(Plottable, Mapping[str, MultilevelFit]):
         )
 
 
+@remembers
 def multilevel_fdm(
     data: DemogData | Mapping[Any, DemogData],
     series: str | Iterable[str] | None = None,
