@@ -15,6 +15,7 @@ from pydemography.core.running._threads import one_thread
 from pydemography.smoothing._ages import interpolate_rows
 from pydemography.smoothing._anchors import held_level, with_anchors
 from pydemography.smoothing._curves import smooth_curves
+from pydemography.smoothing._few_deaths import check_smoothing
 from pydemography.smoothing._groups import Points, points_of
 from pydemography.smoothing._options import NAME, Options, checked_options
 from pydemography.smoothing._variance import empirical_variance, precisions, sampling_variance
@@ -112,7 +113,11 @@ def smooth_demogdata(
     if obs_var == "theoretical" and not interpolate and not differs("smoothing_errors"):
         serate = {series: errors / rate[series] for series, errors in serate.items()}
     _warn_of_missing_ages(rate, options.grid, data.type)
-    return smoothed_data(points, options.grid, rate, obs_var=variance, serate=serate)
+    smooth = smoothed_data(points, options.grid, rate, obs_var=variance, serate=serate)
+    if not np.array_equal(smooth.ages, data.ages):
+        return smooth
+    lines = [x for name in rate for x in check_smoothing(data, name, smooth.rate.arrays[name])]
+    return smooth._replace(account=(*smooth.account, *lines)) if lines else smooth
 
 
 def smoothed_data(

@@ -1,9 +1,9 @@
 """The examples of demography's help pages, as the migration guide says to write them.
 
-Each test is named after its pages. `both` runs a step inside `like_r` and in R, checks that the results
-agree, and returns them; the plots are of the native result. The pages on migration, projection
-and downloads need other data, and are tested with those functions. Where R is slow, there are
-fewer years, paths or components than on the page.
+Each test is named after its pages. `both` runs a step natively, inside `like_r`, and in R. It
+checks that the results agree, and returns them; the plots are of the native result. The pages on
+migration, projection and downloads need other data, and are tested with those functions. Where R is
+slow, there are fewer years, paths or components than on the page.
 """
 
 import matplotlib.pyplot as plt

@@ -19,6 +19,7 @@ from pydemography.core.running._threads import one_thread
 from pydemography.models.dynamic._estimate import Plan
 from pydemography.models.dynamic._fit import DynamicFit
 from pydemography.models.dynamic._strategies import first_best, longest_horizon
+from pydemography.smoothing._few_deaths import check_fit
 
 
 @remembers
@@ -97,7 +98,9 @@ def dynamic_fdm(
         seed=seed,
     )
     train = training_data(data, series, "dynamic_fdm", years=years, ages=ages, max_age=max_age)
-    return fit_by_plan(train, plan, order, max_order)
+    fit = fit_by_plan(train, plan, order, max_order)
+    check_fit("dynamic_fdm", train, lambda: fit._as_rates(fit.fitted.to_numpy()))
+    return fit
 
 
 def fit_by_plan(train: DemogData, plan: Plan, order: int | None, max_order: int) -> DynamicFit:

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from pydemography.core._arrays import Array
 from pydemography.core._like_r import remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import training_data
+from pydemography.core.numerics._transform import inverse_box_cox
 from pydemography.models.functional._curves import (
     TYPES,
     read_curves,
@@ -14,6 +16,7 @@ from pydemography.models.functional._curves import (
 from pydemography.models.functional._estimate import Recipe, mostly_positive
 from pydemography.models.functional._fdm_fit import FdmFit
 from pydemography.models.functional._fit import FunctionalFit
+from pydemography.smoothing._few_deaths import check_fit
 
 
 @remembers
@@ -65,13 +68,20 @@ def fdm(
     used = training_data(data, series, "fdm", ages=ages, max_age=max_age, types=TYPES)
     curves = transformed_curves(used, transform)
     warn_of_gaps(curves, used)
-    return FdmFit(
+    fit = FdmFit(
         data=used,
         lambda_=used.lambda_ if transform else None,
         _curves=curves,
         _parts=mostly_positive(recipe.decompose(curves)),
         _recipe=recipe,
     )
+
+    def fitted_rates() -> Array:
+        values = fit.fitted.reindex(columns=used.years).to_numpy()
+        return inverse_box_cox(values, used.lambda_) if transform else values
+
+    check_fit("fdm", used, fitted_rates)
+    return fit
 
 
 @remembers

@@ -18,6 +18,7 @@ from pydemography.core.running._threads import one_thread
 from pydemography.models.lee_carter._breaks import trend_breaks
 from pydemography.models.lee_carter._estimate import Estimate, estimate, unusable
 from pydemography.models.lee_carter._fit import MDEV_NAMES, MDEVS_NAMES, LeeCarterFit
+from pydemography.smoothing._few_deaths import check_fit
 
 _FEWEST_YEARS = 3
 _LEE_MILLER_START = 1950
@@ -97,6 +98,7 @@ def lca(
             train = train.select(years=train.years[first:])
         found = _estimate_from(train, 0, adjust)
     _warn_of_changes(train, found, adjust)
+    check_fit("lca", train, lambda: np.exp(found.ax[:, None] + np.outer(found.bx, found.kt)))
     unit = -np.diff(found.kt).mean() if scale else 1
     ages_at = age_index(train.ages)
     return LeeCarterFit(

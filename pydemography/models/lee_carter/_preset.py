@@ -2,12 +2,14 @@
 
 from pydemography.core.data._data import DemogData
 from pydemography.models.shared._preset import Preset
+from pydemography.smoothing._few_deaths import steadied
 
 
 def filled(data: DemogData) -> Preset:
-    return data, {"interpolate": True, "max_age": None, "years": data.years}
+    return steadied(data), {"interpolate": True, "max_age": None, "years": data.years}
 
 
 def lca(data: DemogData) -> Preset:
     unadjusted = {"adjust": "none"} if data.type == "fertility" or not data.pop else {}
-    return data, filled(data)[1] | unadjusted
+    data, options = filled(data)
+    return data, options | unadjusted

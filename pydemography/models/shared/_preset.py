@@ -3,15 +3,16 @@
 from typing import Any
 
 from pydemography.core.data._data import DemogData
+from pydemography.smoothing._few_deaths import steadied
 
 Preset = tuple[DemogData, dict[str, Any]]  # What a model's function is called with.
 
 
 def smoothed(data: DemogData) -> DemogData:
-    """Smoothed rates with no gaps."""
+    """Smoothed rates with no gaps, and no excess of deaths in a small population."""
     from pydemography.smoothing._smooth import smooth_demogdata  # Most models need none of it.
 
-    return smooth_demogdata(data, weight=bool(data.pop), anchors=_lacks_ends(data))
+    return smooth_demogdata(steadied(data), weight=bool(data.pop), anchors=_lacks_ends(data))
 
 
 def _lacks_ends(data: DemogData) -> bool:
