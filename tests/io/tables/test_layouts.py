@@ -263,6 +263,7 @@ RECOGNISED = {
     "sections within sections": "Deaths\nAge,Number\n2018,\nMales,\n70,10\n71,30\n2019,\nMales,\n70,20\n71,40\n",
     "sections with their totals": "Deaths\nAge,2018,2019\nMales,40,60\n70,10,20\n71,30,40\nFemales,2,2\n70,1,1\n71,1,1\n",
     "older ages beside the younger": "Deaths of men\nAge,2018,2019,Age,2018,2019\n70,10,20,71,30,40\n",
+    "an unknown corner under two lines": "Deaths\n,2018,,2019,\nUmri,M,F,M,F\n70,10,1,20,1\n71,30,1,40,1\n",
     "numbered columns": "Deaths of men\nAge,2018,2019\n1,2,3\n70,10,20\n71,30,40\n",
     "a sex among other words": "Deaths\nGroup,Age,2018,2019\nWhite men,70,10,20\nWhite men,71,30,40\n",
     "a cohort among the years": "Deaths of men\nAge,2018,2019,Cohort 1950\n70,10,20,1\n71,30,40,1\n",
@@ -286,3 +287,27 @@ def test_the_society_of_actuaries_select_table_gives_its_ultimate_part(saved):
     assert dm.read(saved(text)).rate["male"].to_dict() == {1980: {71: 0.5}}
     with pytest.raises(dm.ReadError, match="not a plain table of mortality"):
         dm.read(saved(text.replace("CSO/CET", "Projection Scale")))
+
+
+ODD = {
+    "headings": [[], [1], [2], [1, 2], [3, 4], [0], [99]],
+    "skip": [[1], [2], ["lines 2-"], ["lines 4-5"], ["Males"], ["2018"]],
+    "age": ["column A", "column B", "column Z", "line 1", "line 2", "sections", "male", "age"],
+    "year": ["column A", "column C", "line 1", "title", "sheet", "none", 2019, "year sections", "x"],
+    "sex": ["column A", "column C", "line 1", "male", "sections", "title"],
+    "values": [["columns A-"], ["columns C-D"], ["column A"], {"column D": "male qx"}, ["male"]],
+    "measure": [["column A"], ["column D"], ["line 1"]],
+    "add_up": [["sex"], ["year"], ["age"], ["column"]],
+    "replace": [{"2018": ""}, {"column A": {"2018": "x"}}, {"0": "Total"}],
+}
+
+
+def test_a_wrong_layout_gives_data_or_one_of_our_errors(saved, rounds=150):
+    draw, cases, refused = random.Random(0), list(CASES.values())[:25], 0
+    for _ in range(rounds):
+        layout = {name: draw.choice(ODD[name]) for name in draw.sample(list(ODD), draw.randint(1, 4))}
+        text, options = draw.choice(cases)
+        found = dm.inspect(saved(text), layout=layout, **options)
+        refused += found.error is not None
+        assert "The first lines" in repr(found)
+    assert 0.2 * rounds < refused < rounds

@@ -131,6 +131,10 @@ def axes_of(sheet: Sheet, layout: Layout, values: dict[int, str], year: str) -> 
             rows = _with_role(rows, place, role)
     for role, label in (("year", year), ("sex", layout.sex if layout.sex in SEXES else "")):
         columns = columns.with_labels(role, role, text_column([str(label)] * len(values)))
+    for role in ("age", "year", "sex"):
+        if getattr(layout, role) and not rows.with_role(role) + columns.with_role(role):
+            name = getattr(layout, role)
+            raise ReadError(f"{sheet.name} has no {role} in {name!r}. Name another column or line.")
     return [rows, columns]
 
 
@@ -172,9 +176,7 @@ def _column_axis(sheet: Sheet, layout: Layout, values: dict[int, str]) -> Axis:
             cells = [cell or corner for cell in cells]  # It stands above the first block's ages.
         if role := named.get(count):
             axis = axis.with_labels(role, role, text_column(cells))
-            if axis.one(role) is None:
-                raise ReadError(f"{sheet.name} has no {role}s above its values. Name another line.")
-            axis = _with_role(axis, len(axis.sheet.header) - 1, role)
+            axis = _with_role(axis, len(axis.sheet.header) - 1, role) if any(cells) else axis
         elif not any(values.values()):
             said = list(set(cells) - {""})
             if is_wide and len(said) == 1 and (cells[0] or _is_of_all(said[0])):

@@ -131,7 +131,7 @@ def _age_score(sheet: Sheet, place: int) -> tuple[float, ...]:
     """Whether a column surely has the ages, whether it may, and then the finer the better."""
     heading, cells = sheet.header[place], sheet.columns[place]
     said = role_of(heading)
-    is_corner = place == 0 and (said in (None, "year")) and has_year("".join(sheet.header[1:2]))
+    is_corner = place == 0 and said in (None, "year") and any(map(has_year, sheet.stack(1)))
     if not is_corner and (said not in (*_AGE, None, "code") or (not said and meaning_of(heading))):
         return (False,)
     is_age = has_age if said in _AGE or not _is_numeric(cells) else span_of

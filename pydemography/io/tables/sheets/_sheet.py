@@ -61,7 +61,7 @@ class Sheet:
 
     def stack(self, place: int) -> list[str]:
         """The headings above a column, from the top."""
-        return [tier[place] for tier in self.tiers if tier[place]]
+        return [cell for tier in self.tiers for cell in tier[place : place + 1] if cell]
 
     def with_column(self, heading: str, cells: Column) -> "Sheet":
         return replace(self, header=[*self.header, heading], columns=[*self.columns, cells])
@@ -275,7 +275,7 @@ def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
 
 
 def _width(grid: Grid, heads: list[list[str]], rows: _Numbered) -> int:
-    longest = max(map(len, heads))
+    longest = max(1, *map(len, heads))
     if grid.delimiter == TYPED or (rows and all(len(row) == longest for _, row in rows)):
         return longest
     return max((i + 1 for row in heads for i, cell in enumerate(row) if cell), default=longest)
