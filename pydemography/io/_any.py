@@ -102,7 +102,7 @@ def read(
     type : {"mortality", "fertility", "migration", "population"}, optional
         Where the file does not say, or holds several.
     holds : str, optional
-        What the numbers are, where the file does not say: ``"deaths"``, ``"mx"``, ``"qx"``,
+        What the numbers are, whatever the file says: ``"deaths"``, ``"mx"``, ``"qx"``, ``"lx"``,
         ``"births"``, ``"asfr"``, ``"exposure"``, ``"population"``, ``"population_jan1"`` or
         ``"population_dec31"``. A second, as in ``"deaths,population_dec31"``, is that of ``pop``.
     where : mapping, optional

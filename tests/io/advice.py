@@ -5,7 +5,9 @@ import re
 
 import pydemography as dm
 
-_ARGUMENT = re.compile(r"\b(holds|per|type|series|country|sheet|where|(?:pop_)?layout)=(?=['{\d])")
+_ARGUMENT = re.compile(
+    r"\b(holds|as_of|per|type|series|country|sheet|where|(?:pop_)?layout)=(?=['{\d])"
+)
 
 
 def advice_in(message):

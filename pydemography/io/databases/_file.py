@@ -128,7 +128,8 @@ def _kind(source: Source, sheet: Sheet, headings: list[str], stated: str | None)
         return kind
     raise OtherLayoutError(
         f"{source.name} has no title, and neither its numbers nor its name say what it holds. "
-        "Put Mx, Deaths, Exposures or Population in its name, or use read_table(values=...)."
+        "Put Mx, Deaths, Exposures or Population in its name, or give dm.read holds='mx', "
+        "holds='deaths', holds='exposure' or holds='population'."
     )
 
 

@@ -293,7 +293,17 @@ ODD = {
     "headings": [[], [1], [2], [1, 2], [3, 4], [0], [99]],
     "skip": [[1], [2], ["lines 2-"], ["lines 4-5"], ["Males"], ["2018"]],
     "age": ["column A", "column B", "column Z", "line 1", "line 2", "sections", "male", "age"],
-    "year": ["column A", "column C", "line 1", "title", "sheet", "none", 2019, "year sections", "x"],
+    "year": [
+        "column A",
+        "column C",
+        "line 1",
+        "title",
+        "sheet",
+        "none",
+        2019,
+        "year sections",
+        "x",
+    ],
     "sex": ["column A", "column C", "line 1", "male", "sections", "title"],
     "values": [["columns A-"], ["columns C-D"], ["column A"], {"column D": "male qx"}, ["male"]],
     "measure": [["column A"], ["column D"], ["line 1"]],
@@ -305,9 +315,27 @@ ODD = {
 def test_a_wrong_layout_gives_data_or_one_of_our_errors(saved, rounds=150):
     draw, cases, refused = random.Random(0), list(CASES.values())[:25], 0
     for _ in range(rounds):
-        layout = {name: draw.choice(ODD[name]) for name in draw.sample(list(ODD), draw.randint(1, 4))}
+        layout = {
+            name: draw.choice(ODD[name]) for name in draw.sample(list(ODD), draw.randint(1, 4))
+        }
         text, options = draw.choice(cases)
         found = dm.inspect(saved(text), layout=layout, **options)
         refused += found.error is not None
         assert "The first lines" in repr(found)
     assert 0.2 * rounds < refused < rounds
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mid-year population\nage,2018\n70,1\n71,1\n",
+        "Population on 1 January\nage,2018\n70,1000\n71,1000\n",
+        "Mid-year population\nage;2018\n70;1000,0\n71;1000.0\n",
+    ],
+    ids=["thousands", "one date", "two marks"],
+)
+def test_advice_on_populations_works(saved, text):
+    deaths = saved("Deaths\nage,2018\n70,10\n71,30\n")
+    with pytest.raises(dm.ReadError):
+        dm.read(deaths, pop=saved(text, "b.csv"))
+    assert followed(deaths, pop=saved(text, "b.csv")).rate["total"][2018].tolist() == [0.01, 0.03]

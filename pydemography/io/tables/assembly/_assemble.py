@@ -141,8 +141,8 @@ def _in_one_unit(
     """The cube, and the people behind each of its rates."""
     rates = {key: x for key, x in cube.layers.items() if key.field in ("rate", "qx")}
     stated = {key.per for key in rates if key.per}
-    if len(stated) > 1:
-        raise ReadError(f"{cube.name} has rates in different units. Convert them to one.")
+    if len(stated) > 1 and not request.per:
+        raise ReadError(f"{cube.name} has rates in different units. Pick those of one with where=.")
     per = request.per or next(iter(stated), None)
     unit = _unit_by_numbers(cube) if rates else None
     if unit and unit > 1 and (per is None or (per == unit and request.caller == "read")):

@@ -42,7 +42,7 @@ def person_years(
     if starts.size == 0:
         raise ReadError(
             f"{name} has no two years in a row, so its populations give no exposures. "
-            "Read the file of exposures instead, or add the population a year apart."
+            "Add the population a year apart, or take them for those of mid-year: as_of='middle'."
         )
     ends = people if closing is None else np.where(np.isnan(closing), people, closing)
     lived = period * (people[:, starts] + ends[:, starts + 1]) / 2

@@ -101,6 +101,7 @@ class Evidence:
             per = per or 1000.0
         if not meaning.scale and said.scale and field != said.field and len(fields) > 1:
             scale = None  # The title's unit is of what the title names.
+        scale = (clue.strength == STATED and clue.meaning.scale) or scale
         scale = scale or (1000.0 if self.conventions.in_thousands else None)
         # A layout tells the day of populations, but is also that of exposures.
         usual_day = self.conventions.day if self.conventions.is_un or said.field == "pop" else None

@@ -9,8 +9,8 @@ from pydemography.io.tables.evidence import _shapes
 from pydemography.io.tables.sheets._sheet import listed
 
 _OF_PEOPLE = (
-    "Check that the populations are of the same people. If they are in thousands, say so in "
-    "pop_layout's values, as 'population in thousands'."
+    "Check that the populations are of the same people. If they are in thousands, say so: "
+    "pop_layout={'holds': 'population in thousands'}."
 )
 
 

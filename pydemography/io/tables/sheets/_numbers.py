@@ -91,7 +91,8 @@ def _proven_mark(sheet: Sheet, column: int, is_plain: bool) -> str | None:
                 break
     if len(proofs) == 2:
         other = f"line {sheet.lines[_row_of(sheet, column, proofs['.'])]} has {proofs['.']!r}"
-        raise _fault(sheet, column, proofs[","], f"has a decimal comma, but {other}. Use one mark.")
+        cure = "Use one mark: " + stating(replace={proofs[","]: proofs[","].replace(",", ".")})
+        raise _fault(sheet, column, proofs[","], f"has a decimal comma, but {other}. {cure}.")
     return next(iter(proofs), None)
 
 
