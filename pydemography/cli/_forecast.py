@@ -17,11 +17,6 @@ from pydemography.models._registry import model_named
 
 def run(options: Namespace) -> int:
     paths = output_paths(options.out, "forecast", inputs_of(options))
-    if options.by:
-        from pydemography.cli import _regions
-
-        _regions.present(options, paths)
-        return 0
     data, fit = fitted(options)
     forecast = fit.forecast(steps(data, options.horizon), options.level)
     forecast = closed(forecast, options) if options.close_ages else usual_closing(forecast, data)

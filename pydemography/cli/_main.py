@@ -19,6 +19,8 @@ from pydemography.cli._wording import for_the_command_line
 from pydemography.core._errors import DemographyError, OptionError
 from pydemography.models._registry import MODELS, model_named
 
+_BY_REGION = {"forecast": "regions", "report": "regions_report"}  # The modules for --by.
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -71,7 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), redirect_stdout(output):
             warnings.showwarning = _show_warning
             # Each command's module loads on demand, so that --help is immediate.
-            return importlib.import_module(f"{__package__}._{options.command}").run(options)
+            name = options.command
+            name = _BY_REGION.get(name, name) if getattr(options, "by", None) else name
+            return importlib.import_module(f"{__package__}._{name}").run(options)
     except (DemographyError, OSError, MemoryError) as error:
         _say("error", str(error) or "There is not enough memory. Use fewer ages or years.")
         return 1

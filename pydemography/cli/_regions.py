@@ -4,15 +4,14 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 import pydemography as dm
 from pydemography.cli._actuarial import closed
-from pydemography.cli._defaults import usual_closing
-from pydemography.cli._files import read_populations, steps, write_results
+from pydemography.cli._defaults import inputs_of, usual_closing
+from pydemography.cli._files import output_paths, read_populations, steps, write_results
 from pydemography.cli._forecast import index_of
 from pydemography.core._errors import warn
 from pydemography.core.data._populations import name_of_key
@@ -35,7 +34,8 @@ class Outlook(NamedTuple):
     whole: pd.DataFrame | None
 
 
-def present(options: Namespace, paths: tuple[Path, Path]) -> None:
+def run(options: Namespace) -> int:
+    paths = output_paths(options.out, "forecast", inputs_of(options))
     found = outlook_of(options)
     forecast = found.forecast
     print(forecast)
@@ -49,6 +49,7 @@ def present(options: Namespace, paths: tuple[Path, Path]) -> None:
     else:
         (forecast.whole or _first(forecast)).plot("fan", ax=axes)
     write_results(paths, rates_table(found), axes)
+    return 0
 
 
 def _first(group: Mapping[Any, Any]) -> Any:

@@ -18,6 +18,7 @@ from pydemography.cli._report import (
     headline_of,
     league_table,
     rates_section,
+    write_page,
 )
 from pydemography.core.data._populations import describe_keys, name_of_key
 from pydemography.core.display._describe import describe_runs
@@ -26,7 +27,11 @@ from pydemography.plots import _populations as drawings
 _MOST_TESTED, _ORIGINS, _MOST_ROWS_INLINE = 30, 3, 300_000
 
 
-def regions_page(options: Namespace) -> tuple[str, str, list[str]]:
+def run(options: Namespace) -> int:
+    return write_page(options, _page)
+
+
+def _page(options: Namespace) -> tuple[str, str, list[str]]:
     """The title, the headline and the sections."""
     found = outlook_of(options)
     data, forecast = found.data, found.forecast

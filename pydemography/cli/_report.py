@@ -33,14 +33,15 @@ _SCORES = {
 
 
 def run(options: Namespace) -> int:
+    return write_page(options, _page_of_one)
+
+
+def write_page(
+    options: Namespace, content: Callable[[Namespace], tuple[str, str, list[str]]]
+) -> int:
     path = _destination(options.out, inputs_of(options))
     with _heard() as cautions:
-        if options.by:
-            from pydemography.cli._regions_report import regions_page
-
-            title, headline, sections = regions_page(options)
-        else:
-            title, headline, sections = _page_of_one(options)
+        title, headline, sections = content(options)
     footer = f"Made by pydemography {dm.__version__} with the model {options.model}."
     text = page.document(title, [headline, _warnings_section(cautions), *sections], footer)
     path.parent.mkdir(parents=True, exist_ok=True)
