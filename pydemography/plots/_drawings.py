@@ -12,7 +12,6 @@ from pydemography.core.forecasts._base import BaseFit
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import JointForecast
 from pydemography.core.forecasts._paths import Paths
-from pydemography.core.forecasts._protocol import Fit, JointFit
 from pydemography.measures._decompose import PARTS
 from pydemography.plots import (
     _cohort,
@@ -106,14 +105,7 @@ _PROTOCOLS = {
 @singledispatch
 def drawings_of(obj: Any) -> Kinds:
     """By name, the functions that can draw this object, which is not a group of others."""
-    kinds = dict(DRAWINGS[name] for name, kind in _PROTOCOLS.items() if isinstance(obj, kind))
-    if isinstance(obj, Fit) and not isinstance(obj, JointFit):
-        kinds["forecast"] = _plot_forecast
-    return kinds
-
-
-def _plot_forecast(fit: Fit, *, h: int = 20, level: float = 80, ax: Any = None) -> Any:
-    return _fans.plot_fan(fit.forecast(h, level), ax=ax)
+    return dict(DRAWINGS[name] for name, kind in _PROTOCOLS.items() if isinstance(obj, kind))
 
 
 drawings_of.register(BaseFit, drawings_of.dispatch(object))

@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 
 from pydemography.core._errors import DataError, OptionError
 from pydemography.core.data._populations import describe_keys, name_of_key
-from pydemography.core.display._plotting import ProductAndRatios
+from pydemography.core.display._plotting import Plottable, ProductAndRatios
+from pydemography.core.forecasts._base import BaseFit
 from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._protocol import Fit
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._drawings import Kinds, drawings_of
 from pydemography.plots._literal import with_literal_labels
@@ -64,11 +66,29 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Axes | Figure:
             raise OptionError("plot_type is R's name for kind. Give only one of them.")
         kind = options.pop("plot_type")
     kind = _R_SPELLINGS.get(kind, kind) if isinstance(kind, str) else kind
-    kinds = drawings_of(obj)
+    kinds = _kinds_of(obj)
     if not kinds and (isinstance(obj, Mapping | ProductAndRatios)):
         return _plot_group(obj, kind, options)
     kind = _chosen(obj, kind, kinds)
     return _call(kinds[kind], obj, kind, options)
+
+
+def _kinds_of(obj: Any) -> Kinds:
+    """The object's drawings. A fit of the user's own also has its forecast."""
+    is_declared = isinstance(obj, Plottable | Mapping) and not isinstance(obj, BaseFit)
+    is_own_fit = isinstance(obj, Fit) and not is_declared
+    return drawings_of(obj) | ({"forecast": _plot_forecast} if is_own_fit else {})
+
+
+def _plot_forecast(fit: Fit, *, h: int = 20, level: float = 80, ax: Axes | None = None) -> Any:
+    forecast = fit.forecast(h, level)
+    each = forecast.values() if isinstance(forecast, Mapping) else [forecast]
+    if not all(isinstance(one, Forecast) for one in each):
+        raise DataError(
+            f"{type(fit).__name__}.forecast must return a dm.Forecast, or a mapping of them. "
+            "Make one with Forecast.from_arrays."
+        )
+    return plot(forecast, "fan", ax=ax)
 
 
 def _chosen(obj: Any, kind: Any, kinds: Kinds) -> str:
@@ -109,7 +129,7 @@ def _plot_group(group: Any, kind: str | None, options: dict[str, Any]) -> Any:
     is_coherent = isinstance(group, ProductAndRatios)
     parts = {"product": group.product, **group.ratio} if is_coherent else {}
     members = group if isinstance(group, Mapping) else parts
-    each = [drawings_of(one) for one in members.values()]
+    each = [_kinds_of(one) for one in members.values()]
     kinds = {k: draw for k, draw in (each or [{}])[0].items() if all(k in own for own in each)}
     if not parts and "series" not in options:
         kinds = _with_group_kinds(group, kinds)

@@ -37,12 +37,35 @@ def test_forecasts_paths_and_plots_follow_from_draw():
     assert isinstance(fit, dm.Fit) and not isinstance(fit, dm.JointFit)
 
 
-def test_any_object_with_the_two_methods_is_plotted():
-    class Plain:
-        forecast = staticmethod(Recent(DENMARK).forecast)
-        simulate = staticmethod(Recent(DENMARK).simulate)
+class Plain:
+    """The two methods, and nothing else."""
 
-    assert dm.plots.plot(Plain()).lines
+    def __init__(self, data, series):
+        self._inputs, self._last = (data, series), data.rate[series].to_numpy()[:, -1:]
+
+    def forecast(self, h, level):
+        rate = self._last.repeat(h, axis=1)
+        return dm.Forecast.from_arrays(*self._inputs, rate, rate / 2, rate * 2, level, model=self)
+
+    def simulate(self, h, nsim, seed):
+        return self._last * np.random.default_rng(seed).lognormal(0, 0.1, (nsim, 1, h))
+
+
+def test_any_object_with_the_two_methods_is_plotted():
+    fit = Plain(DENMARK, "male")
+    assert dm.plots.plot(fit).collections
+    assert len(fit.forecast(3, 80).plot("life_expectancy", level=(50, 80)).collections) == 2
+    assert dm.backtest({"plain": Plain}, DENMARK, "male", h=2).plot().lines
+
+
+def test_a_plain_fit_may_forecast_several_populations_but_not_bare_tables():
+    fit = Plain(DENMARK, "male")
+    forecast = fit.forecast(3, 80)
+    fit.forecast = lambda h, level: {"North": forecast, "South": forecast}
+    assert len(dm.plots.plot(fit).axes) == 2
+    fit.forecast = lambda h, level: forecast.rate
+    with pytest.raises(dm.DataError, match=r"Plain\.forecast must return a dm\.Forecast"):
+        dm.plots.plot(fit)
 
 
 @pytest.mark.parametrize(

@@ -114,11 +114,16 @@ class Populations(Plottable, Mapping[Any, DemogData]):
                 raise DataError(f"{name_of_key(key)}: {error}") from None
         return Populations(cut, self.by)
 
-    def total(self) -> DemogData:
+    def total(self, label: str | None = None) -> DemogData:
         """All the populations as one: people and events are summed, and rates follow from them.
 
         The rates of causes of death are summed, over the one population that they share. A cell
         that is missing in any population with people in it is missing in the total.
+
+        Parameters
+        ----------
+        label : str, optional
+            The total's name in titles, such as the nation's.
 
         Examples
         --------
@@ -126,11 +131,14 @@ class Populations(Plottable, Mapping[Any, DemogData]):
         >>> total = dm.Populations({"a": data, "b": data}).total()
         >>> float(total.pop["male"].loc[60, 2000] / data.pop["male"].loc[60, 2000])
         2.0
+        >>> dm.Populations({"a": data, "b": data}).total("Both").label
+        'Both'
         """
         groups: dict[str, dict[str, DemogData]] = {}
         for key, place in places_of(self).items():
             groups.setdefault(name_of_key(place), {})[name_of_key(key)] = self[key]
-        return total_of({key: total_of(group, causes=True) for key, group in groups.items()})
+        total = total_of({key: total_of(group, causes=True) for key, group in groups.items()})
+        return total if label is None else total._replace(label=label)
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table, with a column for each name in ``by`` before those of the data.

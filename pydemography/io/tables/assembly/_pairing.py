@@ -83,6 +83,7 @@ def paired(
         is_kept = np.isin(years, events.years) | (not np.isin(years, events.years).any())
         years, people = years[is_kept], {s: x[:, is_kept] for s, (_, x) in means.items()}
         account.add(_exposure.person_years_sentence(str(day), events.length))
+        exposed = replace(exposed, name=f"{exposed.name} (as person-years)")  # A year is lost.
     elif day is None:
         sentence = "The populations are used as exposures, as if they were of mid-year."
         if is_second and request.caller != "read_table":
