@@ -23,6 +23,8 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 
+hooks: [docs/examples.py]
+
 plugins:
   - search
   - mkdocstrings:
@@ -42,6 +44,15 @@ plugins:
 
 nav:
   - Start: index.md
+  - Gallery:
+      - gallery/index.md
+      - gallery/port-an-r-script.md
+      - gallery/national-projection.md
+      - gallery/regions.md
+      - gallery/high-fertility.md
+      - gallery/pension-scheme.md
+      - gallery/pandemic.md
+      - gallery/own-model.md
   - Guides:
       - Tutorial: tutorial.md
       - Reading data: data.md

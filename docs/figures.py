@@ -1,20 +1,21 @@
-"""Draw the pictures of the manual's start page, from the bundled sample."""
+"""Run the start page and the gallery again, and rewrite their pictures and printed results.
 
+python docs/figures.py [NAME ...]    for example: regions pension-scheme
+"""
+
+import sys
 from pathlib import Path
 
-from matplotlib.figure import Figure
+from examples import EXAMPLES, run, summary
 
-import pydemography as dm
+PAGES = {page.stem: page for page in (Path(__file__).parent / "index.md", *EXAMPLES)}
 
-HERE = Path(__file__).parent
-
-data = dm.sample_mortality()
-forecast = dm.ensemble(data, "male").forecast(h=30, level=80)
-dm.plots.plot_overview(forecast, dm.e0(forecast, PI=True, seed=1)).savefig(HERE / "demo.png")
-
-figure = Figure((12.3, 4.1), layout="constrained")
-left, right = figure.subplots(1, 2)
-result = dm.backtest(["ensemble", "lee_miller", "lca"], data, "male", origins=range(1995, 2003))
-result.plot(ax=left)
-data.plot("improvement", series="male", window=10, ax=right)
-figure.savefig(HERE / "backtest.png")
+if unknown := set(sys.argv[1:]) - PAGES.keys():
+    sys.exit(f"There is no page {', '.join(unknown)}. The pages are {', '.join(PAGES)}.")
+for name in sys.argv[1:] or PAGES:
+    page = PAGES[name]
+    result = run(page)
+    page.write_text(result.text, "utf-8", newline="\n")
+    for picture, content in result.pictures.items():
+        (page.parent / picture).write_bytes(content)
+    print(f"{page.name}: {summary(result)}", flush=True)

@@ -47,7 +47,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
         pytest.skip(f"{left_out} blocks need R or the data folder; the others ran")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted((ROOT / "docs/gallery").glob("*.md"))], ids=lambda x: x.name
+)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", text_of(page), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
