@@ -62,6 +62,11 @@ def test_a_name_stands_where_the_numbers_bear_it_out(saved, name, column):
     )
 
 
+@pytest.mark.parametrize("values", [np.round(1e4 * MEN["mx"]), 900 + 37 * np.arange(80) % 500])
+def test_unusual_deaths_that_are_like_nothing_else_are_read(saved, values):
+    assert_allclose(first(dm.read(saved(table(values, "Deaths")))), values)
+
+
 def test_a_name_alone_is_said_aloud(saved):
     with pytest.warns(dm.DataWarning, match="Its name says deaths, but nothing else does"):
         assert dm.read(saved(table([5, 6], ages=[70, 71]), "deaths.csv")).count

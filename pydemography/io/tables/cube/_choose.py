@@ -86,7 +86,7 @@ def _picked(axis: Axis, places: list[int], wanted: list[str], request: Request) 
         if kept and (all(matches) or role in ("year", "age")):  # A range may run past the data.
             if len(kept) < len(labels):
                 request.account.add(
-                    f"Only the {axis.name(place)} {listed(sorted(kept), 8)} is read, as asked."
+                    f"Under {axis.name(place)}, only {listed(sorted(kept), 8)} is read, as asked."
                 )
             return axis.where(axis.cells(place).each(kept.__contains__))
     name, labels = axis.name(places[0]), axis.cells(places[0]).labels

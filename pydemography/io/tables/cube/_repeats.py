@@ -58,7 +58,7 @@ def one_for_each(axis: Axis, key: Array, request: Request) -> Array:
             if len(totals) == 1 and axis.roles[place] != "remark":
                 keep &= cells.each(totals[0].__eq__)
                 request.account.add(
-                    f"Only the {axis.name(place)} {totals[0]!r} is read; where= picks another."
+                    f"Under {axis.name(place)}, only {totals[0]!r} is read; where= picks another."
                 )
                 break
         else:
@@ -125,7 +125,6 @@ def _ambiguity(
     choices = (f"{axis.name(c)} ({listed(axis.cells(c).take(rows).labels, 15)})" for c in told)
     return ReadError(
         f"{axis.sheet.name} has several values for each age and year, which differ by "
-        f"{'; '.join(choices)}. Read them all with by=, sum them with a layout's add_up, or "
-        "choose, as in "
-        f"{request.advice(f'where={example!r}')}."
+        f"{'; '.join(choices)}. Choose with {request.advice(f'where={example!r}')}, for example. "
+        "Or read them all with by=, or sum them with a layout's add_up."
     )

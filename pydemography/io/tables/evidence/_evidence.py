@@ -175,7 +175,9 @@ class Evidence:
         layers = sorted(cube.layers.items(), key=lambda layer: np.nansum(layer[1]))
         for key, values in {x[0][:2]: x for x in layers}.values():  # The largest of each quantity.
             clue, kind = self.basis[key[:2]], _KINDS.get(key[:2])
-            if clue.strength == STATED:
+            # Counts beside their populations are tested by the rates that they give.
+            is_paired = {"count", "pop"} <= {x.field for x in cube.layers} and clue.strength > LOOSE
+            if clue.strength == STATED or (is_paired and not are_below_one(values)):
                 continue
             values = values * (key.scale or 1)
             if key.field in _VAGUE:

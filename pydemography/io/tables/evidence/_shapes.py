@@ -111,14 +111,16 @@ def kinds_by_shape(values: Array, spans: Sequence[Span]) -> dict[str, bool | Non
     # Deaths are many among infants and the old, and few among children. People are not.
     has_spike = varies and (infant > 3 * mean(1, 15) or mean(0, 5) > 2.2 * child)
     has_trough = (has_spike and mean(0, 5) > 10) or (0 < child < 0.1 * old and old > 30)
-    is_pyramid = varies and not has_spike and child > 30 and child > 0.3 * old
-    is_pyramid = is_pyramid and not mean(85, 130) > 0.6 * child
+    is_smooth = varies and np.abs(np.diff(means[np.argsort(starts)])).mean() < 0.7 * means.std()
+    narrows = np.fmin(mean(75, 130), old) < 0.85 * np.fmax.reduce([child, young, mean(45, 70)])
+    is_pyramid = is_smooth and narrows and not has_spike and child > max(0.3 * old, 30)
     # Births have one hump, which ends by 50.
     has_hump = mothers > 5 * mean(44, 56) and mothers > 2 * mean(10, 20) and not old > 0
-    goes_on = varies and (mean(44, 56) > 0.6 * mothers or old > 0.2 * young)
+    goes_on = is_smooth and (mean(44, 56) > 0.6 * mothers or old > 0.2 * young)
     rises = old > 3 * young or mean(70, 85) > 1.3 * mean(50, 70) or mean(90, 130) > mean(60, 90)
     falls = mean(70, 90) < 0.8 * mean(50, 70) or (goes_on and not rises)
-    never_falls = mean(95, 130) > 2.2 * mean(80, 90)  # Death rates do not; deaths do.
+    # Deaths fall at the oldest ages, and are whole numbers as a rule. Rates are neither.
+    never_falls = mean(95, 130) > 2.2 * mean(80, 90) and np.nansum(values % 1) > 0
     is_level = is_pyramid or 0.6 * mean(1, 15) < infant < 1.6 * mean(1, 15)
     are_rates = is_small and (rises or has_spike or _rise_at_all(means, starts))
     signs = {  # What is for each quantity, and what is against it.
