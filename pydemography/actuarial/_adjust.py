@@ -144,12 +144,12 @@ def _adjusted(x: Any, options: dict[str, Any], converge: int, key: Any = None) -
         return _adjusted_paths(x, *plan(np.median(x[:], axis=0) if is_led else x[0], x.series))
     if isinstance(x, DemogData) and x.rate:
         if options["long_term"] is not None:
-            raise OptionError("long_term needs a forecast. Of a table, forecast it first.")
+            raise OptionError("long_term needs a forecast. Forecast the rates first.")
         return _adjusted_data(x, {name: plan(rates, name) for name, rates in x.rate.arrays.items()})
     if not isinstance(x, Forecast):
         raise DataError(
             "adjust_rates takes rates as data, a period life table, a forecast, or the paths that "
-            f"simulate gives; not {type(x).__name__}. Of a fit, take its forecast()."
+            f"simulate gives; not {type(x).__name__}. If you have a fit, take its forecast()."
         )
     ages, factors = plan(x._stored("rate"), x.series)
     adjusted = object.__new__(AdjustedForecast)  # The model's rates were checked when it made them.
@@ -211,8 +211,8 @@ def _adjusted_data(data: DemogData, plans: dict[str, tuple[Array, Array]]) -> De
     ages = next(iter(plans.values()))[0]
     if not all(np.array_equal(ages, each) for each, _ in plans.values()):
         raise OptionError(
-            "The series of one data set share their ages. To shift them apart, give a dict with "
-            "the data of each."
+            "The series of one data set share their ages. To give them different shifts, pass a "
+            "dict with the data of each series."
         )
     last = slice(-len(ages), None)
     rate = {name: data.rate.arrays[name][last] * factors for name, (_, factors) in plans.items()}

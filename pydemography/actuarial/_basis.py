@@ -76,7 +76,7 @@ class Basis(NamedTuple):
             step = np.diff(self.years[-2:]).sum() or 1
             cure = f"Raise h to {np.ceil((reach - made.years[0] + 1) / step):g}, or give a term"
         return (
-            f"Those aged {ages[0]:g} in {year:g} reach age {ages[-1]:g} in {reach:g}, but the "
+            f"People aged {ages[0]:g} in {year:g} reach age {ages[-1]:g} in {reach:g}, but the "
             f"rates are for {describe_runs(self.years)}. {cure}, or use type='period'."
         )
 
@@ -118,7 +118,7 @@ def basis_of(x: Mortality, series: str | None, type: str | None, method: str) ->
     else:
         raise DataError(
             f"{method} takes data, a life table, a forecast, or the paths that simulate gives; "
-            f"not {x.__class__.__name__}. Of a fit, take its forecast()."
+            f"not {x.__class__.__name__}. If you have a fit, take its forecast()."
         )
     if np.any(np.diff(basis.ages) != 1):
         raise DataError(

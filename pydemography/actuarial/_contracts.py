@@ -104,13 +104,13 @@ def contract_of(
     years = 0 if term is None else check_count("term", term)
     if start + years > _LONGEST:
         raise OptionError(
-            f"deferment and term are in years, and together at most {_LONGEST}. For the whole "
-            "of life, leave out term."
+            f"deferment and term are in years, and their sum must be at most {_LONGEST}. For the "
+            "whole of life, leave out term."
         )
     if frequency > (1 if timing == "continuous" else _MOST_PAYMENTS_A_YEAR):
         raise OptionError(
-            f"frequency is the payments in a year, at most {_MOST_PAYMENTS_A_YEAR}, and is left "
-            f"out with timing='continuous'; not {frequency}."
+            f"frequency is the number of payments in a year, at most {_MOST_PAYMENTS_A_YEAR}; not "
+            f"{frequency}. Leave it out with timing='continuous'."
         )
     end = np.inf if term is None else start + years
     return Contract(kind, float(interest), start, end, timing, frequency)

@@ -76,7 +76,9 @@ def spot_rates(interest: Interest) -> pd.Series:
             raise OptionError(f"interest is {_RATE}; not {rate:g}{where}.")
     terms = curve.index.to_numpy()
     if not (curve.index.is_unique and ((terms >= 0) & (terms <= _LONGEST)).all()):
-        raise OptionError(f"The terms of interest are years from now, 0 to {_LONGEST}, once each.")
+        raise OptionError(
+            f"The terms of interest are years from now, 0 to {_LONGEST}. Give each term once."
+        )
     if isinstance(getattr(interest, "index", None), pd.RangeIndex) and terms[0] == 0:
         warn("The first spot rate is for term 0. If it is for 1 year, index the rates from 1.")
     return curve

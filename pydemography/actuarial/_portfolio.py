@@ -231,7 +231,7 @@ def simulated_totals(
     forecasts: dict[Any, Any] = {key: basis.forecast for key, basis in grid.bases.items()}
     if len(forecasts) > 1 and not getattr(x, "_has_model", False):
         warn(
-            "These forecasts are simulated apart, so the sexes offset each other and the "
+            "These forecasts are simulated separately, so the sexes offset each other and the "
             "quantiles are too narrow. Forecast both sexes with one model, such as li_lee."
         )
 

@@ -41,7 +41,7 @@ class Records:
         for name in sorted(set(names) - set(known)):
             meant = get_close_matches(_USUAL_NAMES.get(name, name), absent, 1, 0.8)
             if meant:
-                warn(f"The column {name!r} is not used. If it is meant to be, give {meant[0]!r}.")
+                warn(f"The column {name!r} is not used. To use it, give {meant[0]!r}.")
 
     def refuse(self, wrong: Array, problem: Callable[[int], str]) -> None:
         """Raise the problem of the first wrong row."""

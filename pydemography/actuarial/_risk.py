@@ -75,7 +75,9 @@ def value_at_risk(
     ['value', '80%', 'capital']
     """
     if not callable(model):
-        raise OptionError("model is a function that fits, such as dm.lca or dm.preset('cbd').")
+        raise OptionError(
+            "model must be a function that fits a model, such as dm.lca or dm.preset('cbd')."
+        )
     people, count = members_of(members), check_count("nsim", nsim, 2)
     if check_data(data, "value_at_risk", ["mortality"]).period != 1:
         raise DataError("value_at_risk needs data by single year.")
@@ -123,8 +125,8 @@ def _by_series(x: Any, names: Sequence[Any] = ()) -> Mapping[Any, Any]:
 def _following(forecast: Any, year: float) -> Any:
     if any(one.years[0] != year for one in _by_series(forecast).values()):
         raise OptionError(
-            "The model must fit the data up to their last year, or it never sees the new one. "
-            "Cut the data's years, not the model's."
+            "The model must fit the data up to their last year, so that it also fits the "
+            "simulated year. To use fewer years, cut the data instead."
         )
     return forecast
 

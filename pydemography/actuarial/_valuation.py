@@ -143,7 +143,8 @@ def _check_lives(
     if unknown.any():
         problem = (
             f"The {contract.kind} is unknown in {describe_cells(unknown, ages, years)}: death "
-            "rates are missing at ages that many reach. Choose other years, or fill the rates."
+            "rates are missing at ages that many people reach. Choose other years, or fill the "
+            "rates."
         )
         if unknown.all():
             raise DataError(problem)
@@ -160,7 +161,7 @@ def check_outlasting(most: float, basis: Basis) -> None:
     """Warn if so large a share of lives reach ages that have no rate of their own."""
     if most > _FEW_SURVIVORS:
         warn(
-            f"Up to {most:.0%} of these lives outlast the last age with a death rate (at most "
+            f"Up to {most:.0%} of these people live beyond the last age with a death rate (at most "
             f"{basis.ages[-1]:g}), and keep that rate from then on. Unless it is the rate of an "
             "open age group, they live too long. Extend the rates with close_ages."
         )
@@ -171,6 +172,6 @@ def check_tails(probabilities: dict[str, float], count: int) -> None:
     name, tail = min(((k, min(p, 1 - p)) for k, p in probabilities.items()), key=lambda x: x[1])
     if count < (needed := round(_FEWEST_IN_A_TAIL / tail)):
         warn(
-            f"The {name} value is rough: it rests on the outermost {count * tail:.2g} of "
+            f"The {name} value is rough: it is based on the most extreme {count * tail:.2g} of "
             f"{count:,} paths. Use nsim={needed} or more."
         )

@@ -29,11 +29,19 @@ def add_contract(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--age", type=int, nargs="+", help="one or more (default: 65)")
     add("--members", metavar="FILE", help="value a table of age, amount, sex, …; write a workbook")
-    add("--own-deaths", action="store_true", help="add the chance in the members' own deaths")
+    add(
+        "--own-deaths",
+        action="store_true",
+        help="add the random variation in the members' own deaths",
+    )
     rates = parser.add_mutually_exclusive_group(required=True)
     rates.add_argument("--interest", type=float, help="the yearly rate: 0.03 for 3%%")
     rates.add_argument("--curve", metavar="FILE", help="for members: a table of term and spot rate")
-    add("--year", type=int, help="value at its start (default: the first forecast year)")
+    add(
+        "--year",
+        type=int,
+        help="value at the start of this year (default: the first forecast year)",
+    )
     add("--term", type=int, help="the most years of payment or cover (default: for life)")
     add("--deferment", type=int, default=0, help="the years before it starts (default: 0)")
     add(
@@ -42,7 +50,7 @@ def add_contract(parser: ArgumentParser) -> None:
         help="default: advance; for an insurance, arrears",
     )
     add("--frequency", type=int, default=1, help="periods in a year (default: 1)")
-    add("--insurance", action="store_true", help="value 1 paid at death, not 1 a year in life")
+    add("--insurance", action="store_true", help="value 1 paid at death, not 1 a year while alive")
     add("--period", action="store_true", help="use that year's rates, not the cohort's")
     add("--quantiles", type=float, nargs="+", default=[0.995], help="default: 0.995")
     add("--nsim", type=int, default=5000, help="simulated paths (default: 5000)")

@@ -22,17 +22,29 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         help="a table, a workbook or an R object; HMD or HFD files",
     )
     add("--pop", metavar="PATH", help="a second file, of exposures or populations")
-    add("--holds", help="deaths, mx, qx, births, asfr or population, where the file does not say")
+    add("--holds", help="deaths, mx, qx, births, asfr or population, if the file does not say")
     add(
         "--where",
         type=_choice,
         action="append",
         metavar="COLUMN=LABEL",
-        help="pick by any column, as in geo=UK or year=1990..2019; repeat it for more",
+        help="select rows by any column, as in geo=UK or year=1990..2019; repeat it for more",
     )
-    add("--by", action="append", metavar="COLUMN", help="read each region, country or cause apart")
-    add("--country", help="its code or name, where the files hold several; or an object in an .rda")
-    add("--type", choices=("mortality", "fertility"), help="where the file does not say")
+    add(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="read each region, country or cause separately",
+    )
+    add(
+        "--country",
+        help="the country's code or name, if the files hold several; or an object in an .rda",
+    )
+    add(
+        "--type",
+        choices=("mortality", "fertility"),
+        help="the type of data, if the file does not say",
+    )
     add("--per", type=float, help="the unit of your table's or R object's rates, such as 1000")
     add(
         "--open-age",
@@ -40,10 +52,10 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=True,
         metavar="yes|no",
-        help="whether the last age holds all older ones, where its label does not say",
+        help="whether the last age includes all older ages, if its label does not say",
     )
     add("--as-of", choices=(*DATES, "person-years"), help="when in the year people were counted")
-    add("--sheet", help="the name of the sheet, where several hold tables")
+    add("--sheet", help="the name of the sheet, if several have tables")
     for name, whose in (("--layout", "the table's"), ("--pop-layout", "--pop's")):
         text = f"a saved file, or one line, of {whose} layout, as in year=2020; repeat it for more"
         add(name, action="append", metavar="FILE|NAME=VALUE", help=text)

@@ -75,7 +75,7 @@ def _remarks(found: dict[str, str]) -> list[str]:
         )
     if "forecast" in others and _numbers(found["forecast"]) < (9, 0, 1):
         remarks.append(
-            "Before 9.0.1, forecast fits ARFIMA otherwise, which changes coherentfdm. "
+            "Before 9.0.1, forecast fits ARFIMA differently, which changes coherentfdm. "
             "The native default follows the current one: see docs/migration.md."
         )
     if any(found.get(package) == "missing" for package in _FOR_COHORT_MODELS):

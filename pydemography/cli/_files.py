@@ -73,7 +73,9 @@ def output_paths(out: Path, name: str, inputs: Sequence[str] = ()) -> tuple[Path
     if table.exists() and any(Path(path).exists() and table.samefile(path) for path in inputs):
         raise OptionError(f"--out would overwrite the input {table}. Choose another place.")
     if table.parent.exists() and not table.parent.is_dir():
-        raise OptionError(f"--out is a folder or a .csv file, but {table.parent} is another file.")
+        raise OptionError(
+            f"--out is a folder or a .csv file, but {table.parent} is a file, not a folder."
+        )
     return table, table.with_suffix(".png")
 
 

@@ -24,9 +24,11 @@ def run(options: Namespace) -> int:
         if options.save_layout.exists() and any(
             map(options.save_layout.samefile, inputs_of(options))
         ):
-            raise OptionError(f"--save-layout would overwrite {options.save_layout}. Name another.")
+            raise OptionError(
+                f"--save-layout would overwrite {options.save_layout}. Choose another name."
+            )
         found.layout.save(options.save_layout)
-        print(f"\nWrote {options.save_layout}. Correct it if need be, and give it with --layout.")
+        print(f"\nWrote {options.save_layout}. Correct it if necessary, and give it with --layout.")
     if found.error is not None:
         raise found.error
     if options.save_layout and found.layout is None:

@@ -168,7 +168,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_out(annuity, "a .csv file; for members, an .xlsx file")
     inspect = command("inspect", "show a file's layout, its first rows and what it holds")
     add_reading(inspect)
-    inspect.add_argument("--save-layout", type=Path, metavar="FILE", help="for --layout to take")
+    inspect.add_argument(
+        "--save-layout", type=Path, metavar="FILE", help="save the layout, for use with --layout"
+    )
     command("doctor", "say what the bridge to R finds, and what is missing")
     return parser
 

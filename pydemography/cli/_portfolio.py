@@ -104,7 +104,9 @@ def read_rows(path: str, heading: str, numbers: tuple[str, ...]) -> pd.DataFrame
     cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object).iloc[start:]
     cells = cells.mask(cells == "").dropna(how="all").dropna(how="all", axis=1)
     if (unnamed := cells.loc[:, cells.iloc[0].isna()].dropna(how="all")).size:
-        raise ReadError(f"Row {unnamed.index[0]} of {path} has a cell under no heading.")
+        raise ReadError(
+            f"Row {unnamed.index[0]} of {path} has a value in a column with no heading."
+        )
     for place, name in cells.iloc[0].items():
         if plain_name(name) in numbers:  # What is no number stays, so that the error can quote it.
             text = cells[place]

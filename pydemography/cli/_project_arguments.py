@@ -10,7 +10,7 @@ from pydemography.cli._data_arguments import DATES, _choice
 COMPONENTS = {
     "mortality": "death rates or deaths; life expectancy; or both (default: from PATH)",
     "fertility": "birth rates or births; total fertility; or both (default: from PATH)",
-    "migration": "net migrants in a file, or a year; 0 for none (default: estimated from PATH)",
+    "migration": "net migrants: a file, or per year; 0 for none (default: estimated from PATH)",
 }
 _NUMBER = r"\s*[-+]?[\d_]*\.?\d+(?:e\+?\d+)?\s*"
 _POINT = re.compile(rf"\s*(\d{{4}})\s*[=:]({_NUMBER})")
@@ -26,7 +26,7 @@ def add_projection(parser: argparse.ArgumentParser) -> None:
     add("--population", "--pop", nargs="+", default=[], metavar="PATH", help="the same as PATH")
     for name, words in COMPONENTS.items():
         add(f"--{name}", nargs="+", default=[], metavar="FILE|ASSUMPTION", help=words)
-    add("--to", type=int, metavar="YEAR", help="the last year (default: 50 years on)")
+    add("--to", type=int, metavar="YEAR", help="the last year (default: 50 years ahead)")
     add("--base", type=int, metavar="YEAR", help="leave out later data (default: the last year)")
     add(
         "--variant",
@@ -36,14 +36,22 @@ def add_projection(parser: argparse.ArgumentParser) -> None:
         metavar=("NAME", "COMPONENT=ASSUMPTION"),
         help="a variant of your own, as in: --variant 'More children' fertility=2.1",
     )
-    add("--nsim", type=int, default=1000, help="paths; 0 for no intervals (default: 1000)")
+    add(
+        "--nsim", type=int, default=1000, help="simulated paths; 0 for no intervals (default: 1000)"
+    )
     add("--level", type=float, default=80, help="the intervals' percentage (default: 80)")
-    add("--seed", type=int, default=1, help="of the paths (default: 1)")
+    add("--seed", type=int, default=1, help="the seed of the paths (default: 1)")
     add("--mfratio", type=float, default=1.05, help="boys born per girl (default: 1.05)")
     add("--label", help="the population's name in the results")
-    add("--by", action="append", metavar="COLUMN", help="project each region, and their whole")
-    add("--where", type=_choice, action="append", metavar="COLUMN=LABEL", help="pick by any column")
-    add("--country", help="its code or name, where the files hold several")
+    add("--by", action="append", metavar="COLUMN", help="project each region, and their total")
+    add(
+        "--where",
+        type=_choice,
+        action="append",
+        metavar="COLUMN=LABEL",
+        help="select rows by any column",
+    )
+    add("--country", help="the country's code or name, if the files hold several")
     add("--as-of", choices=(*DATES, "person-years"), help="when in the year people were counted")
     add(
         "--out",

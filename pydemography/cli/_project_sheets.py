@@ -79,7 +79,10 @@ def _about(
         *((f"Variant: {name}", f"{text}.") for name, text in projection._variant_notes.items()),
         ("Sheet: Summary", f"The central projection on {day} of each year, with any intervals."),
         ("Sheet: Components", f"Each row is {span}. Start + births − deaths + net migrants = end."),
-        ("Sheet: By age", "People by sex and age. Bounds are each cell's own, and do not add up."),
+        (
+            "Sheet: By age",
+            "People by sex and age. Each cell has its own bounds, so the bounds do not add up.",
+        ),
         ("Sheet: Variants", "The total population in each variant."),
         ("Sheet: Contributions", CONTRIBUTIONS),
         ("Made by", f"pydemography {dm.__version__}"),
@@ -90,7 +93,7 @@ def _about(
 CONTRIBUTIONS = (
     "Momentum is the change that the present ages would bring with fertility at replacement, "
     "constant mortality and no migration. Fertility, mortality and migration are what each "
-    "assumption adds to that, in this order, with the descendants of those it adds."
+    "assumption adds to that, in this order, including the descendants of the people that it adds."
 )
 
 

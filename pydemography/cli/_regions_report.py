@@ -101,11 +101,11 @@ def _method_section(found: Outlook, model: str) -> str:
     text = f"Each population was fitted on its own, with the model {model}."
     if not ratios.empty:
         text = (
-            "Each population's forecast is that of all together, times its own ratio to them. The "
-            "fewer its people, the nearer that ratio is kept to 1."
+            "Each population's forecast is the group's forecast times the population's ratio to "
+            "the group. For a smaller population, that ratio is kept closer to 1."
         )
         axes = drawings.plot_ratios(found.fit, ax=page.panel())
-        figure = page.image(axes, "Each population's rates over those of all together, by age")
+        figure = page.image(axes, "Each population's rates divided by the group's, by age")
     elif found.fit is not None:
         text = "Each population has its own forecast. These are tied, so they do not drift apart."
     if found.forecast.whole is not None:
@@ -150,7 +150,7 @@ def _backtest_section(data: dm.Populations, options: Namespace) -> str:
     whose = "the populations" if len(tested) == len(data) else f"{len(tested)} of the populations"
     text = (
         f"Each model was fitted to {whose} up to each of {describe_runs(origins)}, and forecast up "
-        f"to {shortest.years[-1] - origins[-1]:g} years ahead. An honest interval holds about "
+        f"to {shortest.years[-1] - origins[-1]:g} years ahead. A good interval covers about "
         f"{options.level:g}% of the rates. Rates of zero are left out of that share. These tests "
         "overlap, so small differences mean little."
     )

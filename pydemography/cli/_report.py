@@ -102,7 +102,7 @@ def headline_of(forecast: dm.Forecast, fit: dm.Fit, name: str, index: pd.DataFra
     assert forecast.history is not None
     basis = f"The model was fitted to {describe_runs(forecast.history.years)}."
     if shocks := shocks_of(fit):
-        basis += f" It left out as shocks: {shocks}."
+        basis += f" These years were left out as shocks: {shocks}."
     if forecast._pull:
         basis += f" The forecast is {forecast._pull}."
     if index is None:
@@ -189,9 +189,10 @@ def _backtest_section(data: dm.DemogData, options: Namespace) -> str:
     text = (
         f"Each model was fitted to the data up to each of {describe_runs(origins)}, and forecast "
         f"up to {ahead:g} years ahead. By its error in log rates, {options.model} ranks {place} of "
-        f"{len(league)}. An honest interval holds about {options.level:g}% of the rates. These "
+        f"{len(league)}. A good interval covers about {options.level:g}% of the rates. These "
         "tests overlap and are of one population, so small differences mean little. The "
-        "ensemble's constants were tuned on HMD and HFD data, which flatters it on those."
+        "ensemble's constants were tuned on HMD and HFD data, so it looks better than it is on "
+        "those data."
     )
     figure = page.image(axes, "Each model's error against the horizon")
     return page.section(heading, page.paragraph(text), page.table(table), figure)

@@ -23,7 +23,7 @@ _REWORDINGS = (
     (rf"(?<![\w(])(?<!--where )({_OPTIONS})=['\"]?(\w+)['\"]?", r"--\1 \2"),
     (r"(?:read_table|select)\((sheet|ages|years)=\.\.\.\)", r"--\1"),
     (r"\bLower h\b", "Lower --horizon"),
-    (r"^n_jobs is (.*) or None to choose", r"--jobs is \1 or left out"),
+    (r"^n_jobs is (.*) or None to choose automatically", r"--jobs is \1 or left out"),
     (rf"^(level|window|cache|per|sheet|{_TERMS}) (is|must|are)\b", r"--\1 \2"),
     (r'lca\(adjust="none"\)', "--model lca"),
     (r" Read it with read_h[mf]d\.", " Leave out --type."),

@@ -22,7 +22,9 @@ def write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame], labels: int =
     """Each table's columns, without its index. The header and ``labels`` columns stay in view."""
     for name, table in sheets.items():
         if len(table) > _MOST_ROWS:
-            raise OptionError(f"The sheet {name} needs {len(table):,} rows, more than Excel has.")
+            raise OptionError(
+                f"The sheet {name} needs {len(table):,} rows, more than Excel allows."
+            )
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as temporary, xlsxwriter.Workbook(temporary) as book:
         for name, table in sheets.items():
@@ -60,7 +62,7 @@ def _write_column(book: Any, sheet: Any, place: int, title: str, column: pd.Seri
             sheet.write_number(row, place, value, cell)
         elif not pd.isna(value):
             sheet.write_string(row, place, str(value), cell)
-            if len(str(value)) > _WIDEST - 10:  # Not every program makes room by itself.
+            if len(str(value)) > _WIDEST - 10:  # Not every program widens the cell by itself.
                 sheet.set_row(row, _LINE * (1 + len(str(value)) // (_WIDEST - 10)))
 
 

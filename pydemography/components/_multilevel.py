@@ -135,7 +135,9 @@ def _parts(table: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame, pd.DataFrame, 
     by_population, by_year = ((table - mu).groupby(level=k, sort=False) for k in (0, 1))
     rest = table - mu - by_population.transform("mean") - by_year.transform("mean")
     if min(by_year.mean().abs().max(axis=None), rest.abs().max(axis=None)) < 1e-12 * mu.abs().max():
-        raise DataError("The curves must change over time, and not alike in all populations.")
+        raise DataError(
+            "The curves must change over time, and the change must differ between populations."
+        )
     return mu, by_population.mean(), by_year.mean(), rest
 
 

@@ -80,7 +80,9 @@ def panel_of(y: Any, method: str) -> dict[Any, pd.DataFrame]:
         if table.shape != first.shape or (
             key in labelled and not all(map(pd.Index.equals, table.axes, first.axes))
         ):
-            raise DataError(f"{key} and {name} have different ages or years. Cut them alike.")
+            raise DataError(
+                f"{key} and {name} have different ages or years. Select the same ones in both."
+            )
         table.index, table.columns = first.axes
     return tables
 

@@ -37,7 +37,8 @@ def check_level(level: object) -> float:
     """Return the level of an interval, in percent."""
     if isinstance(level, bool) or not isinstance(level, _REAL) or not 1 <= float(level) < 100:
         raise OptionError(
-            f"level is one percentage, at least 1 and below 100, such as 80 or 95; not {level!r}."
+            "level must be one percentage, at least 1 and below 100, such as 80 or 95; not "
+            f"{level!r}."
         )
     return float(level)
 

@@ -74,7 +74,9 @@ class Cache:
                     os.unlink(draft)
         except OSError as error:
             self._writable = False
-            warn(f"The cache cannot be written ({error}); the run goes on without.", FitWarning)
+            warn(
+                f"The cache cannot be written ({error}); the run continues without it.", FitWarning
+            )
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.npz"
@@ -87,7 +89,7 @@ def _identity(model: Model) -> str | None:
     except Exception as error:
         warn(
             f"Model {model.name!r} is not cached: it refers to something whose changes cannot be "
-            f"seen ({error}).",
+            f"detected ({error}).",
             FitWarning,
         )
         return None

@@ -133,17 +133,18 @@ def compare_demogdata(
     with np.errstate(invalid="ignore"):
         transformed_error = scaled_forecast - scaled
     lacking = ~np.isfinite(transformed_error)
-    is_spoilt = lacking.any() and not differs("incomplete_errors")
+    keeps_gaps = lacking.any() and not differs("incomplete_errors")
     if lacking.any():
-        fate = "make means infinite or missing, as in R" if is_spoilt else "the means leave out"
+        fate = "become infinite or missing, as in R" if keeps_gaps else "leave out those cells"
         warn(
-            f"Zero or missing rates leave no error in {describe_cells(lacking, *labels)}, which "
-            f"{fate}. Use interpolate=True, or a lower max_age."
+            "Zero or missing rates make the error undefined in "
+            f"{describe_cells(lacking, *labels)}. The means {fate}. Use interpolate=True, or a "
+            "lower max_age."
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (predicted - rates) / rates
     mean_error, int_error = error_tables(transformed_error, share, *labels)
-    if is_spoilt:
+    if keeps_gaps:
         with np.errstate(invalid="ignore"):
             for column, values in zip(mean_error, measured(transformed_error, share), strict=True):
                 mean_error[column] = pd.DataFrame(values).mean(axis=1).to_numpy()
@@ -212,8 +213,8 @@ def shared_labels(
         )
     if len(grids[1]) > len(grids[0]):
         warn(
-            "The forecast has finer ages than the data, and is read at the data's. That suits a "
-            "curve smoothed from these age groups, but no other."
+            "The forecast has finer ages than the data, so it is read at the data's ages. This "
+            "is right only for a curve that was smoothed from these age groups."
         )
     return kept_ages, kept_years
 

@@ -121,7 +121,9 @@ def checked_test(
     check_power(power)
     first, second = (finite_numbers(name, e).ravel("F") for name, e in (("e1", e1), ("e2", e2)))
     if len(first) != len(second):
-        raise DataError(f"e1 has {len(first)} errors and e2 has {len(second)}; they must pair up.")
+        raise DataError(
+            f"e1 has {len(first)} errors and e2 has {len(second)}; they must have the same length."
+        )
     if check_count("h", h) >= len(first):
         raise DataError(f"The test needs more than h={h} errors, but has {len(first)}.")
     difference = np.abs(first) ** power - np.abs(second) ** power
@@ -150,7 +152,7 @@ def finite_numbers(name: str, values: ArrayLike) -> Array:
     if np.count_nonzero(np.isfinite(numbers)) < numbers.size:
         raise DataError(
             f"{name} has {np.sum(~np.isfinite(numbers))} missing or infinite values. "
-            "Leave those places out of every argument."
+            "Leave those positions out of every argument."
         )
     return numbers
 

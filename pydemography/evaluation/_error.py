@@ -145,7 +145,7 @@ def checked_inputs(
         if name in arguments:
             _check_pairing(name, values, forecast)
         elif numbers.size < 2:
-            raise DataError("insampletrue needs at least two values, to have a change.")
+            raise DataError("insampletrue needs at least two values, to measure a change.")
         given[name] = numbers.ravel("F")
     return given
 

@@ -180,8 +180,8 @@ def _warn_of_smoothed(sources: list[DemogData]) -> None:
     if any(held.obs_var for held in sources):
         warn(
             "The data are already smoothed, so forecasts are scored against smoothed rates, and "
-            "their variances have seen the later years. Give the raw data and smooth inside the "
-            "model: lambda data, series: dm.fdm(dm.smooth_demogdata(data), series)."
+            "their variances were estimated from later years too. Give the raw data and smooth "
+            "inside the model: lambda data, series: dm.fdm(dm.smooth_demogdata(data), series)."
         )
 
 

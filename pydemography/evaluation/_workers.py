@@ -87,7 +87,7 @@ def _run_on_workers(
     if left := dict.fromkeys(task.model.name for task in sent if task not in done):
         warn(
             f"The rest of {', '.join(left)} runs in this process: workers cannot import a model's "
-            "module, or hold it in another state, as after a reload or a change to its variables.",
+            "module, or the module has changed since it was imported, for example by a reload.",
             FitWarning,
         )
     rest = [task for task in waiting if task not in done]

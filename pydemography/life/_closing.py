@@ -46,7 +46,7 @@ class Closing:
         if self.law == "coale_kisker" and np.isnan(m110):
             raise OptionError(
                 "Coale and Kisker's rate at age 110 depends on the sex, which is not known here. "
-                "Give m110: they took 0.8 for women and 1 for men."
+                "Give m110: they used 0.8 for women and 1 for men."
             )
         trend = None if self.may_cross else trend
         if trend is not None:
@@ -84,8 +84,9 @@ def closing_of(
         starts = starts[starts < COALE_KISKER_AGE]
     if not isinstance(from_age, Real) or from_age not in starts:
         raise OptionError(
-            f"from_age, where the law takes over, must be among {describe_runs(starts)}; not "
-            f"{from_age!r}. For an earlier age, fit from that age too, with fit_ages."
+            "from_age, the first age that the law replaces, must be among "
+            f"{describe_runs(starts)}; not {from_age!r}. For an earlier age, fit from that age "
+            "too, with fit_ages."
         )
     lowest = max(float(from_age), _END_OF_LIFE)
     if not lowest <= check_count("max_age", max_age) <= _OLDEST:
@@ -103,8 +104,8 @@ def _usual_rows(ages: Array, law: str) -> Array:
     first, last = _FIT_AGES[law]
     if ages[-1] < _YOUNGEST_END:
         raise DataError(
-            f"The rates end at age {ages[-1]:g}, too young to tell those of old age. Use more "
-            "ages, or choose those to extrapolate from with fit_ages."
+            f"The rates end at age {ages[-1]:g}, which is too young to estimate the rates of old "
+            "age. Use more ages, or choose those to extrapolate from with fit_ages."
         )
     if ages[-1] < first + _YEARS_FITTED / 2 + 1:
         first = ages[-1] - _YEARS_FITTED

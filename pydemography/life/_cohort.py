@@ -48,7 +48,7 @@ def keep_followed(followed: Array, labels: Array, data: DemogData, asked: bool) 
     if not followed.any():
         raise DataError(f"The cohorts {problem}")
     if asked and not followed.all():
-        warn(f"Left out: the cohorts {describe_runs(labels[~followed])}, which {problem}")
+        warn(f"The cohorts {describe_runs(labels[~followed])} are left out. They {problem}")
     return labels[followed]
 
 

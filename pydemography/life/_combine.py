@@ -49,7 +49,10 @@ def combine_demogdata(obj1: Source, obj2: Source) -> DemogData:
         for field in ("rate", "pop", "count")
     }
     if not any(tables.values()):
-        raise DataError("One has only rates and the other none, so there is nothing to combine.")
+        raise DataError(
+            "One data set has only rates and the other has no rates, so there is nothing to "
+            "combine."
+        )
     return first._replace(
         years=np.concatenate([first.years, second.years]),
         obs_var={},
@@ -64,7 +67,9 @@ def matched_spans(obj1: Source, obj2: Source) -> tuple[DemogData, DemogData]:
     both = (as_data(each, "combine_demogdata") for each in (obj1, obj2))
     first, second = sorted(both, key=lambda data: data.years[0])
     if first.type != second.type:
-        raise DataError(f"Data of one type can be combined, not {first.type} and {second.type}.")
+        raise DataError(
+            f"Only data of one type can be combined, not {first.type} and {second.type}."
+        )
     if first.years[-1] >= second.years[0]:
         raise DataError(
             f"The years overlap: {describe_runs(first.years)} and {describe_runs(second.years)}. "
@@ -86,7 +91,8 @@ def matched_spans(obj1: Source, obj2: Source) -> tuple[DemogData, DemogData]:
     if first.period != second.period or (first.pop and second.pop and first.as_of != second.as_of):
         warn(
             f"The spans have periods of {first.period:g} and {second.period:g} years, and as_of "
-            f"{first.as_of!r} and {second.as_of!r}. The result says the first's for all its years."
+            f"{first.as_of!r} and {second.as_of!r}. The result uses the values of the first span "
+            "for all its years."
         )
     return first, in_unit(second, first.per)
 

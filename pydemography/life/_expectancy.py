@@ -105,7 +105,7 @@ def _checked_age(age: float, ages: Array) -> float:
     if not isinstance(age, Real):
         raise OptionError(f"age must be one number, not {age!r}. For several, use lifetable().ex.")
     if age not in ages:
-        higher = ", or raise max_age if the data go further" if age > ages[-1] else ""
+        higher = ", or raise max_age if the data have older ages" if age > ages[-1] else ""
         raise DataError(
             f"There is no life expectancy at age {age}: the ages are {describe_runs(ages)}. "
             f"Ask for one of them with life_expectancy(age=...){higher}."

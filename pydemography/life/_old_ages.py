@@ -191,8 +191,14 @@ def _check_years(line: Line, closing: Closing, wanted: Array, years: Array, name
             "If the rates are per 1,000, make the data with per=1000."
         )
     for wrong, fault in (
-        (unknown & wanted, "are too few to fit the law, so those of the oldest ages are missing"),
-        (line.slope == 0, "do not rise with age, so those of the oldest ages are held level"),
+        (
+            unknown & wanted,
+            "are too few to fit the law, so the rates of the oldest ages are missing",
+        ),
+        (
+            line.slope == 0,
+            "do not rise with age, so the rates of the oldest ages are held constant",
+        ),
     ):
         if wrong.any():
             warn(f"In {describe_runs(years[wrong])}, {name} rates at ages {ages} {fault}. {cure}")
@@ -226,7 +232,8 @@ def _closed_paths(
     if (level := np.mean(line.slope == 0)) > _FEW_PATHS:
         warn(
             f"In {level:.0%} of the simulated years, rates at ages {ages} do not rise with age, "
-            "so those of the oldest ages are held level. Use a smoother model, or more fit_ages."
+            "so the rates of the oldest ages are held constant. Use a smoother model, or more "
+            "fit_ages."
         )
     new = closing.new_rates(line, series, straight_trend(line))
     rates = np.concatenate([by_age[: closing.kept], new * per])

@@ -54,7 +54,7 @@ def check_table(
         )
         cures.append(
             "Extend the rates with close_ages, or keep the older ages and pool them with "
-            "set_upperage. If the last age does hold all older ones, give the data open_age=True."
+            "set_upperage. If the last age includes all older ages, give the data open_age=True."
         )
     elif (wrong := (excess > _MOST_YEARS_FROM_THE_END) & ~np.isnan(total)).any():
         at = np.argmax(np.where(wrong, excess, 0))
@@ -64,14 +64,14 @@ def check_table(
         )
         cures.append(
             "If the oldest ages have few deaths, pool them with a lower max_age; "
-            "if the rates end young, extend them with close_ages."
+            "if the rates stop at too young an age, extend them with close_ages."
         )
     if not cohort and series in data.pop:
         events = data.pop.arrays[series] * data.rate.arrays[series]
         deaths = np.nansum(events, axis=0)[np.searchsorted(data.years, labels)]
         if (wrong := (deaths < _FEWEST_DEATHS) & (deaths > 0) & (ages[0] < 80)).any():
             faults.append(
-                f"it rests on as few as {deaths[wrong].min():.0f} deaths a year in "
+                f"it is based on as few as {deaths[wrong].min():.0f} deaths a year in "
                 f"{describe_runs(labels[wrong])}"
             )
             cures.append("Add several years or areas together, or use smooth_demogdata.")
@@ -111,7 +111,10 @@ def _interval_faults(index: pd.DataFrame, forecast: Forecast, past: Array | None
     (mean, lower, upper), years = index.to_numpy().T, index.index.to_numpy()
     tail = np.fmax(upper - mean, mean - lower) / normal_quantile(forecast.level)
     for wrong, fault in (
-        ((lower > mean * (1 + 1e-9)) | (upper < mean * (1 - 1e-9)), "the point lies outside it"),
+        (
+            (lower > mean * (1 + 1e-9)) | (upper < mean * (1 - 1e-9)),
+            "the point forecast lies outside it",
+        ),
         (tail > _LONGEST_TAIL[forecast.type] * mean, "it is absurdly wide"),
     ):
         if wrong.any():

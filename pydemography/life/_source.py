@@ -116,7 +116,7 @@ def check_simulated(forecast: Forecast | None, PI: bool, options: Mapping[str, A
         raise OptionError("PI=True needs a forecast: observed rates have no prediction interval.")
     if options and not PI:
         raise OptionError(
-            f"Unknown option {', '.join(options)}. Options of simulate are taken only with PI=True."
+            f"Unknown option {', '.join(options)}. The options of simulate need PI=True."
         )
 
 

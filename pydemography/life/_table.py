@@ -210,13 +210,14 @@ def warn_of_unknown(expectancy: Array, labels: Array) -> None:
     if (endless := np.isinf(expectancy)).any():
         warn(
             f"As in R, life expectancy is infinite for {describe_runs(labels[endless])}: the last "
-            "death rate is zero or missing. Lower max_age, or leave like_r()."
+            "death rate is zero or missing. Lower max_age, or do not use like_r()."
         )
     unknown = np.isnan(expectancy)
     if unknown.any():
         warn(
             f"Life expectancy is missing for {describe_runs(labels[unknown])}: death rates are "
-            "missing at ages that many reach. Leave those out with select(), or fill them."
+            "missing at ages that many people reach. Leave those cells out with select(), or "
+            "fill them."
         )
 
 

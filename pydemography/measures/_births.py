@@ -43,7 +43,7 @@ def _first_ages(data: DemogData) -> Array:
 def _mean_age(data: DemogData, births: Array) -> Array:
     total = births.sum(axis=0)
     if (none := (total == 0).any(axis=1)).any():
-        warn(f"There are no births in {describe_runs(data.years[none])}, and so no mean age.")
+        warn(f"There are no births in {describe_runs(data.years[none])}, so there is no mean age.")
     middles = _first_ages(data) + closed_widths(data.age_widths) / 2
     return np.tensordot(middles, births, 1) / np.where(total > 0, total, np.nan)
 
@@ -130,8 +130,8 @@ def tempo_adjusted_tfr(
         if (fast := np.abs(rise[:, 0]) > _FASTEST_TEMPO).any():
             warn(
                 f"The mean age at birth moves by over half a year in "
-                f"{describe_runs(years[1:-1][fast])}, too fast to adjust for. If births are few, "
-                "add several years or areas together."
+                f"{describe_runs(years[1:-1][fast])}, which is too fast to adjust for. If births "
+                "are few, add several years or areas together."
             )
         adjusted = births.sum(axis=0)[1:-1] / np.where(rise < 1, 1 - rise, np.nan)
         return rates.labelled(adjusted, "tempo-adjusted total fertility", year_index(years[1:-1]))
@@ -225,7 +225,7 @@ def _followed(data: DemogData, births: Array) -> tuple[Array, Array]:
         unseen += part[:, 0] * ((calendar < years[0]) | (calendar >= years[columns] + data.period))
     if not (complete := unseen <= _MOST_UNSEEN * totals[:, 0]).any():
         raise DataError(
-            f"No cohort passes all the ages {describe_runs(data.ages)} in the years "
+            f"No cohort passes through all the ages {describe_runs(data.ages)} in the years "
             f"{describe_runs(years)}. Give a forecast, or a longer one; with paths, give the data "
             "as x and the paths as completed_by."
         )

@@ -110,7 +110,9 @@ def decompose(
     if not several:
         return measure(*sides)
     if len(several) == 2 and set(sides[0]) != set(sides[1]):  # type: ignore[arg-type]
-        raise DataError("a and b must have the same keys. Keep those of both with select().")
+        raise DataError(
+            "a and b must have the same keys. Use select() to keep the keys that both have."
+        )
     if not (_are_causes(several[0]) if causes is None else causes):
         keys = several[0]
         labels = {key: (member_of(sides[0], key), member_of(sides[1], key)) for key in keys}
@@ -127,7 +129,9 @@ def _pair(name: str, given: Any) -> tuple[Any, Any]:
     if isinstance(given, str) or not np.iterable(given):
         return given, given
     if len(pair := tuple(given)) != 2:
-        raise OptionError(f"{name} is one for both sides, or a pair; not {given!r}. Use select().")
+        raise OptionError(
+            f"{name} must be one value for both a and b, or a pair; not {given!r}. Use select()."
+        )
     return pair[0], pair[1]
 
 
@@ -141,7 +145,7 @@ def _are_causes(group: Mapping[Any, Any]) -> bool:
     if all(isinstance(past, DemogData) and past.pop for past in pasts):
         return all(past.pop == pasts[0].pop for past in pasts)
     warn(
-        "With no exposures to tell by, the keys are taken for causes of death. "
+        "The data have no exposures, so the keys are assumed to be causes of death. "
         "Say what they are with causes=True or causes=False."
     )
     return True

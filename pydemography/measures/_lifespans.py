@@ -92,7 +92,7 @@ def lifespan_inequality(
         if (unknown := np.isnan(values[:, 2]).any(axis=1) & ~np.isnan(values[:, 0, 0])).any():
             warn(
                 f"The modal age is missing for {describe_runs(rates.data.years[unknown])}: most "
-                "deaths are at the first or last ages. Start younger, or use close_ages."
+                "deaths are at the first or last ages. Include younger ages, or use close_ages."
             )
         return rates.labelled(
             values, "lifespan inequality", year_index(rates.data.years), _MEASURES

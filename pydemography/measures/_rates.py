@@ -161,7 +161,7 @@ def member_of(x: Any, key: Any) -> Any:
     if not isinstance(x, Mapping):
         return x
     if key not in x:
-        raise DataError(f"There is nothing for {key!r} to go with; only {describe_keys(x)}.")
+        raise DataError(f"The other argument has no {key!r}; it has only {describe_keys(x)}.")
     return x[key]
 
 

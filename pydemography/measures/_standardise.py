@@ -185,8 +185,9 @@ def _standard_people(standard: Any, rates: Rates) -> tuple[Array, Array, Rates]:
     starts, people = (pd.to_numeric(x, errors="coerce") for x in (standard.index, standard))
     if not (np.all(np.diff(starts) > 0) and np.all(people >= 0) and people.sum() > 0):
         raise OptionError(
-            "A standard has people, none negative or missing, by the first age of each group in "
-            "rising order: pandas.Series([30, 50, 20], index=[0, 20, 65])."
+            "A standard must give the people in each age group, with none negative or missing. "
+            "Index it by each group's first age, in rising order: pandas.Series([30, 50, 20], "
+            "index=[0, 20, 65])."
         )
     return starts.to_numpy(), people.to_numpy(float)[:, None], rates
 
@@ -208,7 +209,7 @@ def _shared_groups(
     rows = np.flatnonzero(np.isin(data.ages, starts) | (data.ages == data.ages[0]))
     if len(rows) == 1 and np.count_nonzero((starts > data.ages[0]) & (starts < end)) > 1:
         raise DataError(
-            f"The groups {describe_runs(data.ages)} share no limit with the standard's, "
+            f"The groups {describe_runs(data.ages)} share no age boundary with the standard's, "
             f"{describe_runs(starts)}. Give a standard with the data's groups, or use ungroup."
         )
     # People are spread evenly within a group, but an open one goes whole to data that reach it.

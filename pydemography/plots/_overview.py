@@ -101,7 +101,7 @@ def _draw_by_age(ax: Axes, forecast: Forecast, table: Table, past: pd.DataFrame 
         table.ages, *drawable_band(rate, lower, upper, table.lambda_), label=label, **band
     )
     canvas.set_scale(ax, table.lambda_)
-    if table.lambda_ is None:  # A hump leaves no corner free, so make room above it.
+    if table.lambda_ is None:  # A hump leaves no corner free, so add space above it.
         bottom, top = ax.get_ylim()
         ax.set_ylim(bottom, top + 0.3 * (top - bottom))
     canvas.legend(ax, loc="upper right" if table.lambda_ is None else "upper left")

@@ -117,7 +117,7 @@ def draw_table(
     check_choice("type", type, ("l", "p", "b"))
     values = canvas.drawable(table.frame, table.lambda_)
     if np.isnan(values).all():
-        raise DataError(f"Nothing to draw: no value has a place on the axis {table.axis_label!r}.")
+        raise DataError(f"Nothing to draw: no value can be shown on the axis {table.axis_label!r}.")
     title = table.title(what)
     if plot_type == "time" or len(table.ages) == 1:
         x, curves = canvas.broken(table.years, values.T)

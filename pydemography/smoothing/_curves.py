@@ -20,10 +20,10 @@ def smooth_curves(
     """Fits and standard errors, ages of the grid × years. A year with no data stays missing."""
     x, grid = ages**options.power, options.grid**options.power
     used = np.isfinite(y) & (weights > _NEGLIGIBLE * weights.mean(axis=0))
-    offered = (weights > 0).sum(axis=0)
+    weighted = (weights > 0).sum(axis=0)
     alike = defaultdict(list)
     for year in np.flatnonzero(used.any(axis=0)):
-        alike[used[:, year].tobytes(), offered[year]].append(year)
+        alike[used[:, year].tobytes(), weighted[year]].append(year)
 
     columns, batches = [], []
     for (_, count), years in alike.items():

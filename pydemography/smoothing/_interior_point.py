@@ -52,7 +52,7 @@ def _follow_path(
     by_row: Array,
     tolerance: float,
 ) -> None:
-    """Move ``b``, from least squares, until the duality gap is small. The rest is room to work."""
+    """Move ``b``, from least squares, until the duality gap is small. The rest is work space."""
     slack, price, inverse = by_pair[0], by_pair[1], by_pair[2]
     target, d_slack, d_price = by_pair[3], by_pair[4], by_pair[5]
     weights, pull, force, d_b = by_row[0], by_row[1], by_row[2], factor[len(b)]

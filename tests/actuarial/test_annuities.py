@@ -63,7 +63,7 @@ def test_without_interest_a_continuous_annuity_is_life_expectancy(men, forecast)
 
 def test_lives_that_outlast_the_ages_go_on_with_a_warning():
     data = dm.demogdata(np.full((5, 1), 0.05), None, range(60, 65), [2000])
-    with pytest.warns(dm.DataWarning, match="95% of these lives outlast.*close_ages"):
+    with pytest.warns(dm.DataWarning, match="95% of these people live beyond.*close_ages"):
         value = dm.annuity(data, age=64, year=2000, interest=0)
     assert value == pytest.approx(1 / (1 - np.exp(-0.05)))
     with warnings.catch_warnings():

@@ -149,5 +149,5 @@ def test_value_at_risk_refits_both_sexes_and_refuses_a_model_that_ignores_the_ne
     assert [x.years[-1] for x in seen] == [2012] + [2013] * 20
     deaths = (seen[-1].rate["male"] * seen[-1].pop["male"])[2013]
     np.testing.assert_allclose(deaths, deaths.round())
-    with pytest.raises(dm.OptionError, match="never sees the new one"):
+    with pytest.raises(dm.OptionError, match="also fits the simulated year"):
         dm.value_at_risk(lambda x, s: dm.lca(x, s, years=data.years), data, "male", **ONE, **terms)

@@ -113,7 +113,7 @@ def test_a_forecasts_quantiles_are_those_of_its_joint_paths(couple, scheme):
     given = dm.value_portfolio(couple.simulate(200, 1), scheme, **terms)
     assert drawn.quantiles["90%"] == pytest.approx(given.quantiles["90%"], rel=1e-5)
     assert drawn.total == dm.value_portfolio(couple, scheme, **BASIS).total
-    with pytest.warns(dm.DataWarning, match="simulated apart"):
+    with pytest.warns(dm.DataWarning, match="simulated separately"):
         dm.value_portfolio(dict(couple), scheme, **BASIS, nsim=10)
 
 

@@ -105,7 +105,11 @@ def test_members_get_a_workbook_of_the_librarys_own_numbers(fit, tmp_path):
     ("text", "flags", "message"),
     [
         (MEMBERS.replace("800", "n/a"), [], "Row 5 of the members: amount is 'n/a'"),
-        ("age,amount\n70,1,200\n", [], "Row 2 of members.csv has a cell under no heading"),
+        (
+            "age,amount\n70,1,200\n",
+            [],
+            "Row 2 of members.csv has a value in a column with no heading",
+        ),
         (MEMBERS.replace("800", "1.800"), [], "Row 5 of members.csv: the dot in 1.800"),
         ("age,pension\n70,1\n", [], "a column 'amount'"),
         (MEMBERS, ["--term", "5"], "--term is not for --members"),

@@ -17,7 +17,7 @@ def test_a_turned_table_is_refused(table):
 def test_a_turned_square_is_noticed():
     square = RATE.loc[50:88]
     labels = {"ages": square.index, "years": square.columns}
-    with pytest.warns(dm.DataWarning, match="may be turned"):
+    with pytest.warns(dm.DataWarning, match="may be swapped"):
         dm.demogdata(square.to_numpy().T, **labels)
 
 

@@ -37,7 +37,7 @@ def test_cuts_and_pooling_keep_the_widths_true():
 def test_what_is_stated_wins_and_what_is_inferred_is_in_the_account():
     inferred = grouped(MEN, ABRIDGED)
     assert inferred.age_widths[[0, 1, 2, -1]].tolist() == [1, 4, 5, np.inf]
-    assert "85, was taken for an open group" in " ".join(inferred.account)
+    assert "85, is assumed to be an open group" in " ".join(inferred.account)
     stated = grouped(MEN, ABRIDGED, open_age=False, as_of="middle", period=1)
     assert (stated.age_widths[-1], stated.as_of) == (5, "middle")
     assert "open group" not in " ".join(stated.account)

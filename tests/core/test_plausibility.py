@@ -43,7 +43,7 @@ def test_sensible_forecasts_of_a_user_are_quiet(men, per):
         (1.4, 1.6, "at the jump-off, life expectancy goes from about 78.1 in 2012 to 74"),
         (0.7, 1.6, "at the jump-off"),
         (np.where(np.arange(100) < 20, 0.3, 1)[:, None], 1.6, "jump-off, rates at ages 0-19"),
-        (1.02**STEPS, 1.6, "life expectancy goes .* in 2042, far outside experience"),
+        (1.02**STEPS, 1.6, "life expectancy goes .* in 2042, which is far outside experience"),
         (0.9**STEPS, 1.6, "far outside experience"),
         (np.where(np.arange(100) < 20, 1.06, 0.99)[:, None] ** STEPS, 1.6, "rates at ages 0-19"),
         (1, 0.9, "outside its own interval in 3000 cells"),

@@ -25,7 +25,7 @@ def test_the_total_of_regions_weights_their_rates():
 
 def test_causes_share_their_people():
     causes = {"cancer": as_total("male", 0.3), "other": as_total("male", 0.7)}
-    with pytest.warns(dm.DataWarning, match="taken for causes"):
+    with pytest.warns(dm.DataWarning, match="assumed to be causes"):
         total = dm.Populations(causes).total()
     np.testing.assert_allclose(total.rate["total"], DENMARK.rate["male"])
     np.testing.assert_allclose(total.pop["total"], DENMARK.pop["male"])

@@ -100,7 +100,7 @@ def test_age_widths_are_those_of_the_labels(ages, options, widths):
     table = pd.DataFrame({"age": ages, "1950-1955": 0.1, "1955-1960": 0.1})
     data = dm.read(table, holds="mx", **options)
     assert (data.age_widths.tolist(), data.period) == (widths, 5)
-    assert not any("was taken for" in sentence for sentence in data.account)
+    assert not any("is assumed to be" in sentence for sentence in data.account)
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def test_years_that_cannot_be_fitted_or_that_fall_are_named():
         closed = dm.close_ages(dm.demogdata(rate, None, AGES, range(2000, 2004))).rate["total"]
     few, level = (str(each.message) for each in caught)
     assert few.startswith("In 2001, ") and "too few" in few
-    assert level.startswith("In 2002, ") and "held level" in level
+    assert level.startswith("In 2002, ") and "held constant" in level
     assert closed.loc[120].isna().tolist() == [False, True, False, True]
     assert closed.loc[95:, 2002].nunique() == 1
 

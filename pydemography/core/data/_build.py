@@ -124,9 +124,9 @@ def _refuse_counts(data: DemogData, series: str, rates: Array) -> None:
     largest = np.nanmax(values, initial=0)
     is_whole = data.per == 1 and largest >= 2 and not np.nansum(values % 1)
     fault = (
-        f"The {series} rates reach {largest * data.per:,.6g}, which no {data.type} rate per "
-        f"{data.per:,g} can. If they are counts of {_COUNTED[data.type]}, divide them by the "
-        "exposures; if they are per 1,000 or 100,000, say so with per=."
+        f"The {series} rates reach {largest * data.per:,.6g}, which is impossible for a "
+        f"{data.type} rate per {data.per:,g} can. If they are counts of {_COUNTED[data.type]}, "
+        "divide them by the exposures; if they are per 1,000 or 100,000, say so with per=."
     )
     if (data.type == "mortality" and (is_whole or largest > 20)) or largest > 1000:
         raise DataError(fault)
@@ -141,7 +141,10 @@ def _warn_of_a_turned_square(data: DemogData, rates: Array) -> None:
     logs = np.ma.log(np.ma.masked_invalid(rates))
     by_age, by_year = (logs.mean(axis=axis).std() for axis in (1, 0))
     if by_year > max(3 * by_age, 0.3):
-        warn(f"The rates differ far more by year than by age: the table may be turned. {_TURN_IT}")
+        warn(
+            "The rates differ far more by year than by age: rows and columns may be swapped. "
+            f"{_TURN_IT}"
+        )
 
 
 def _by_series(given: Any, name: str) -> dict[str, Any]:

@@ -107,15 +107,17 @@ def checked_open_age(open_age: Any, ages: Array) -> bool | None:
 
 def checked_period(period: Any) -> float:
     if isinstance(period, bool) or not isinstance(period, Real) or not 0 < float(period) < np.inf:
-        raise OptionError(f"period is the years in a column, such as 1 or 5; not {period!r}.")
+        raise OptionError(
+            f"period must be the number of years in a column, such as 1 or 5; not {period!r}."
+        )
     return int(float(period)) if period % 1 == 0 else float(period)
 
 
 def checked_date(as_of: Any) -> str | None:
     if as_of is not None and (not isinstance(as_of, str) or as_of not in DATES):
         raise OptionError(
-            "as_of dates a population: 'start', 'middle' or 'end' of the year, or None for "
-            f"person-years; not {as_of!r}."
+            "as_of says when people were counted: 'start', 'middle' or 'end' of the year, or "
+            f"None for person-years; not {as_of!r}."
         )
     return as_of
 
@@ -168,13 +170,13 @@ def settle_cells(
     if age_widths is None:
         widths = widths_between(ages)
         if (widths != 1).any():
-            notes.append(f"The ages {describe_runs(ages)} were taken for groups with no gaps.")
+            notes.append(f"The ages {describe_runs(ages)} are assumed to be groups with no gaps.")
         if stated is None:
             stated = seems_open(type, ages, rates, pop)
             if type != "fertility":
                 kind = "an open group, with all older ages" if stated else "a closed group"
                 notes.append(
-                    f"The last age, {ages[-1]:g}, was taken for {kind}. "
+                    f"The last age, {ages[-1]:g}, is assumed to be {kind}. "
                     f"If it is not, give open_age={not stated}."
                 )
     else:
@@ -185,13 +187,13 @@ def settle_cells(
         as_of = "start" if type == "population" else None
         if as_of:
             notes.append(
-                "The populations were taken for those at the start of each year. "
+                "The populations are assumed to be counted at the start of each year. "
                 "If they are not, give as_of='middle', 'end', or None for person-years."
             )
     if period is None:
         period = 1 if type == "population" and as_of else period_between(years)
         if period != 1:
-            notes.append(f"Each column was taken for a period of {period:g} years.")
+            notes.append(f"Each column is assumed to be a period of {period:g} years.")
     cells = {"age_widths": widths, "period": checked_period(period), "as_of": checked_date(as_of)}
     return cells, notes
 

@@ -121,7 +121,7 @@ class DemogData(Plottable):
     ) -> None:
         check_choice("type", type, DEFAULT_LAMBDA)
         if not isinstance(per, int | float | np.number) or not 0 < per < np.inf:
-            raise OptionError(f"per is the people behind a rate, such as 1 or 1000; not {per!r}.")
+            raise OptionError(f"per must be the unit of the rates, such as 1 or 1000; not {per!r}.")
         ages, years = checked_labels("ages", ages), checked_labels("years", years)
         tables = zip(TABLE_FIELDS, (rate, pop, count, obs_var, serate), strict=True)
         vars(self).update(
@@ -136,7 +136,7 @@ class DemogData(Plottable):
             _made_by=_made_by,
         )
         if not self.series:
-            raise DataError("The data hold nothing: give rates, populations or counts.")
+            raise DataError("The data are empty: give rates, populations or counts.")
         self._refuse_impossible_values()
         if _ages_are_middles is None:
             _ages_are_middles = age_widths is None and are_middles(ages)
@@ -171,7 +171,7 @@ class DemogData(Plottable):
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
-            "DemogData is immutable. Use select(), or build anew with demogdata()."
+            "DemogData is immutable. Use select(), or make new data with demogdata()."
         )
 
     def __delattr__(self, name: str) -> None:
@@ -212,7 +212,7 @@ class DemogData(Plottable):
         names = [self._series_name(name) for name in wanted]
         names = list(dict.fromkeys(names))
         if not names:
-            raise DataError("The data hold nothing: give rates, populations or counts.")
+            raise DataError("The data are empty: give rates, populations or counts.")
         if (len(rows), len(columns), *names) == (len(self.ages), len(self.years), *self.series):
             return self
         # A part of checked data needs no second check.

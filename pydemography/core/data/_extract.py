@@ -63,7 +63,8 @@ def cap_ages(data: DemogData, max_age: float | None) -> DemogData:
         return pool_ages(data, kept[-1])
     warn(
         f"The data have no exposures to pool the ages above {kept[-1]:g} with, so those ages are "
-        "dropped. To keep them, raise max_age; to silence this, cut the data with select(ages=...)."
+        "dropped. To keep them, raise max_age; to silence this, cut the data with "
+        "select(ages=...)."
     )
     return data.select(ages=kept)
 

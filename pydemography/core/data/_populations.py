@@ -74,7 +74,7 @@ class Populations(Plottable, Mapping[Any, DemogData]):
         return len(self._data)
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("Populations are immutable. Use select(), or build them anew.")
+        raise AttributeError("Populations are immutable. Use select(), or make new ones.")
 
     def select(
         self,
@@ -196,8 +196,9 @@ def _inferred_names(members: dict[Any, DemogData]) -> list[str]:
     is_shared = first.type == "mortality" and first.pop and all(x.pop == first.pop for x in others)
     if is_shared and any(x.rate != first.rate for x in others):
         warn(
-            "The populations have the same exposures and different rates, so they are taken for "
-            "causes of death. Say what they are with Populations(data, by='cause') or by='region'."
+            "The populations have the same exposures and different rates, so they are assumed to "
+            "be causes of death. Say what they are with Populations(data, by='cause') or "
+            "by='region'."
         )
         return ["cause"]
     return ["population"]
@@ -283,7 +284,7 @@ def populations_of(
     kinds = {name: population.source.type for name, population in found.items()}
     if len(set(kinds.values())) > 1:
         listed = ", ".join(f"{name}: {kind}" for name, kind in kinds.items())
-        raise DataError(f"{method} cannot mix types of data ({listed}). Take each on its own.")
+        raise DataError(f"{method} cannot mix types of data ({listed}). Give one type at a time.")
     return list(found.values())
 
 

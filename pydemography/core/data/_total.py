@@ -10,7 +10,7 @@ from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_runs
 
-_CURE = "A total needs the same cells in all: cut them with select(), or pool with set_upperage."
+_CURE = "A total needs the same cells in all parts. Use select(), or pool with set_upperage."
 
 
 def total_of(parts: Mapping[str, DemogData], causes: bool = False) -> DemogData:
@@ -47,7 +47,8 @@ def total_of(parts: Mapping[str, DemogData], causes: bool = False) -> DemogData:
     if causes and any(not np.allclose(x, x[0], rtol=1e-6, equal_nan=True) for x in pop.values()):
         raise DataError(
             f"Causes of death share one population, but the exposures of {name} differ from "
-            "another's. Give each cause the same, or name the keys otherwise with by=."
+            "another's. Give each cause the same exposures. If the keys are not causes, say what "
+            "they are with by=."
         )
     total = {series: x[0] if causes else x.sum(axis=0) for series, x in pop.items()}
     count = {series: x.sum(axis=0) for series, x in stacked("count").items()}

@@ -44,7 +44,7 @@ def last_exposures(data: DemogData | None, series: str, whose: str) -> Array:
     pop = None if data is None else data.pop.arrays.get(series)
     if pop is None or not (pop > 0).any():
         raise DataError(
-            f"Rates add up by their exposures, but {whose} has none. Read them with the rates."
+            f"Adding up rates needs exposures, but {whose} has none. Read them with the rates."
         )
     last = pop.shape[1] - 1 - np.isfinite(pop)[:, ::-1].argmax(axis=1)
     return np.nan_to_num(np.take_along_axis(pop, last[:, None], 1))

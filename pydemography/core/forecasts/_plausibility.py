@@ -101,7 +101,7 @@ def _impossible_cells(outlook: Outlook) -> Iterator[str]:
         (np.isinf(rate) | (rate < 0), "rates are negative or infinite"),
         (
             (lower > rate + slack) | (upper < rate - slack) if level >= 50 else lower > upper,
-            "the point lies outside its own interval",
+            "the point forecast lies outside its own interval",
         ),
         (
             (rate > experience.HIGHEST_DEATH_RATE) & (ages <= 100)[:, None],
@@ -227,7 +227,7 @@ def _jump_or_trend(outlook: Outlook, past: _Past) -> Iterator[str]:
         band = int(np.argmax(strayed.any(axis=1)))
         column = int(np.argmax(np.where(strayed[band], np.abs(change[band]), -1)))
         words = _move(outlook, past, members[band], change[band, column], column)
-        yield f"{words}, far outside experience"
+        yield f"{words}, which is far outside experience"
     elif outlook.type == "fertility" and (totals := _index(outlook, outlook.rate)) is not None:
         since = after[0] - before[0, -1]
         stalled = experience.fertility_stalls(totals, since, past.years[-1], outlook.years)

@@ -15,7 +15,8 @@ def check_jobs(n_jobs: object) -> None:
     """Refuse what joblib would not take as a number of workers."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise OptionError(
-            f"n_jobs is a number of workers, -1 for all cores, or None to choose; not {n_jobs!r}."
+            "n_jobs is a number of workers, -1 for all cores, or None to choose automatically; "
+            f"not {n_jobs!r}."
         )
 
 

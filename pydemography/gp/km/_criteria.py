@@ -98,12 +98,12 @@ def leave_one_out_error(data: Observations, covariance: Covariance, slopes: bool
 def penalised(score: Score, ranges: Array, points: int, strength: float) -> Score:
     """Take Fan and Li's SCAD penalty on the inverse squared ``ranges`` from a log-likelihood."""
     sizes = 1 / ranges**2
-    room = np.maximum(_SCAD_SHAPE * strength - sizes, 0) / (_SCAD_SHAPE - 1)
-    beyond = ((_SCAD_SHAPE + 1) * strength**2 - (_SCAD_SHAPE - 1) * room**2) / 2
+    taper = np.maximum(_SCAD_SHAPE * strength - sizes, 0) / (_SCAD_SHAPE - 1)
+    beyond = ((_SCAD_SHAPE + 1) * strength**2 - (_SCAD_SHAPE - 1) * taper**2) / 2
     penalty = np.where(sizes <= strength, strength * sizes, beyond)
     slopes = score.slopes.copy()
     if len(slopes):
-        slopes[: len(ranges)] += 2 * points * sizes * np.minimum(room, strength)
+        slopes[: len(ranges)] += 2 * points * sizes * np.minimum(taper, strength)
     return score._replace(value=score.value - points * float(penalty.sum()), slopes=slopes)
 
 

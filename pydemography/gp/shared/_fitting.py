@@ -67,8 +67,8 @@ class _Descent:
 
     def free_slope(self, lower: Array, upper: Array) -> float:
         """The steepest slope at the best point that no bound holds back."""
-        has_room = np.where(self.gradient > 0, self.point > lower, self.point < upper)
-        return float(np.abs(self.gradient * has_room).max())
+        is_free = np.where(self.gradient > 0, self.point > lower, self.point < upper)
+        return float(np.abs(self.gradient * is_free).max())
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         if np.array_equal(point, self.point):

@@ -52,7 +52,7 @@ class Fetcher:
             try:
                 return parse([file_source(folder / name) for name in names])
             except ReadError as error:
-                warn(f"The cached copy is spoiled, and is downloaded again: {error}")
+                warn(f"The cached copy is damaged, and is downloaded again: {error}")
         secrets = self._credential("username", username), self._credential("password", password)
         session = Session(self.database, origin, self.timeout, self.progress)
         session.log_in(*secrets)

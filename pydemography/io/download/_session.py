@@ -106,7 +106,7 @@ class Session:
         form = Page(self._fetch(_LOGIN_PATH)[0]).login_form
         if form is None or _TOKEN not in form:
             raise DownloadError(
-                f"The login page of {self._database} has no form that is known, so the site may "
+                f"The login page of {self._database} has no known login form, so the site may "
                 "have changed. Download the files in a browser, and read them from disk."
             )
         fields = form | {"Email": username, "Password": password}

@@ -16,7 +16,10 @@ def stmomo_from_r(value: RValue) -> DemogData:
     account = ["Read a StMoMoData object: the deaths are its Dxt, and the exposures its Ext."]
     if value["type"].scalar == "initial":
         exposures = exposures - deaths / 2
-        account.append("Its initial exposures are made central, by taking off half of the deaths.")
+        account.append(
+            "Its initial exposures are converted to central ones, by subtracting half of the "
+            "deaths."
+        )
     rates = np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
     series = str(value["series"].scalar) if "series" in value else "total"
     return DemogData(
@@ -27,7 +30,7 @@ def stmomo_from_r(value: RValue) -> DemogData:
         rate={series: rates},
         pop={series: exposures},
         count={series: deaths},
-        account=(*account, "The rates are the deaths over the exposures."),
+        account=(*account, "The rates are the deaths divided by the exposures."),
     )
 
 

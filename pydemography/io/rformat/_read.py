@@ -174,8 +174,8 @@ def _check_unit(file: str, data: DemogData) -> None:
     rates = list(data.rate.arrays.values())
     if data.type == "fertility" and rates and not np.any(np.array(rates) > 1):
         warn(
-            f"The fertility rates of {file} are taken as per 1,000 women, as R has them, but none "
-            "is above 1. If they are per woman, pass per=1."
+            f"The fertility rates of {file} are assumed to be per 1,000 women, as R has them, but "
+            "none is above 1. If they are per woman, pass per=1."
         )
 
 

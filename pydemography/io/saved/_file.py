@@ -111,7 +111,7 @@ def load(path: str | os.PathLike[str], kind: type | None = None) -> Any:
             raise
         except _DAMAGE as error:
             raise ReadError(
-                f"{path} is damaged ({error!s:.200}). Copy it again, or save it anew."
+                f"{path} is damaged ({error!s:.200}). Copy it again, or save it again."
             ) from None
     if kind is not None and not isinstance(result, kind):
         raise ReadError(f"{path} holds a {type(result).__name__}, not a {kind.__name__}.")

@@ -190,9 +190,9 @@ class Unpacker:
 
     def _listed(self, name: str, role: str) -> Listed:
         if (listed := self._catalogue(name)) is None:
-            raise UnknownError(f"{name!r:.80}, which is none of pydemography's results here")
+            raise UnknownError(f"{name!r:.80}, which is not a result type of this pydemography")
         if role_of(listed.member) != role:
-            raise TypeError(f"{name} is no {role}")
+            raise TypeError(f"{name} is not a {role}")
         return listed
 
     def _array(self, number: int, fixed: bool) -> Array:

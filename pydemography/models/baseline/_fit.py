@@ -157,7 +157,7 @@ class RandomWalkFit(Plottable):
 
     def _labelled_forecast(self, log_rates: list[Array], level: float) -> Forecast:
         rate, lower, upper = np.exp(log_rates)
-        cure = "" if self.noise is not None else "; or noise=True, for an interval that holds"
+        cure = "" if self.noise is not None else "; or noise=True, for a wider interval"
         about = {"method": self._method, "_advice": f"Use ensemble, the recommended model{cure}."}
         return Forecast.from_arrays(self.data, None, rate, lower, upper, level, model=self, **about)
 

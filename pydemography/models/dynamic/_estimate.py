@@ -12,7 +12,7 @@ from pydemography.components._long_run import DynamicComponents, dynamic_compone
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, OptionError
-from pydemography.models.dynamic._learners import Guest, Learner, LeastSquares, Network
+from pydemography.models.dynamic._learners import Learner, LeastSquares, Network, UserLearner
 from pydemography.models.dynamic._strategies import (
     STRATEGIES,
     Candidate,
@@ -83,7 +83,7 @@ class Plan:
     @cached_property
     def candidates(self) -> list[Candidate]:
         """Every choice of lags and learner, simplest first."""
-        learners: list[Learner] = [Guest(self.learner)]
+        learners: list[Learner] = [UserLearner(self.learner)]
         if self.learner_name == "linear":
             learners = [self.least_squares()]
         elif self.learner_name == "nnet":

@@ -75,7 +75,7 @@ class LeastSquares:
 
 
 @dataclass(frozen=True)
-class Guest:
+class UserLearner:
     """A user's object with ``fit`` and ``predict``. Only copies of it are fitted."""
 
     model: Any

@@ -56,8 +56,8 @@ def _refuse_overlaps(leaves: dict[Any, Label]) -> None:
             pairs = zip(label, theirs, strict=True)
             if key != other and all(a is None or b is None or a == b for a, b in pairs):
                 raise DataError(
-                    f"{key!r} and {other!r} share people. Give the forecasts of the parts in "
-                    "which they cross too."
+                    f"{key!r} and {other!r} share people. Also give forecasts of the parts where "
+                    "they overlap."
                 )
 
 

@@ -116,7 +116,7 @@ def _share_their_people(given: dict[Any, Forecast], has_total: bool) -> bool:
     are_same = all(other is not None and np.array_equal(first, other) for other in others)
     if are_same and not has_total:
         warn(
-            "The forecasts have the same exposures, so they are taken for causes of death, and "
+            "The forecasts have the same exposures, so they are assumed to be causes of death, and "
             "their rates are summed. Say what they are with causes=True or causes=False."
         )
     return are_same
@@ -126,7 +126,7 @@ def _exposures(key: Any, forecast: Forecast, stated: Any, causes: bool) -> Array
     if stated is None:
         if (known := _known_exposures(forecast)) is None and not causes:
             raise DataError(
-                f"Rates add up by their exposures, but the data of {key!r} have none at its ages. "
+                f"Adding up rates needs exposures, but the data of {key!r} have none at its ages. "
                 "Read them with the rates, or give exposures=."
             )
         return np.ones((len(forecast.ages), 1)) if known is None else known

@@ -24,7 +24,7 @@ from pydemography.models.spline._forecast import correlated_like, predictive
 from pydemography.models.spline._process import YearGrid, processes
 
 _ADVICE = (
-    "Each age's latest trend goes on for ever. Fit fewer knots (for fertility, knots=1 with "
+    "Each age's latest trend continues without limit. Fit fewer knots (for fertility, knots=1 with "
     "kernel='matern3_2' and max_length=30), give zeros='count', or use ensemble."
 )
 

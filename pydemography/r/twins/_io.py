@@ -76,7 +76,7 @@ def _block_from_r(found: Profile, country: str | None) -> Block:
     grid = text_grid(name, text)
     header = long_header(grid, [{"year"}, {"age"}])
     if header is None or grid.delimiter != SPACES:
-        raise ReadError(f"R reads only columns set off by spaces, unlike {name}. Use our reader.")
+        raise ReadError(f"R reads only columns separated by spaces, unlike {name}. Use our reader.")
     sheet, code = sheet_below(grid, header).of_country(country)
     headings = [_cells.key(cell) for cell in sheet.header]
     value = run(

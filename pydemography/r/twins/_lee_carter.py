@@ -75,7 +75,7 @@ def lca(
     if options["adjust"] == "e0" and train.per != 1:
         raise OptionError(
             f"R's life tables take rates per person, and these are per {train.per:,g}. "
-            'Divide them first, use another adjustment than "e0", or use the native function.'
+            'Divide them first, use an adjustment other than "e0", or use the native function.'
         )
     name = train.series[0]
     if train.pop:

@@ -137,7 +137,7 @@ def test_a_name_that_is_not_listed_is_not_imported(sound, tmp_path, name, role):
     file = rewritten(sound, tmp_path / "bad.dm", manifest_of(sound) | {"root": root})
     dm.load(sound)
     imported = set(sys.modules)
-    with pytest.raises(dm.ReadError, match="none of pydemography's results"):
+    with pytest.raises(dm.ReadError, match="not a result type"):
         dm.load(file)
     assert set(sys.modules) == imported
 

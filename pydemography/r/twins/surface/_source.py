@@ -84,7 +84,7 @@ climb <- function(start) {
 }
 
 if (any(multiples != 1)) {
-  # km cannot estimate a multiple of the noise, so it has no start to offer.
+  # km cannot estimate a multiple of the noise, so it has no starting value for it.
   left <- lm.wfit(model.matrix(trend, cells), y, 1 / multiples)$residuals
   spans <- sapply(cells[1:2], function(x) diff(range(x)))
   climb(c(spans, var(left), rep(median(left^2 / multiples), size)))[c("scales", "correlation")]
