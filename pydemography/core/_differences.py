@@ -42,7 +42,7 @@ DIFFERENCES = {row.name: row for row in (
         "`isfe` ignores `fmethod`, and uses ETS",
         "ETS is the default, and the option works"),
     Difference("incomplete_errors", 0.33, "`isfe`, with one missing cell", True,
-        "A missing or zero rate makes its year's error 0 in `isfe`, and errors `NaN` or infinite in `compare.demogdata`",
+        "A missing or zero rate makes its year's error 0 in `isfe`, and errors `NaN` or infinite in `compare.demogdata` and in summaries",
         "The other cells count"),
     Difference("rounded_weight_search", 0.97, "`beta`", True,
         "`ftsmweightselect` rounds its criterion to six places",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, age_year_frame, year_index
 from pydemography.core._errors import DataError, OptionError, warn
-from pydemography.core._like_r import differs, remembers
+from pydemography.core._like_r import differs, is_like_r, remembers
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._extract import cap_ages
 from pydemography.core.data._inputs import check_data, rates_of
@@ -22,7 +22,7 @@ from pydemography.life._expectancy import life_expectancy
 from pydemography.life._survival import group_widths
 from pydemography.models.lee_carter._estimate import fill_gaps, unusable
 from pydemography.models.lee_carter._fit import LeeCarterForecast
-from pydemography.models.shared._summary import error_tables, measured
+from pydemography.models.shared._summary import error_tables
 
 Estimate = Forecast | DemogData | Mapping[str, Forecast]
 _TYPES = ("mortality", "fertility", "migration")
@@ -132,10 +132,8 @@ def compare_demogdata(
     scaled, scaled_forecast = box_cox(filled, data.lambda_), box_cox(predicted, estimate.lambda_)
     with np.errstate(invalid="ignore"):
         transformed_error = scaled_forecast - scaled
-    lacking = ~np.isfinite(transformed_error)
-    keeps_gaps = lacking.any() and not differs("incomplete_errors")
-    if lacking.any():
-        fate = "become infinite or missing, as in R" if keeps_gaps else "leave out those cells"
+    if (lacking := ~np.isfinite(transformed_error)).any():
+        fate = "become infinite or missing, as in R" if is_like_r() else "leave out those cells"
         warn(
             "Zero or missing rates make the error undefined in "
             f"{describe_cells(lacking, *labels)}. The means {fate}. Use interpolate=True, or a "
@@ -144,11 +142,6 @@ def compare_demogdata(
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (predicted - rates) / rates
     mean_error, int_error = error_tables(transformed_error, share, *labels)
-    if keeps_gaps:
-        with np.errstate(invalid="ignore"):
-            for column, values in zip(mean_error, measured(transformed_error, share), strict=True):
-                mean_error[column] = pd.DataFrame(values).mean(axis=1).to_numpy()
-        int_error.loc[np.isnan(predicted - rates).any(axis=0)] = np.nan
     return ForecastErrors(
         label=data.label,
         series=name,

@@ -176,7 +176,7 @@ MODELS = {model.name: model for model in (
     Model("lca", "lee_carter._model:lca", "Lee–Carter", "lee_carter._preset:lca", twin=True, quick=True, classical=True),
     Model("lee_miller", "lee_carter._model:lee_miller", "Lee–Miller", "lee_carter._preset:filled", twin=True, quick=True, classical=True),
     Model("bms", "lee_carter._model:bms", "Booth–Maindonald–Smith", "lee_carter._preset:filled", needs_exposures=True, twin=True),
-    Model("fdm", "functional._model:fdm", "Hyndman–Ullah", "functional._preset:fdm", twin=True, classical=True),
+    Model("fdm", "functional._preset:fdm", "Hyndman–Ullah", "functional._preset:prepared", twin=True, classical=True),
     Model("random_walk", "baseline._model:random_walk", "Frozen rates", "baseline._preset:frozen", twin=True, quick=True, classical=True),
     Model("drift", "baseline._model:random_walk", "Each age's own trend", "baseline._preset:drift", twin=True, quick=True, classical=True),
     Model("surface_gp", "surface._model:surface_gp", "Huynh, Ludkovski and Zail", "surface._preset:surface_gp", twin=True),

@@ -17,6 +17,12 @@ case_fdm <- function(data, order, method) {
   )
 }
 
+case_summary <- function(data) {
+  fit <- fdm(data, order = 3)
+  errors <- demography:::fdmMISE(fit[[4]], fit$fitted$y, age = fit$age, years = fit$year)
+  list(MSE = errors$MSE, ISE = errors$MISE)
+}
+
 case_update <- function(data) {
   fit <- fdm(data, order = 2)
   future <- forecast(fit, h = 50)

@@ -35,6 +35,13 @@ def fdm(run: Run, order: int, method: str) -> Named:
     )
 
 
+def summary(run: Run) -> Named:
+    with dm.like_r():
+        fit = dm.fdm(run.data, order=3)
+    found = fit.summary()
+    return _named("closed_form", MSE=found.by_age["curves"].MSE, ISE=found.by_year["curves"].ISE)
+
+
 def update(run: Run) -> Named:
     with dm.like_r():
         fit = dm.fdm(run.data, order=2)

@@ -14,10 +14,15 @@ import pydemography as dm
 from validation.differences.populations import pooled_fertility
 
 H, ORIGINS = 15, range(1985, 2008, 2)
-WAYS = {"nearest years": (False, False), "R's stretching": (False, True), "anchors": (True, False)}
+WAYS = {  # Anchors, like R, and the most differences of a score.
+    "R's stretching": (False, True, 2),
+    "nearest years": (False, False, 2),
+    "anchors": (True, False, 2),
+    "anchors, max_d=1": (True, False, 1),
+}
 
 
-def errors(data: dm.DemogData, anchors: bool, like_r: bool, order: int) -> Iterator[dict[str, Any]]:
+def errors(data: dm.DemogData, anchors: bool, like_r: bool, max_d: int) -> Iterator[dict[str, Any]]:
     """Only at origins where some curve lacks an end. Years are smoothed one by one."""
     plain, smooth = dm.smooth_demogdata(data), dm.smooth_demogdata(data, anchors=anchors)
     for origin in ORIGINS:
@@ -27,7 +32,7 @@ def errors(data: dm.DemogData, anchors: bool, like_r: bool, order: int) -> Itera
         if not plain.select(years=past).rate["female"].isna().any(axis=None):
             continue
         with dm.like_r(like_r):
-            future = dm.fdm(smooth.select(years=past), order=order).forecast(H)
+            future = dm.fdm(smooth.select(years=past), order=3).forecast(H, max_d=max_d)
         gaps = future.rate.fillna(0) - data.rate["female"][future.years]
         total = gaps.sum().abs().to_numpy() / data.per
         yield {
@@ -41,13 +46,12 @@ def errors(data: dm.DemogData, anchors: bool, like_r: bool, order: int) -> Itera
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dm.DemographyWarning)
     table = pd.DataFrame(
-        {"order": order, "way": way, "population": name} | row
-        for order in (3, 6)
+        {"way": way, "population": name} | row
         for way, how in WAYS.items()
         for name, data in pooled_fertility().items()
-        for row in errors(data, *how, order)
+        for row in errors(data, *how)
     )
-    print(f"{len(table) // 6} origins of {table['population'].nunique()} populations")
-    print(table.groupby(["order", "way"]).mean(numeric_only=True).round(3).to_string())
-    by_population = table.groupby(["order", "population", "way"])["total fertility"].mean()
-    print(by_population.unstack().idxmin(axis=1).groupby("order").value_counts().to_string())
+    print(f"{len(table) // len(WAYS)} origins of {table['population'].nunique()} populations")
+    print(table.groupby("way").mean(numeric_only=True).round(3).to_string())
+    by_population = table.groupby(["population", "way"])["total fertility"].mean()
+    print(by_population.unstack().idxmin(axis=1).value_counts().to_string())

@@ -47,6 +47,7 @@ class FdmFit(FunctionalFit):
 
     data: DemogData
     lambda_: float | None
+    _max_d: int | None = None  # A preset's limit on ARIMA's differences.
 
     @property
     def series(self) -> str:
@@ -117,6 +118,8 @@ class FdmFit(FunctionalFit):
         [2013, 2014, 2015]
         """
         check_choice("obs_var", obs_var, ("data", "binomial", "none"))
+        if self._max_d is not None and method == "arima":
+            options.setdefault("max_d", self._max_d)
         options |= checked_request(h, level, jumpchoice, pimethod)
         options |= {"method": method, "B": B, "usedata": usedata, "seed": seed}
         return self._forecast(jumpchoice, adjust, obs_var=obs_var, warnings=warnings, **options)

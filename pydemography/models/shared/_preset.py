@@ -12,10 +12,10 @@ def smoothed(data: DemogData) -> DemogData:
     """Smoothed rates with no gaps, and no excess of deaths in a small population."""
     from pydemography.smoothing._smooth import smooth_demogdata  # Most models need none of it.
 
-    return smooth_demogdata(steadied(data), weight=bool(data.pop), anchors=_lacks_ends(data))
+    return smooth_demogdata(steadied(data), weight=bool(data.pop), anchors=lacks_ends(data))
 
 
-def _lacks_ends(data: DemogData) -> bool:
+def lacks_ends(data: DemogData) -> bool:
     """Whether R's smoothing of fertility would leave the youngest or oldest ages missing."""
     if data.type != "fertility":
         return False

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, age_index, year_index
+from pydemography.core._like_r import differs
 from pydemography.core.forecasts._summary import FitSummary as FitSummary
 
 _INTEGRATION_POINTS = 1000
@@ -33,24 +34,22 @@ def error_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of ``curve_errors``, from the errors and the relative errors."""
     both = np.hstack([error, share])
+    as_in_r = not np.isfinite(both).all() and not differs("incomplete_errors")
     both[~np.isfinite(both)] = np.nan
 
-    by_age = _measures(*np.hsplit(both, 2))
+    by_age = _measures(error, share) if as_in_r else _measures(*np.hsplit(both, 2))
     mean, size, square = integrals(both, ages).reshape(3, 2, -1)
     by_year = np.column_stack([mean[0], size[0], square[0], mean[1], size[1]])
+    if as_in_r:
+        by_year[np.isnan(error).any(axis=0)] = np.nan
     return (
         pd.DataFrame(by_age, age_index(ages), _BY_AGE.view(), copy=False),
         pd.DataFrame(by_year, year_index(years), _BY_YEAR.view(), copy=False),
     )
 
 
-def measured(error: Array, share: Array) -> Array:
-    """Each cell's part in ME, MAE, MSE, MPE and MAPE."""
-    return np.array([error, np.abs(error), error**2, share, np.abs(share)])
-
-
 def _measures(error: Array, share: Array) -> Array:
-    tables = measured(error, share)
+    tables = np.array([error, np.abs(error), error**2, share, np.abs(share)])
     known = ~np.isnan(tables)
     with np.errstate(invalid="ignore"):
         return (np.where(known, tables, 0).sum(axis=2) / known.sum(axis=2)).T
