@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from pydemography.actuarial._basis import Basis
 from pydemography.actuarial._contracts import Contract, Lives, lives_of
 from pydemography.actuarial._members import Members
-from pydemography.actuarial._valuation import check_outlasting
+from pydemography.actuarial._valuation import check_share_beyond_ages
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError
 from pydemography.life._survival import survivors
@@ -90,7 +90,7 @@ class Grid:
                 "the pensions to end. Extend the rates with close_ages."
             )
         beyond = np.array([each.beyond for each in risks])[self.life[0]]
-        check_outlasting(beyond.mean(), max(self.bases.values(), key=lambda x: x.ages[-1]))
+        check_share_beyond_ages(beyond.mean(), max(self.bases.values(), key=lambda x: x.ages[-1]))
         self.lengths = _LONGEST + 1 - matters[:, ::-1].argmax(axis=1)
         self.years = int(self.lengths.max()) - 1
         self.alive = alive[:, : self.years + 1]
@@ -178,7 +178,7 @@ class Grid:
             raise DataError("Some paths lack rates at ages that the members reach. Leave them out.")
         return totals
 
-    def luck(self, count: int, rng: np.random.Generator) -> Array:
+    def death_noise(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of what the members' own deaths cost, over what they are expected to.
 
         The largest members die one by one. The many others add a normal term with their variance.

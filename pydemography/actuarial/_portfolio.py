@@ -133,8 +133,8 @@ def value_portfolio(
     is_asked = bool(spread.wanted(first))
     if not is_asked and (own_deaths or nsim is not None or first.paths is not None):
         spread = replace(spread, PI=True)
-    is_luck_alone = own_deaths and first.future is None and not options
-    wanted = spread.wanted(first) if is_luck_alone else spread.probabilities(first)
+    is_noise_alone = own_deaths and first.future is None and not options
+    wanted = spread.wanted(first) if is_noise_alone else spread.probabilities(first)
     chances, totals, bounds, rng = grid.central(), None, None, np.random.default_rng(seed)
     if first.paths is not None:
         chances[:] = 0
@@ -143,12 +143,12 @@ def value_portfolio(
     values, flows = grid.values(chances)
     if wanted:
         count = check_count("nsim", spread.nsim, 2)
-        if is_luck_alone:
+        if is_noise_alone:
             draws = np.full(count, values.sum())
         elif first.paths is None:
             draws = simulated_totals(x, grid, count, rng, options)
         if own_deaths:
-            draws = draws * grid.luck(len(draws), rng)
+            draws = draws * grid.death_noise(len(draws), rng)
         if is_asked:
             check_tails(wanted, len(draws))
         totals = pd.Series(draws, name="total").rename_axis("path")

@@ -138,7 +138,7 @@ def _labelled(values: Array, index: pd.Index | None, name: str, basis: Basis) ->
 def _check_lives(
     lives: list[Lives], contract: Contract, basis: Basis, ages: Array, years: Array
 ) -> None:
-    """Say where rates are missing, and where the value leans on ages beyond the last."""
+    """Say where rates are missing, and where the value depends on ages beyond the last."""
     unknown = np.array([np.isnan(each.qx).any(axis=0) for each in lives])
     if unknown.any():
         problem = (
@@ -149,15 +149,15 @@ def _check_lives(
         if unknown.all():
             raise DataError(problem)
         warn(problem)
-    outlasting = [
+    beyond = [
         np.nanmax(each.beyond, initial=0)
         for each, age in zip(lives, ages, strict=True)
         if age + contract.end != basis.ages[-1] + 1
     ]
-    check_outlasting(max(outlasting, default=0), basis)
+    check_share_beyond_ages(max(beyond, default=0), basis)
 
 
-def check_outlasting(most: float, basis: Basis) -> None:
+def check_share_beyond_ages(most: float, basis: Basis) -> None:
     """Warn if so large a share of lives reach ages that have no rate of their own."""
     if most > _FEW_SURVIVORS:
         warn(

@@ -11,7 +11,7 @@ from pydemography.cli._files import reading_options
 from pydemography.cli._project_arguments import COMPONENTS, assumption_in
 from pydemography.cli._project_page import headline, page_of, summary_table
 from pydemography.cli._project_sheets import sheets_of
-from pydemography.cli._report import _heard
+from pydemography.cli._report import _collect_warnings
 from pydemography.cli._workbook import write_workbook
 from pydemography.core._errors import DataError, OptionError, ReadError
 from pydemography.core.data._extract import cap_ages
@@ -29,7 +29,7 @@ def run(options: Namespace) -> int:
     paths, variants = destinations(options.out, files), _variants(options.variant)
     if options.seed < 0:
         raise OptionError(f"--seed is a whole number from 0 up, not {options.seed}.")
-    with _heard() as cautions:
+    with _collect_warnings() as cautions:
         population = _population(people, options)
         inputs = {name: _component(name, *x, people, options) for name, x in given.items()}
         first = next(iter(population.values())) if options.by else population

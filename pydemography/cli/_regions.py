@@ -112,10 +112,10 @@ def _adds_up(data: dm.Populations, series: str) -> bool:
 @contextmanager
 def _few_warnings() -> Iterator[None]:
     """Hundreds of regions may each give the same warning."""
-    with warnings.catch_warnings(record=True) as heard:
+    with warnings.catch_warnings(record=True) as caught:
         yield
     kinds: dict[type[Warning], dict[str, None]] = {}
-    for one in heard:
+    for one in caught:
         kinds.setdefault(one.category, {})[str(one.message)] = None
     for kind, messages in kinds.items():
         for message in list(messages)[:_MOST_WARNINGS]:

@@ -40,7 +40,7 @@ def write_page(
     options: Namespace, content: Callable[[Namespace], tuple[str, str, list[str]]]
 ) -> int:
     path = _destination(options.out, inputs_of(options))
-    with _heard() as cautions:
+    with _collect_warnings() as cautions:
         title, headline, sections = content(options)
     footer = f"Made by pydemography {dm.__version__} with the model {options.model}."
     text = page.document(title, [headline, _warnings_section(cautions), *sections], footer)
@@ -82,7 +82,7 @@ def _destination(out: Path, inputs: list[str]) -> Path:
 
 
 @contextmanager
-def _heard() -> Iterator[list[str]]:
+def _collect_warnings() -> Iterator[list[str]]:
     """Keep each of our warnings for the page, whatever the filters say, and show it once."""
     kept: list[str] = []
     show: Callable[..., None] = warnings.showwarning

@@ -46,8 +46,8 @@ class Cache:
                     source: Curves(entry[f"ages{n}"], entry[f"values{n}"], pooled, tuple(origin))
                     for n, (source, pooled, *origin) in enumerate(notes["curves"])
                 }
-                heard = [(kind, text) for kind, text in notes["warnings"]]
-                return Outcome(curves, {}, heard, differences=tuple(notes.get("differences", ())))
+                caught = [(kind, text) for kind, text in notes["warnings"]]
+                return Outcome(curves, {}, caught, differences=tuple(notes.get("differences", ())))
         except (
             Exception
         ):  # Damage shows in many ways; the archive's checksums catch the quiet ones.

@@ -133,10 +133,10 @@ def compare_demogdata(
     with np.errstate(invalid="ignore"):
         transformed_error = scaled_forecast - scaled
     if (lacking := ~np.isfinite(transformed_error)).any():
-        fate = "become infinite or missing, as in R" if is_like_r() else "leave out those cells"
+        effect = "become infinite or missing, as in R" if is_like_r() else "leave out those cells"
         warn(
             "Zero or missing rates make the error undefined in "
-            f"{describe_cells(lacking, *labels)}. The means {fate}. Use interpolate=True, or a "
+            f"{describe_cells(lacking, *labels)}. The means {effect}. Use interpolate=True, or a "
             "lower max_age."
         )
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -75,24 +75,24 @@ class _Listener:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._heard: dict[int, list[list[tuple[str, str]]]] = {}
+        self._collectors: dict[int, list[list[tuple[str, str]]]] = {}
         self._settings = ExitStack()
 
     @contextmanager
-    def gathering(self, heard: list[tuple[str, str]]) -> Iterator[None]:
+    def gathering(self, caught: list[tuple[str, str]]) -> Iterator[None]:
         thread = threading.get_ident()
         with self._lock:
-            if not self._heard:
+            if not self._collectors:
                 self._start()
-            self._heard.setdefault(thread, []).append(heard)
+            self._collectors.setdefault(thread, []).append(caught)
         try:
             yield
         finally:
             with self._lock:
-                self._heard[thread].pop()
-                if not self._heard[thread]:
-                    del self._heard[thread]
-                if not self._heard:
+                self._collectors[thread].pop()
+                if not self._collectors[thread]:
+                    del self._collectors[thread]
+                if not self._collectors:
                     self._settings.close()
 
     def _start(self) -> None:
@@ -103,14 +103,14 @@ class _Listener:
             warnings.simplefilter("ignore", category)
         show = warnings.showwarning
 
-        def hear(message: Any, category: type[Warning], *where: Any) -> None:
-            listeners = self._heard.get(threading.get_ident())
-            if not listeners:
+        def collect(message: Any, category: type[Warning], *where: Any) -> None:
+            collectors = self._collectors.get(threading.get_ident())
+            if not collectors:
                 show(message, category, *where)
-            elif (note := (category.__name__, str(message))) not in listeners[-1]:
-                listeners[-1].append(note)
+            elif (note := (category.__name__, str(message))) not in collectors[-1]:
+                collectors[-1].append(note)
 
-        warnings.showwarning = hear  # type: ignore[assignment]
+        warnings.showwarning = collect  # type: ignore[assignment]
 
 
 _LISTENER = _Listener()

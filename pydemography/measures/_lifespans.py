@@ -207,7 +207,7 @@ def _by_halves(table: Survival, mx: Array, ages: Array) -> Survival:
 def _chiang_variance(table: Survival, ex: Array, deaths: Array, ages: Array) -> Array:
     widths, years = _lived_by_the_dying(table, ages)
     qx, is_open = table.qx, table.qx >= 1
-    at_stake = np.where(is_open, 0, widths - years) + at_next_age(ex)
-    spread = np.where(is_open, table.lived**2, at_stake**2 * qx**2 * (1 - qx))
+    years_lost = np.where(is_open, 0, widths - years) + at_next_age(ex)
+    spread = np.where(is_open, table.lived**2, years_lost**2 * qx**2 * (1 - qx))
     weight = (survivors(qx) ** 2 * spread)[..., 0]
     return np.divide(weight, deaths, out=np.zeros(weight.shape), where=weight > 0).sum(axis=0)

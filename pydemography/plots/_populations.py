@@ -26,7 +26,7 @@ def _index(source: Any, **options: Any) -> Any:
     return (tfr if source.type == "fertility" else flife_expectancy)(source, **options)
 
 
-def _draw_crowd(ax: Axes, curves: Mapping[Any, pd.Series], ends: Mapping[Any, float]) -> None:
+def _draw_many(ax: Axes, curves: Mapping[Any, pd.Series], ends: Mapping[Any, float]) -> None:
     """Thin lines, of which the highest and the lowest by ``ends`` are named."""
     ranked = sorted(curves, key=lambda key: np.nan_to_num(ends[key]))
     named = {ranked[-1]: (canvas.RED, "Highest"), ranked[0]: (canvas.PALETTE[2], "Lowest")}
@@ -50,7 +50,7 @@ def plot_spread(
         if isinstance(one, Forecast) and (past := past_index(one, index.name)) is not None:
             curves[key] = pd.concat([past, index])
     ax = canvas.panel(ax)
-    _draw_crowd(ax, curves, {key: curve.iloc[-1] for key, curve in curves.items()})
+    _draw_many(ax, curves, {key: curve.iloc[-1] for key, curve in curves.items()})
     if (whole := getattr(group, "whole", None)) is not None:
         total = _index(whole, PI=True, nsim=nsim, seed=seed)
         bands = {whole.level: (total["lower"], total["upper"])}
@@ -103,7 +103,7 @@ def plot_ratios(fit: Any, *, ax: Axes | None = None) -> Axes:
     ax, curves = canvas.panel(ax), dict(ratios.items())
     first = next(iter(fit.values()))
     weights = first.jump_off if first.data.type == "fertility" else None
-    _draw_crowd(ax, curves, {key: np.average(x, weights=weights) for key, x in curves.items()})
+    _draw_many(ax, curves, {key: np.average(x, weights=weights) for key, x in curves.items()})
     canvas.zero_line(ax, 1)
     canvas.set_scale(ax, 0)
     canvas.legend(ax)

@@ -240,10 +240,12 @@ def _ranks(values: Array, lambda_: float | None, by: str) -> Array:
     ].T
     scores = scores * len(scores) ** 0.5  # Each now has unit variance.
     if by == "depth":
-        oddness = np.sum((scores - np.median(scores, axis=0)) ** 2, axis=1)
+        outlyingness = np.sum((scores - np.median(scores, axis=0)) ** 2, axis=1)
     else:
         distances = np.sum((scores[:, None] - scores) ** 2, axis=2)
-        oddness = -np.exp(-0.5 * distances * len(scores) ** (1 / 3)).sum(axis=1)  # Scott's rule.
+        outlyingness = -np.exp(-0.5 * distances * len(scores) ** (1 / 3)).sum(
+            axis=1
+        )  # Scott's rule.
     ranks = np.full(values.shape[1], known.sum())
-    ranks[known] = np.argsort(np.argsort(oddness)) + 1
+    ranks[known] = np.argsort(np.argsort(outlyingness)) + 1
     return ranks

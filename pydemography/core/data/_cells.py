@@ -142,11 +142,11 @@ def seems_open(type: str | None, ages: Array, rates: Iterable[Array], pop: Itera
         return False
     first, second, last = sum((np.nansum(x[-3:], axis=1) for x in pop), np.zeros(3))
     is_single, has_people = kind == "single", min(first, second) > 0
-    crowded = last * first > _OPEN_EXCESS[kind] * second**2
+    has_excess = last * first > _OPEN_EXCESS[kind] * second**2
     recent = sum((np.nansum(x[-3:, -_YEARS_OF_RATES:], axis=1) for x in rates), np.zeros(3))
     # People tell it best at single ages, whose rates are noisy; rates do in wide groups.
     if (has_people and is_single) or type not in ("mortality", None) or recent.min() <= 0:
-        return bool(has_people and crowded)
+        return bool(has_people and has_excess)
     before, leap = np.diff(np.log(recent)) / SENESCENCE  # In years of ageing.
     if is_single or widths[-2] != widths[-3]:
         return bool(leap > widths[-1] + 2)

@@ -24,12 +24,12 @@ def progress_bar(title: str, fits: int, progress: bool | None, done: int = 0) ->
     """A bar that counts fits. By default it shows for long runs on a terminal or in a notebook."""
     from tqdm import tqdm
 
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    is_interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     return tqdm(
         desc=title,
         unit="fit",
         total=fits,
         initial=done,
-        disable=not (watched if progress is None else progress),
+        disable=not (is_interactive if progress is None else progress),
         delay=0 if progress else _SECONDS_BEFORE_PROGRESS,
     )
