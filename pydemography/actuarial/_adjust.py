@@ -78,13 +78,13 @@ def adjust_rates(
     scale : float
         The factor on the central rates: 0.9 for 90% of the table.
     age_shift : int
-        Each age takes the rate of so many years older: -2 rates people two years younger. The
-        ages of the result move with their rates, so none is made up.
+        Each age gets the rate of the age this many years above it: -2 treats people as two years
+        younger. The ages of the result move with their rates, so no rate is invented.
     long_term : float, optional
         The yearly fall of the rates in the long run: 0.015 for 1.5%. The first forecast year
         keeps its rates.
     converge : int
-        The years in which the model's own improvement gives way to ``long_term``, by equal steps.
+        The years in which the model's own improvement changes to ``long_term``, by equal steps.
 
     Returns
     -------

@@ -46,7 +46,7 @@ def annuity(
     interest : float
         The effective yearly rate: 0.03 for 3%.
     type : {"period", "cohort"}, optional
-        The rates of ``year`` at every age, which is the default but for a cohort life table; or
+        The rates of ``year`` at every age, which is the default except for a cohort life table; or
         those that the person meets in each later year. Too few years are an error. A forecast
         warns if this is left out.
     term : int, optional

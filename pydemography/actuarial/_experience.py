@@ -70,13 +70,15 @@ def experience(
     """Compare a scheme's deaths with a table, and scale the table as far as they can be trusted.
 
     A Poisson GLM graduates each series' ratio: its log is a line in age if the slope is
-    significant at 5%, and else level. The table's factor is ``1 + credibility * (ratio - 1)``,
-    with the credibility of all the series' deaths. Beyond the scheme's ages the factor is level.
+    significant at 5%, and constant otherwise. The table's factor is
+    ``1 + credibility * (ratio - 1)``, with the credibility of all the series' deaths. Beyond the
+    scheme's ages the factor is constant.
 
     Parameters
     ----------
     x : DemogData, LifeTable, Forecast, Paths, or a mapping of them by sex
-        The table, by single age. A forecast includes its history. One column holds in every year.
+        The table, by single age. A forecast includes its history. A single column applies to every
+        year.
     records : pandas.DataFrame or DemogData
         ``age`` at the last birthday, ``exposure`` in person-years lived, and ``deaths``; ``year``
         and ``sex`` if the table has several. A row is a group, or one person's year.
@@ -88,7 +90,7 @@ def experience(
         Of the Poisson limits, in percent.
     full_credibility : int
         The deaths that are trusted in full; 1,082 give a ratio within 5% nine times in ten.
-        Credibility is the square root of the share of them that there are.
+        Credibility is the square root of the actual deaths divided by this number.
 
     Returns
     -------

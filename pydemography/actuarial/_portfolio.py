@@ -103,7 +103,7 @@ def value_portfolio(
         By default the first year of a forecast, or the last of data.
     interest : float, list, dict or pandas.Series
         One yearly rate, or spot rates by term in years; a list's terms are 1, 2, …. Rates are
-        linear between terms, and level beyond them.
+        linear between terms, and constant beyond them.
     series : str, optional
         Value everyone on this series, whatever their ``sex``.
     type : {"period", "cohort"}, optional
@@ -111,7 +111,7 @@ def value_portfolio(
     timing, frequency, PI, level, quantiles, seed, **options
         As in ``annuity``: by default, payments are yearly and in advance.
     own_deaths : bool
-        Add the chance in the members' own deaths to the simulated totals.
+        Add the random variation in the members' own deaths to the simulated totals.
     nsim : int, optional
         The paths to simulate: 2,000 if an interval, quantiles or ``own_deaths`` need them.
 

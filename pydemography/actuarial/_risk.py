@@ -57,7 +57,7 @@ def value_at_risk(
     quantiles : float or floats
     poisson : bool
         Draw next year's deaths around its rates, on the last year's exposures, if there are any.
-        Turn it off if the model's paths already hold that noise.
+        Turn it off if the model's paths already include that noise.
     nsim, seed, **options
         Passed to the forecast's ``simulate``. The model is fitted ``nsim`` times.
 
@@ -65,7 +65,7 @@ def value_at_risk(
     -------
     pandas.DataFrame
         For ``"one year"`` and ``"run-off"``: the best estimate's ``value``, each quantile, and the
-        ``capital``, which is the highest quantile less the value.
+        ``capital``, which is the highest quantile minus the value.
 
     Examples
     --------

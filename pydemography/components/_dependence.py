@@ -89,7 +89,7 @@ def facf(fun_data: Any, lag_value_range: Any = None) -> pd.Series:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StationarityTest(Sealed):
-    """The result of ``T_stationary``. A small p-value speaks against stationarity.
+    """The result of ``T_stationary``. A small p-value is evidence against stationarity.
 
     Attributes
     ----------

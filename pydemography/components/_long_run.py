@@ -94,7 +94,7 @@ def long_run_covariance_estimation(dat: Any, *, C0: float = 3, H: int = 3) -> pd
     dat : pandas.DataFrame or matrix
         Ages × years.
     C0, H
-        Taken for R's sake. There too they do not change the result.
+        Accepted as in R. They do not change the result, in R or here.
 
     Returns
     -------

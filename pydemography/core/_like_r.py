@@ -32,8 +32,8 @@ def like_r(on: bool = True) -> Iterator[None]:
     ``differences()`` lists what it undoes. A fit or a forecast made in the block remembers it, also
     once saved: its forecasts, paths and life tables are R's outside the block too.
 
-    A block in the main thread holds for every thread, and one in another thread for that alone.
-    Either holds for the workers of a backtest.
+    A block in the main thread applies to every thread. A block in another thread applies to that
+    thread only. Both apply to the workers of a backtest.
 
     Parameters
     ----------
@@ -143,14 +143,14 @@ def _mark(result: Any, on: bool, names: tuple[str, ...], given: list[Remembering
 
 
 def recorded(result: Any) -> set[str]:
-    """The names of the differences that touched a result, or the members of a dict of results."""
+    """The names of the differences that affect a result, or the members of a dict of results."""
     if isinstance(result, pd.Series | pd.DataFrame):
         return set(result.attrs.get("_differences", ()))
     return {name for one in _results_among([result]) for name in one._differences}
 
 
 def differences(result: Any = None) -> pd.DataFrame:
-    """The deliberate differences from R that change numbers: all, or those that touched a result.
+    """The deliberate differences from R that change numbers: all, or those that affect a result.
 
     Parameters
     ----------

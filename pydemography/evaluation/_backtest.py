@@ -56,7 +56,7 @@ def backtest(
     """Fit each model to the years up to each origin, and forecast the years after it.
 
     A model is given nothing later than its origin, so smooth and tune inside the model. A fit that
-    fails is recorded and reported, and the rest goes on.
+    fails is recorded and reported, and the backtest continues.
 
     Parameters
     ----------

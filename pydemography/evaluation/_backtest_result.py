@@ -62,8 +62,8 @@ class Backtest(Plottable):
     def scores(self, by: Names = "model", *, models: Names = None) -> pd.DataFrame:
         """Score the log rates, on the cells that all models forecast.
 
-        A cell counts if its observed rate and every model's forecast are positive. So a failed
-        fit takes its cells from all models, unless its model never succeeded.
+        A cell counts if its observed rate and every model's forecast are positive. So the cells of
+        a failed fit are left out for all models, unless its model never succeeded.
 
         Parameters
         ----------

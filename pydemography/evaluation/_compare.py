@@ -54,7 +54,7 @@ def compare(ours: Any, theirs: Any) -> pd.DataFrame:
         ``quantity``; the largest ``difference``, measured as its kind of quantity asks; the
         ``tolerance`` of that kind; and whether it is ``ok``. A quantity that one side lacks, or
         has in another shape or with other cells missing, differs infinitely. If there is a gap,
-        and deliberate differences from R touched one side, the further column
+        and deliberate differences from R affected one side, the further column
         ``known_differences`` names them beside it, largest first. See ``differences``.
 
     Examples

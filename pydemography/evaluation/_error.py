@@ -16,7 +16,7 @@ from pydemography.evaluation._diebold_mariano import finite_numbers
 
 
 class _Averages(NamedTuple):
-    """Of one kind of error. The middle two are of sizes, save for symmetric errors."""
+    """Of one kind of error. The middle two are of sizes, except for symmetric errors."""
 
     errors: Array
     mean: float

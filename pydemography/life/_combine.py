@@ -137,7 +137,7 @@ def as_data(source: Source, method: str) -> DemogData:
 
 
 def sex_ratio(data: Source) -> pd.DataFrame:
-    """Male rates over female rates; for population data, men per woman.
+    """Male rates divided by female rates; for population data, men per woman.
 
     Parameters
     ----------

@@ -94,11 +94,11 @@ def tempo_adjusted_tfr(
     nsim: int = 500,
     seed: Seed = None,
 ) -> Table:
-    """Total fertility as it would be if births were not being put off (Bongaarts and Feeney).
+    """Total fertility as it would be if births were not being postponed (Bongaarts and Feeney).
 
     It is ``tfr / (1 - r)``, where ``r`` is the yearly rise of the mean age at birth, from the year
     before to the year after. So the first and last years are left out. The HFD adjusts each birth
-    order apart: for that, give a mapping by birth order, and sum the result by year.
+    order separately: for that, give a mapping by birth order, and sum the result by year.
 
     Parameters
     ----------

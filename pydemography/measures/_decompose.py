@@ -47,7 +47,7 @@ def decompose(
     nsim: int = 500,
     seed: Seed = None,
 ) -> Table:
-    """Each age's part of ``b``'s life expectancy less ``a``'s. The parts sum to the difference.
+    """Each age's part of ``b``'s life expectancy minus ``a``'s. The parts sum to the difference.
 
     Parameters
     ----------

@@ -29,20 +29,20 @@ def excess_deaths(
     nsim: int = 1000,
     seed: Seed = None,
 ) -> pd.DataFrame:
-    """Observed deaths less those that a baseline's rates give for the same exposures.
+    """Observed deaths minus those that a baseline's rates give for the same exposures.
 
     Parameters
     ----------
     observed : DemogData, or a mapping of them
         Mortality with exposures. Only the baseline's ages and years are used.
     baseline : Forecast, Paths, or a mapping of them
-        From any model, fitted to the years before. Data serve too, as rates that are known.
+        From any model, fitted to the years before. Data work too: their rates count as known.
     series : str or list of str, optional
         By default the baseline's.
     by : {"year", "age", "total"}
     poisson : bool
-        Let the interval also hold the chance in the number of deaths. Turn it off if the model's
-        paths already do, as the ensemble's do; that matters only where deaths are few.
+        Let the interval also include the random variation in the number of deaths. Turn it off if
+        the model's paths already do, as the ensemble's do; that matters only where deaths are few.
     level : float, optional
         By default the forecast's, or 80.
     nsim : int

@@ -145,7 +145,7 @@ def life_expectancy_interval(
     nsim: int = 500,
     seed: Seed = None,
 ) -> pd.DataFrame:
-    """Life expectancy by year, with Chiang's confidence interval for the chance in the deaths.
+    """Life expectancy by year, with Chiang's confidence interval for random variation in deaths.
 
     The open age group adds its variance too, as Silcocks proposed. A forecast or paths give their
     prediction interval instead.

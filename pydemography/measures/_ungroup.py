@@ -39,7 +39,7 @@ def ungroup(  # type: ignore[misc]
     """Spread deaths, births and people from age groups over single ages. Groups keep their totals.
 
     This is the model of Rizzi, Gampe and Eilers (2015): the counts are Poisson, and the log of the
-    single ages' counts is a smooth curve. With exposures, the log of the rates is.
+    single ages' counts is a smooth curve. With exposures, the log of the rates is the smooth curve.
 
     Parameters
     ----------

@@ -38,7 +38,8 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Axes | Figure:
         ``pop_sim``; a table of ages × years; or one from ``e0``, ``tfr``, ``facf``, ``compare``
         or ``measures``.
     kind : str, optional
-        What to draw; R's name ``plot_type`` is taken too. A wrong kind lists the object's own.
+        What to draw; R's name ``plot_type`` is taken too. A wrong kind gives an error that lists
+        the object's kinds.
 
         - Data and forecasts: ``"functions"``, ``"time"``, ``"depth"``, ``"density"``,
           ``"life_expectancy"``, ``"tfr"``, ``"heatmap"``, ``"improvement"``, ``"pyramid"``.
@@ -49,7 +50,8 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Axes | Figure:
         - Backtests: ``"errors"``.
     **options
         Those of the kind, such as ``series``, ``years``, ``ages`` and ``level``. A plot of one
-        panel takes ``ax``, the axes to draw on. A wrong option lists the kind's own.
+        panel takes ``ax``, the axes to draw on. A wrong option gives an error that lists the kind's
+        options.
 
     Returns
     -------

@@ -58,8 +58,8 @@ def demogdata(
     as_of : {"start", "middle", "end", None}, optional
         The date in each year at which ``pop`` was counted, or ``None`` for person-years.
     period : float, optional
-        The years that a column covers. What is not said of these three is inferred, and written
-        in the result's ``account``.
+        The years that a column covers. If one of these three is not given, it is inferred, and
+        written in the result's ``account``.
 
     Returns
     -------

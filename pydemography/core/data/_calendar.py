@@ -22,7 +22,7 @@ def calendar_step(years: Array) -> float:
 
 
 def is_even(steps: Array) -> bool:
-    """Whether all steps are the same, but for rounding."""
+    """Whether all steps are the same, apart from rounding."""
     return bool((steps == steps[:1]).all()) or np.allclose(steps, steps[0])
 
 

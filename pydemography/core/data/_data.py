@@ -70,8 +70,9 @@ class DemogData(Plottable):
     Notes
     -----
     The constructor takes these as keywords, and ``open_age``: whether the last age holds all
-    older ones. What is not given of the cells is inferred, and written in ``account``. Equality
-    compares the numbers and their labels, and not what was said of the cells.
+    older ones. Any description of the cells that is not given is inferred, and written in
+    ``account``. Equality compares the numbers and their labels, but not the description of the
+    cells.
 
     Examples
     --------
@@ -225,7 +226,7 @@ class DemogData(Plottable):
         return cut
 
     def to_frame(self) -> pd.DataFrame:
-        """A tidy table: ``series``, ``year``, ``age``, and ``rate``, ``pop`` and the like.
+        """A tidy table: ``series``, ``year``, ``age``, and ``rate``, ``pop`` and so on.
 
         Where a reader would infer other cells than the data have, the table says so in a column
         ``age_width``, ``period_years`` or ``as_of``.
@@ -258,7 +259,7 @@ class DemogData(Plottable):
         )
 
     def to_xarray(self) -> "xr.Dataset":
-        """A dataset of ``rate``, ``pop`` and the like, each series × age × year. Needs xarray.
+        """A dataset of ``rate``, ``pop`` and so on, each series × age × year. Needs xarray.
 
         Examples
         --------

@@ -94,7 +94,7 @@ class JointForecast(Plottable, dict[Any, Forecast]):
         return Exposures(self._exposures, self._first.ages, self._first.years)
 
     def simulate(self, nsim: int = 100, seed: Seed = None, **options: Any) -> dict[Any, Paths]:
-        """Draw joint paths: those of one number belong together.
+        """Draw joint paths: path i of each population is one joint draw.
 
         Parameters
         ----------

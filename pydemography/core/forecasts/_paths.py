@@ -21,8 +21,8 @@ class Paths(np.ndarray, Remembering):
     """Simulated values, paths × ages × years: a NumPy array with ``ages`` and ``years``.
 
     ``per``, ``age_widths``, ``period``, ``as_of``, ``type`` and ``series`` are as in the data; the
-    last two are ``None`` where they are not known. Slices and arithmetic give plain arrays, so
-    labels never outlive their meaning.
+    last two are ``None`` where they are not known. Slices and arithmetic give plain arrays, so that
+    no label becomes wrong.
 
     Examples
     --------

@@ -186,7 +186,7 @@ def write_rds(
 ) -> None:
     """Save data or a forecast for R's ``demography``, which plots and models it as its own.
 
-    The file is written whole or not at all. Rates keep their unit.
+    It never leaves a partly written file. Rates keep their unit.
 
     Parameters
     ----------

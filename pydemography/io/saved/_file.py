@@ -34,7 +34,7 @@ Saved = TypeVar("Saved")
 def save(x: object, path: str | os.PathLike[str]) -> None:
     """Save data, a fit, a forecast or another result, in a format that holds no code.
 
-    The file is written whole or not at all, and every later release opens it.
+    It never leaves a partly written file. Every later release opens the file.
 
     Parameters
     ----------

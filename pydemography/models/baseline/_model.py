@@ -36,9 +36,9 @@ def random_walk(
         By default the first.
     drift : bool
     noise : bool
-        Tell the chance variation of one year's rate from the steps that last. The point forecast
-        is the same. By default, as in R's ``rwf``, all of each step lasts, which makes the
-        intervals of all but large populations far too wide.
+        Separate the random variation of one year's rate from the steps that last. The point
+        forecast is the same. By default, as in R's ``rwf``, all of each step lasts, which makes the
+        intervals far too wide, except in large populations.
     years, ages : numbers, optional
         By default all.
     max_age : float, optional

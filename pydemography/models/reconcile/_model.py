@@ -60,7 +60,7 @@ def reconcile(
         For each smallest part, a Series by age or a DataFrame of ages × forecast years. By default
         the last year's exposures of its data.
     residuals : mapping of DataFrame, optional
-        Each forecast's past errors in the rates, ages × years. By default the observed less the
+        Each forecast's past errors in the rates, ages × years. By default the observed minus the
         fitted rates; if a model has no ``fitted``, the errors of random walks with drift.
     causes : bool, optional
         The parts are causes of death in one population, so their rates are summed. By default

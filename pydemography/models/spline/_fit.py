@@ -121,8 +121,8 @@ class SplineGPFit(Plottable):
         level : float
             The intervals' coverage, in percent.
         trend_uncertainty : bool, optional
-            Add the error of the spline's estimate, which the paper's intervals leave out. By
-            default, as ``spline_gp`` was told.
+            Add the error of the spline's estimate, which the paper's intervals leave out. The
+            default is the value given to ``spline_gp``.
 
         Returns
         -------
