@@ -17,6 +17,7 @@ _ENOUGH_AGES = 10
 
 def _by_age(values: Array) -> Array:
     """Each age's median over series and years, of the values above 0; else NaN."""
+    values = values[:: len(values) // 20 + 1] if values.ndim == 3 else values  # Enough series.
     rows = np.moveaxis(values, -2, 0).reshape(values.shape[-2], -1)
     rows = np.sort(np.where(rows > 0, rows, np.nan), axis=1)
     return rows[np.arange(len(rows)), np.count_nonzero(rows > 0, axis=1) // 2]
