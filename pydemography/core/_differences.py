@@ -105,7 +105,7 @@ DIFFERENCES = {row.name: row for row in (
         "A zero rate at the last age makes life expectancy infinite, and a missing rate at any age closes the table",
         "The table closes at the last positive rate. If more than 10% reach a missing one, life expectancy is NaN, with a warning"),
     Difference("first_age_group", 0.061, "e0", True,
-        "Life tables read the groups 0–4, 5–9, … as 0, 1–4, …",
+        "Life tables read the groups 0–4, 5–9, … as 0, 1–4, …; `rx` does so wherever five-year groups start",
         "They are read as they are"),
     Difference("grouped_cohorts", 0.026, "cohort e60", True,
         "Cohorts of five-year groups cross a group each year",

@@ -138,7 +138,9 @@ def _preparer(
 ) -> Callable[[Task], Trial]:
     on = is_like_r()  # Read here, since joblib prepares later tasks in threads of its own.
     sources = {population.source: population.data for population in populations}
-    group = (data.by, {name_of_key(x): x for x in data}) if isinstance(data, Populations) else ()
+    group: dict[str, Any] = {}
+    if isinstance(data, Populations):
+        group = {"by": data.by, "keys": {name_of_key(x): x for x in data}}
 
     @lru_cache(maxsize=len(sources))  # Tasks come by origin, so no older cut is needed again.
     def cut(source: str, origin: float) -> DemogData:
@@ -155,7 +157,7 @@ def _preparer(
             h,
             level,
             wanted,
-            *(group if task.model.joint else ()),
+            **(group if task.model.joint else {}),
             like_r=on,
         )
 

@@ -74,8 +74,8 @@ def close_ages(
 ) -> Mapping[str, Forecast]: ...
 @overload
 def close_ages(x: Mapping[str, Paths], method: str = ..., **options: Any) -> dict[str, Paths]: ...
-@remembers
-def close_ages(  # type: ignore[misc]
+@remembers  # type: ignore[misc]
+def close_ages(
     x: DemogData | Forecast | Paths | Mapping[str, Any],
     method: str = "kannisto",
     *,

@@ -188,7 +188,8 @@ def _survival_ratios(columns: dict[str, Array], ages: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         rx[1:] = np.where(is_open, left[1:] / left[:-1], lived[1:] / lived[:-1])
     rx[1:][lived[:-1] == 0] = 0
-    if 4 in widths:  # Five-year steps treat ages 0-4 as one group.
+    if 4 in widths or (5 in widths and not differs("first_age_group")):
+        # Five-year steps treat ages 0-4 as one group.
         under_five = lived[0] + lived[1]
         rx[0], rx[1] = 0, under_five / 5
         rx[2] = np.where(is_open[1], left[2] / left[0], lived[2] / under_five)

@@ -34,7 +34,7 @@ def has_few_deaths(data: DemogData, series: str) -> bool:
     if data.type != "mortality" or series not in data.pop:
         return False
     recent = data.rate.arrays[series][: data.ages.searchsorted(_OLDEST_COUNTED), -_RECENT_YEARS:]
-    return np.count_nonzero(recent == 0) > _MOST_EMPTY_CELLS * recent.size
+    return bool(np.count_nonzero(recent == 0) > _MOST_EMPTY_CELLS * recent.size)
 
 
 def excess_of(data: DemogData, series: str, fitted: Array) -> str | None:

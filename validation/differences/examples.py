@@ -37,7 +37,7 @@ def _grouped(starts: list[int], end: int = 100) -> dm.DemogData:
     groups = np.array(starts)[np.searchsorted(starts, men.ages, "right") - 1]
     pop = men.pop["male"].groupby(groups).sum()
     deaths = (men.pop["male"] * men.rate["male"]).groupby(groups).sum()
-    tables = {"rate": {"male": deaths / pop}, "pop": {"male": pop}}
+    tables: dict[str, Any] = {"rate": {"male": deaths / pop}, "pop": {"male": pop}}
     return dm.DemogData(type="mortality", ages=starts, years=men.years, open_age=True, **tables)
 
 

@@ -271,7 +271,7 @@ def forecast_curves(
     is_possible = np.isfinite(start.curves.values).all() and coeff and method in ("ets", "arima")
     if not differs("functional_bootstrap") and is_possible:
         centre = start.rebuilt(np.column_stack([score._moments[0] for score in coeff.values()]))
-        sample = bootstrap_as_in_r(start.curves, len(start.names), method, h, B, rng)
+        sample = bootstrap_as_in_r(start.curves, len(start.names), str(method), h, B, rng)
         return combine(start, coeff, h, level, labels, sample - centre)
     errors = resampled_score_errors(scores, years, chosen, h, B, rng)
     return combine(start, coeff, h, level, labels, with_residuals(start, errors, rng))

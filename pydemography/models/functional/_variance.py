@@ -13,7 +13,7 @@ from pydemography.components._grid import (
 )
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitWarning, OptionError, warn
-from pydemography.core._like_r import differs
+from pydemography.core._like_r import differs, is_like_r
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import exposures_of
 from pydemography.core.display._describe import describe_runs
@@ -68,6 +68,8 @@ def variance_parts(start: Start, variances: Array, one_step: Array) -> dict[str,
     if start.adjust and basis.size:
         errors = start.curves.values - start.rebuilt(one_step)
         parts["adj_factor"] = _ratio(_mean_square(errors), total[:, 0])
+        if is_like_r():
+            parts["adj_factor"][np.isnan(origin)] = np.nan
     parts["total"] = total * parts["adj_factor"][:, None] + parts["observ"][:, None]
     return parts
 

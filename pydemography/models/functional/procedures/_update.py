@@ -159,8 +159,8 @@ def dynupdate(  # type: ignore[overload-overlap]
 def dynupdate(
     data: Any, newdata: Any = None, holdoutdata: Any = None, **options: Any
 ) -> CurveUpdate: ...
-@remembers
-def dynupdate(  # type: ignore[misc]
+@remembers  # type: ignore[misc]
+def dynupdate(
     data: Any,
     newdata: Any = None,
     holdoutdata: Any = None,
