@@ -170,3 +170,12 @@ def test_every_model_is_sensible_or_warns(data_dir, model, population):
 def test_the_sweep_fails_without_the_check(data_dir, monkeypatch):
     monkeypatch.setattr("pydemography.core.forecasts._plausibility.warn", lambda *_: None)
     assert [run.outcome for run in plausibility.sweep("hfd/USA", ["lca"], [1])] == ["absurd"]
+
+
+@pytest.mark.parametrize("last_age", range(80, 95))
+def test_a_cut_that_adds_half_a_year_is_warned_of(last_age):
+    data = dm.sample_mortality().select(series="female", years=[2012])
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", dm.PlausibilityWarning)
+        added = dm.e0(data.select(ages=range(last_age + 1)))[2012] - dm.e0(data)[2012]
+    assert bool(heard) == (added > 0.5) or 0.1 < added <= 0.5

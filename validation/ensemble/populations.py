@@ -54,12 +54,13 @@ def group_number(type: str, country: str) -> int:
 
 
 @cache
-def world(type: str, revision: int = 2019) -> dm.Populations:
+def world(type: str, revision: int = 2019) -> dict[str, dm.DemogData]:
     """The estimates of one of the UN's revisions, with exposures, by country code."""
     folder = datasets.source_path(f"un-{revision}")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dm.DataWarning)
-        return dm.read(folder, type=type, by="country_code")
+        countries = dm.read(folder, type=type, by="country_code")
+    return {str(code): data for code, data in countries.items()}
 
 
 def rates_alone(data: dm.DemogData, series: str) -> dm.DemogData:

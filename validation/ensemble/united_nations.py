@@ -40,7 +40,7 @@ TITLES = {
 }
 RIVALS = {"tfr": "bayesTFR", "e0F": "bayesLife"}
 ORIGINS, HORIZONS, LAST_ESTIMATE = (1990, 2000), (5, 10, 20), 2020  # Origins are ends of periods.
-OURS = "Ensemble"
+OURS, _CORRECTED = "Ensemble", ", from the corrected level"
 Model = Callable[[str], Callable[..., Any]]
 
 
@@ -112,8 +112,9 @@ def tables(title: str, measure: str, rows: pd.DataFrame) -> Iterator[str]:
     title = f"{title}, {rows['country'].nunique()} countries"
     # Each country counts once in the test.
     countries = rows.pivot_table("error", "country", "Side")
-    chances = {x: ttest_1samp(countries[x] - countries[OURS], 0).pvalue for x in countries}
-    errors = means("error").assign(**{f"p, against {OURS}": pd.Series(chances).drop(OURS)})
+    pairs = {x: OURS + _CORRECTED * x.endswith(_CORRECTED) for x in countries if OURS not in x}
+    chances = {x: ttest_1samp(countries[x] - countries[y], 0).pvalue for x, y in pairs.items()}
+    errors = means("error").assign(**{"p, paired t": pd.Series(chances, dtype=float)})
     yield table(f"{title}: mean absolute error, by horizon", errors, digits)
     yield table("Coverage of 80% intervals", means("cover"), 0)
     yield table(f"Coverage where it started {words}", means("cover", rows[early]), 0)
@@ -147,7 +148,7 @@ def race_of_2010(measure: str) -> pd.DataFrame:
     correction = truth.xs(2005, level="period") - pd.Series(then)
     for name, rows in list(sides.items()):
         moved = rows.filter(["forecast", "lower", "upper"]).add(rows["country"].map(correction), 0)
-        sides[f"{name}, from the corrected level"] = rows.assign(**moved)
+        sides[name + _CORRECTED] = rows.assign(**moved)
     return scored(sides, truth)
 
 

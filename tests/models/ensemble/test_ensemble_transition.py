@@ -94,7 +94,7 @@ def test_the_uns_countries(data_dir):
             dm.read(data_dir / "un-2019", type=type, by="country_code")
             for type in ("fertility", "mortality")
         )
-    nigeria, ethiopia, rwanda, saint_lucia = "566", "231", "646", "662"
+    nigeria, ethiopia, rwanda, saint_lucia = 566, 231, 646, 662
     for country in (nigeria, ethiopia):
         assert 1.7 < dm.tfr(dm.ensemble(fertility[country]).forecast(16))[2095] < 2.5
     assert dm.ensemble(mortality[rwanda], "female").shock_years.tolist() == [1990]
