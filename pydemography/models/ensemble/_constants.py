@@ -41,6 +41,8 @@ SETTINGS: dict[str, Constants] = {
         "transition_early_stage": 20,
         "transition_stage_pace": 0.035,
         "transition_fast_rise": 0.03,
+        # In logs. An epidemic or a war can break a calm trend within one period.
+        "transition_crisis_margin": 0.25,
     },
     "fertility": {
         "memory": 0.5,

@@ -248,7 +248,7 @@ class Ensembles(Plottable, Mapping[str, Ensemble]):
     ) -> dict[str, Paths]:
         """Each population's paths. Those of one number belong together."""
         nsim, h = check_paths(nsim, sum(len(fit.data.ages) for fit in self.values()), h)
-        if any(fit._link is None for fit in self.values()):  # Alone, or from the first release.
+        if any(fit._link is None for fit in self.values()):  # Alone, or an older fit.
             rng = np.random.default_rng(seed)
             options = {"sampling_noise": sampling_noise}
             return {name: fit.simulate(h, nsim, rng, **options) for name, fit in self.items()}

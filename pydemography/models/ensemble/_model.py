@@ -77,8 +77,10 @@ def ensemble(  # type: ignore[misc]
     """Fit the recommended forecast of mortality or fertility. It needs no tuning.
 
     Several simple trends start from one smoothed jump-off, and are weighted by their record in
-    the training years. Intervals are for observed rates, life expectancy and total fertility.
-    Their widths are those of past errors in many countries, scaled by this population's state.
+    the training years. Where fertility or child mortality is still high, the forecast follows
+    other countries' demographic transitions. Intervals are for observed rates, life expectancy
+    and total fertility. Their widths are those of past errors in many countries, scaled by this
+    population's state.
 
     Parameters
     ----------

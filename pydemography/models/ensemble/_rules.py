@@ -230,7 +230,7 @@ def _fertility_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
     if "pooled" in rules.slopes:
         fading = damped(h, c.get("pooled_damping", c["recent_damping"]))
         changes["pooled_trend"] = base + (rules.slopes["pooled"] - typical) * fading
-    if "momentum" not in c:  # A fit of the first release, whose members each had their own total.
+    if "momentum" not in c:  # An older fit, whose members each had their own total.
         return changes
     total = sum(c[name] * term[:, None] for name, term in total_terms(rules, horizons).items())
     changes = {
@@ -245,7 +245,7 @@ def _fertility_changes(rules: Rules, horizons: Array) -> dict[str, Array]:
 
 
 def _damping(c: Constants, trend: str) -> float:
-    """The half-life of a trend. Fits of the first release have one for each."""
+    """The half-life of a trend. Older fits have one for each."""
     return c.get(f"{trend}_damping") or c["damping"]
 
 

@@ -109,6 +109,14 @@ def typical_variance(surface: Surface, constants: Constants, part: str, horizons
     return (sd * growth[:, None]) ** 2
 
 
+def _measured_share(surface: Surface, record: Record, rules: Rules) -> Array:
+    """The weight of the transition's widths. They were measured on periods, which swing less than
+    single years do, so for yearly data they take over slowly.
+    """
+    reach = record.horizons[:, None, None] + 2.5 * (surface.step - 1)
+    return rules.in_transition * smoothstep(reach / 15)
+
+
 def width_terms(
     surface: Surface, record: Record, errors: Errors, rules: Rules, part: str
 ) -> dict[str, Array]:
@@ -119,8 +127,7 @@ def width_terms(
     recent, share = volatility(record, errors, rules.years), rules.in_transition
     level = fertility_level(surface, np.searchsorted(surface.years, rules.years), record.horizons)
     terms = {f"{part}_level": (1 - share) * level} if surface.type == "fertility" else {}
-    # Single years swing more than the UN's periods, so the widths of these take over slowly.
-    share = share * smoothstep((record.horizons[:, None, None] + 2.5 * (surface.step - 1)) / 15)
+    share = _measured_share(surface, record, rules)
     terms[f"{part}_volatility"] = (1 - share) * recent
     if "stage" not in rules.slopes:
         return terms
@@ -146,6 +153,10 @@ def _state_ratio(
     terms = width_terms(surface, record, errors, rules, part)
     start = np.zeros((len(record.horizons), 1, 1))
     state = sum((rules.constants[name] * term for name, term in terms.items()), start)
+    if part == "index" and "transition_crisis_margin" in rules.constants:
+        near = np.interp(np.log(record.horizons), np.log([PERIOD, MEASURED_YEARS]), [1, 0])
+        margin = rules.constants["transition_crisis_margin"] * near[:, None, None]
+        state = state + margin * _measured_share(surface, record, rules)
     return np.exp(2 * state[..., 0])
 
 
