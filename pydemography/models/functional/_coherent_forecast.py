@@ -65,7 +65,7 @@ class CoherentForecast(ProductAndRatios, JointForecast):
         product, groups = self.product, {}
         for group, (centre, variance) in self._moments.items():
             tables = normal_bounds(product._start, centre, variance, product.level)
-            labels = labels_of(self.model.data[group], self.model, "Product–ratio")
+            labels = labels_of(self._fit.data[group], self._fit, "Product–ratio")
             groups[group] = GroupForecast(
                 *tables, product.level, **labels, _made_by="coherentfdm", _whole=self, _group=group
             )
