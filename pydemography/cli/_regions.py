@@ -14,7 +14,7 @@ from pydemography.cli._defaults import inputs_of, usual_closing
 from pydemography.cli._files import output_paths, read_populations, steps, write_results
 from pydemography.cli._forecast import index_of
 from pydemography.core._errors import warn
-from pydemography.core.data._populations import name_of_key
+from pydemography.core.data._populations import is_cause, name_of_key
 from pydemography.core.forecasts._joint import derive_each
 from pydemography.models._registry import model_named
 from pydemography.plots._canvas import unshown_panel
@@ -91,7 +91,7 @@ def _forecast(data: dm.Populations, options: Namespace, h: int) -> tuple[Any, dm
         )
     if not adds_up:
         return None, dm.JointForecast(apart)
-    causes = any("cause" in name.lower() for name in data.by)
+    causes = any(map(is_cause, data.by))
     return None, dm.reconcile(apart, "bottom_up", causes=causes)
 
 

@@ -19,7 +19,15 @@ from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.life._cohort import cohort_rates
 from pydemography.life._plausibility import check_interval, check_table
-from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
+from pydemography.life._source import (
+    Source,
+    are_populations,
+    by_population,
+    by_year,
+    check_simulated,
+    resolve,
+    simulated_rates,
+)
 from pydemography.life._survival import (
     expectancies,
     expectancy_from_start,
@@ -131,7 +139,8 @@ def flife_expectancy(
 
     Parameters
     ----------
-    data : DemogData, Forecast or a mapping of forecasts
+    data : DemogData, Populations, Forecast or a mapping of forecasts
+        ``Populations`` give a result for each, under an outer index of their keys.
     series : str, optional
         By default the first. Forecasts of both sexes also give ``"total"``.
     years : numbers, optional
@@ -160,6 +169,9 @@ def flife_expectancy(
     >>> dm.flife_expectancy(forecast, age=65, type="cohort").index[[0, -1]].tolist()
     [1979, 2018]
     """
+    if are_populations(data, series):
+        options |= {"years": years, "type": type, "age": age, "max_age": max_age, "PI": PI}
+        return by_population(lambda one: flife_expectancy(one, series, **options), data)
     request = make_request(data, series, years, type, age, max_age)
     check_simulated(request.forecast, PI, options)
     own = request.data

@@ -13,7 +13,15 @@ from pydemography.core.data._inputs import rates_of
 from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.life._plausibility import check_interval, check_total_fertility
-from pydemography.life._source import Source, by_year, check_simulated, resolve, simulated_rates
+from pydemography.life._source import (
+    Source,
+    are_populations,
+    by_population,
+    by_year,
+    check_simulated,
+    resolve,
+    simulated_rates,
+)
 
 
 @remembers
@@ -51,6 +59,8 @@ def tfr(
     >>> bool(dm.tfr(dm.sample_fertility()).between(1, 4).all())
     True
     """
+    if are_populations(data, series):
+        return by_population(lambda one: tfr(one, series, PI=PI, **options), data)
     rates, forecast = resolve(data, series, "tfr", "fertility")
     check_simulated(forecast, PI, options)
     width, values = _group_width(rates.ages), rates.rate.arrays[rates.series[0]]

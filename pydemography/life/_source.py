@@ -1,6 +1,6 @@
 """Let life tables, life expectancy and total fertility take data and forecasts alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,17 +9,23 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed, year_index
 from pydemography.core._checks import check_count
-from pydemography.core._errors import DataError, OptionError
+from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core._like_r import differs
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import check_data, exposures_of, rates_of
-from pydemography.core.data._populations import describe_keys, name_of_key
+from pydemography.core.data._populations import (
+    Populations,
+    describe_keys,
+    name_of_key,
+    split_series,
+)
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._plausibility import unchecked
 from pydemography.life._cohort import with_history
 
 Source = DemogData | Forecast | Mapping[str, Forecast]
 _YEARS_FOR_SEX_RATIO = 5
+_SEXES = {"female", "male", "total"}
 
 
 def resolve(
@@ -41,6 +47,11 @@ def resolve(
 
 def _member(forecasts: Mapping[str, Forecast], series: str | None) -> Forecast:
     key = next(iter(forecasts), "") if series is None else series
+    if series is None and len(forecasts) > 1 and not set(forecasts) <= _SEXES:
+        warn(
+            f"There are {len(forecasts):,} populations, and this result is of the first, "
+            f"{name_of_key(key)}. Choose one by its key, as in x[{key!r}]."
+        )
     if key in forecasts:
         return forecasts[key]
     name = name_of_key(key).lower()
@@ -52,6 +63,46 @@ def _member(forecasts: Mapping[str, Forecast], series: str | None) -> Forecast:
     if name == "total" and {"female", "male"} <= forecasts.keys():
         return _both_sexes(forecasts["female"], forecasts["male"])
     raise DataError(f"The forecasts have no {series!r}; they have {describe_keys(forecasts)}.")
+
+
+def are_populations(source: object, series: object) -> bool:
+    """Whether these are several data sets, of which ``series`` does not choose one."""
+    members = source.values() if isinstance(source, Mapping) else ()
+    is_data = bool(members) and all(isinstance(one, DemogData) for one in members)
+    return is_data and series not in list(source) and not set(source) <= _SEXES  # type: ignore[call-overload]
+
+
+def by_population(
+    function: Callable[[Any], Any], populations: Any, names: Sequence[str] = ()
+) -> Any:
+    """The result of each population, under an outer index of their keys."""
+    results = {}
+    for key, one in populations.items():
+        try:
+            results[key] = function(one)
+        except DataError as error:
+            raise DataError(f"{name_of_key(key)}: {error}") from None
+    return stacked(results, names or key_names(populations))
+
+
+def key_names(x: Mapping[Any, Any]) -> Sequence[str]:
+    """What the parts of a mapping's keys are."""
+    if isinstance(x, Populations):
+        return x.by
+    sizes = {len(key) if isinstance(key, tuple) else 1 for key in x}
+    if (size := max(sizes)) == 1 or len(sizes) > 1:
+        return ["population"]
+    names = [f"key{n + 1}" for n in range(size)]
+    if all(split_series(key, getattr(one, "series", None)) is not None for key, one in x.items()):
+        return [*(names[:-1] if size > 2 else ["population"]), "series"]
+    return names
+
+
+def stacked(results: dict[Any, Any], names: Sequence[str]) -> Any:
+    keys = [name_of_key(x) if isinstance(x, tuple) and len(names) == 1 else x for x in results]
+    table = pd.concat(list(results.values()), keys=keys, names=list(names))
+    table.attrs = dict(next(iter(results.values())).attrs)
+    return table
 
 
 @dataclass(frozen=True)

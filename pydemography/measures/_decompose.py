@@ -13,16 +13,17 @@ from pydemography.core._checks import check_choice
 from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._data import DemogData
-from pydemography.core.data._populations import Populations
+from pydemography.core.data._populations import Populations, is_cause, warn_of_unnamed_causes
 from pydemography.core.forecasts._forecast import Forecast
+from pydemography.life._source import by_population, key_names
 from pydemography.life._survival import Survival, expectancies, survival, survivors
 from pydemography.measures._lifespans import at_next_age, checked_table
 from pydemography.measures._rates import (
     Rates,
     Source,
     Table,
-    for_each,
     member_of,
+    of_series,
     rates_from,
     shared_years,
 )
@@ -52,7 +53,8 @@ def decompose(
     Parameters
     ----------
     a, b : DemogData, Forecast, Paths, or a mapping of them
-        Mortality. Without ``b``, ``a`` is compared with itself in another year or series.
+        Mortality. Without ``b``, ``a`` is compared with itself in another year or series. For the
+        interval of two populations of one joint forecast, give it whole, and their keys as series.
     series : str or a pair of them, optional
         One for both, or ``a``'s and ``b``'s.
     years : number or a pair of them, optional
@@ -83,16 +85,15 @@ def decompose(
     names, dates = _pair("series", series), _pair("years", years)
     if b is None and names[0] == names[1] and dates[0] == dates[1]:
         raise OptionError("Give b, or two series or two years to compare: years=(1980, 2010).")
-    sides = [
-        x[name] if isinstance(x, Mapping) and name in x else x
-        for x, name in zip((a, a if b is None else b), names, strict=True)
-    ]
+    given = a, a if b is None else b
+    sides = list(map(of_series, given, names))
     streams = np.random.default_rng(seed)
     seeds: dict[int, int] = {}
 
     def rates_of(one: Any, side: int) -> Rates:
         # Forecasts of one model share a seed, and so their paths; those of two are independent.
-        own = seeds.setdefault(id(getattr(one, "model", one)), int(streams.integers(2**31)))
+        owner = given[side] if getattr(given[side], "_has_model", False) else one
+        own = seeds.setdefault(id(getattr(owner, "model", owner)), int(streams.integers(2**31)))
         simulated = PI and isinstance(one, Forecast)
         rates = rates_from(one, names[side], NAME, "mortality", simulated, level, nsim, own)
         return rates.select(years=dates[side]).for_life_table(age, max_age)
@@ -114,12 +115,8 @@ def decompose(
             "a and b must have the same keys. Use select() to keep the keys that both have."
         )
     if not (_are_causes(several[0]) if causes is None else causes):
-        keys = several[0]
-        labels = {key: (member_of(sides[0], key), member_of(sides[1], key)) for key in keys}
-        table = for_each(lambda pair, _: measure(*pair), labels, None)  # type: ignore[arg-type]
-        return table.rename_axis(
-            index={"population": " ".join(getattr(keys, "by", ["population"]))}
-        )
+        pairs = {key: [member_of(side, key) for side in sides] for key in several[0]}
+        return by_population(lambda pair: measure(*pair), pairs, key_names(several[0]))
     if len(several) < 2:
         raise DataError("A decomposition by cause needs the causes of both a and b.")
     return measure(*sides)
@@ -137,7 +134,8 @@ def _pair(name: str, given: Any) -> tuple[Any, Any]:
 
 def _are_causes(group: Mapping[Any, Any]) -> bool:
     if isinstance(group, Populations) and group.by != ("population",):
-        marked = ["cause" in name.lower() for name in group.by]
+        warn_of_unnamed_causes(group)
+        marked = list(map(is_cause, group.by))
         if any(marked) and not all(marked):
             raise DataError(f"{NAME} takes the causes of one place at a time. Select that place.")
         return all(marked)
@@ -171,6 +169,14 @@ def _decomposed(a: list[Rates], b: list[Rates], keys: list[Any], method: str) ->
     if 1 < old.shape[-1] != new.shape[-1] > 1:
         raise DataError("a and b must have the same number of paths.")
     old, new = np.broadcast_arrays(old, new)
+    if len(keys) > 2:
+        sums = np.nansum(old[..., 0], axis=2)
+        top = sums.sum(axis=1).argmax()
+        if np.allclose(2 * sums[top], sums.sum(axis=0), rtol=0.01):
+            warn(
+                f"The rates of {keys[top]!r} are the sum of the other causes, so deaths count "
+                "twice. If it holds all causes, leave it out with select()."
+            )
     totals = [_total(side) for side in (a, b)]
     parts = _parts(old, new, totals[0], totals[1], method)  # Cause, age, year, version.
     spread = max(totals, key=lambda x: (not x.has_point, x.draws is not None))

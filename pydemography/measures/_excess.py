@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Seed, age_index, year_index
-from pydemography.core._checks import check_choice
+from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import DataError, warn
 from pydemography.core.data._cells import check_same_cells, is_open
 from pydemography.core.data._extract import cap_ages
@@ -62,6 +62,7 @@ def excess_deaths(
     [2010, 2011, 2012]
     """
     summed, rng = _SUMMED[check_choice("by", by, _SUMMED)], np.random.default_rng(seed)
+    nsim = check_count("nsim", nsim, 2)
 
     def measure(base: Any, name: str | None, data: Any) -> Table:
         expected = rates_from(

@@ -210,4 +210,5 @@ def _chiang_variance(table: Survival, ex: Array, deaths: Array, ages: Array) -> 
     years_lost = np.where(is_open, 0, widths - years) + at_next_age(ex)
     spread = np.where(is_open, table.lived**2, years_lost**2 * qx**2 * (1 - qx))
     weight = (survivors(qx) ** 2 * spread)[..., 0]
-    return np.divide(weight, deaths, out=np.zeros(weight.shape), where=weight > 0).sum(axis=0)
+    counts = (weight > 0) & (deaths != 0)  # A model life table has rates where nobody lives.
+    return np.divide(weight, deaths, out=np.zeros(weight.shape), where=counts).sum(axis=0)

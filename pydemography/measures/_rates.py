@@ -9,16 +9,16 @@ import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_level
-from pydemography.core._errors import DataError
+from pydemography.core._errors import DataError, OptionError
 from pydemography.core.data._cells import are_middles, cells_of
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._extract import cap_ages
 from pydemography.core.data._inputs import exposures_of
-from pydemography.core.data._populations import Populations, describe_keys, name_of_key
+from pydemography.core.data._populations import describe_keys, name_of_key, split_series
 from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._paths import Paths
-from pydemography.life._source import check_simulated, resolve, simulated_rates
+from pydemography.life._source import check_simulated, key_names, resolve, simulated_rates, stacked
 from pydemography.life._table import DEFAULT_MAX_AGE
 
 One = DemogData | Forecast | Paths
@@ -138,38 +138,53 @@ def for_each(measure: Callable[..., Table], x: Source, series: Series, *others: 
 
     Where one of ``others`` is a mapping too, each population gets its own member.
     """
-    if isinstance(x, Mapping) and isinstance(series, str) and series in x:
-        return for_each(measure, x[series], None, *(member_of(y, series) for y in others))
+    if series is not None and not isinstance(series, str):
+        if not np.iterable(series) or not (names := list(series)):
+            raise OptionError(
+                f'series is a name, such as "male", or a list of names; not {series!r}.'
+            )
+        if not isinstance(x, Mapping) or of_series(x, names[0]) is not x:
+            return stacked({one: for_each(measure, x, one, *others) for one in names}, ["series"])
+    elif (chosen := of_series(x, series)) is not x:
+        rest = [of_series(y, series) for y in others]
+        return for_each(measure, chosen, series if isinstance(chosen, Mapping) else None, *rest)
     if isinstance(x, Mapping):
         if not x:
             raise DataError("The mapping is empty. Give one or more populations.")
         results = {}
         for key, one in x.items():
             try:
-                results[key] = for_each(measure, one, series, *(member_of(y, key) for y in others))
+                rest = [member_of(y, key, getattr(one, "series", None)) for y in others]
+                results[key] = for_each(measure, one, series, *rest)
             except DataError as error:
                 raise DataError(f"{name_of_key(key)}: {error}") from None
-        return _stacked(results, x.by if isinstance(x, Populations) else ["population"])
-    if series is None or isinstance(series, str):
-        name = series or getattr(x, "series", None)
-        name = name[0] if isinstance(name, tuple) else name
-        return measure(x, series, *(member_of(y, name) for y in others))
-    return _stacked({name: for_each(measure, x, name, *others) for name in series}, ["series"])
+        return stacked(results, key_names(x))
+    name = series or getattr(x, "series", None)
+    name = name[0] if isinstance(name, tuple) else name
+    return measure(x, series, *(member_of(y, name) for y in others))
 
 
-def member_of(x: Any, key: Any) -> Any:
+def of_series(x: Any, series: str | None) -> Any:
+    """The member or members of a mapping whose keys name this series. Otherwise ``x`` itself."""
+    if not isinstance(x, Mapping) or series is None:
+        return x
+    if series in x:
+        return x[series]
+    places = {split_series(key, series): one for key, one in x.items()}
+    return {key: one for key, one in places.items() if key is not None} or x
+
+
+def member_of(x: Any, key: Any, series: object = None) -> Any:
+    """``x``'s member of this key, or of this key without the name of its series."""
     if not isinstance(x, Mapping):
         return x
-    if key not in x:
-        raise DataError(f"The other argument has no {key!r}; it has only {describe_keys(x)}.")
-    return x[key]
-
-
-def _stacked(results: dict[Any, Table], names: Sequence[str]) -> Table:
-    keys = pd.Index(list(results), tupleize_cols=len(names) > 1)
-    table = pd.concat(list(results.values()), keys=keys, names=list(names))
-    table.attrs = dict(next(iter(results.values())).attrs)
-    return table
+    for known in (key, split_series(key, series)):
+        if known in x:
+            return x[known]
+    raise DataError(
+        f"The other argument has no {key!r}; it has only {describe_keys(x)}. Give both arguments "
+        "for the same populations."
+    )
 
 
 def shared_years(first: DemogData, second: DemogData, names: str) -> Array:

@@ -68,7 +68,9 @@ def ungroup(  # type: ignore[misc]
         members = {key: ungroup(one, max_age=max_age, lambda_=lambda_) for key, one in x.items()}
         return Populations(members, getattr(x, "by", None))
     if isinstance(x, pd.Series):
-        counts = {"total": x.to_numpy(float)[:, None]}
+        counts = {
+            "total": pd.to_numeric(x, errors="coerce").to_numpy(float, na_value=np.nan)[:, None]
+        }
         data = DemogData(type="population", ages=x.index, years=[0], pop=counts, open_age=open_age)
         single = ungroup(data, max_age=max_age, lambda_=lambda_)
         return pd.Series(single.pop.arrays["total"][:, 0], age_index(single.ages), name=x.name)

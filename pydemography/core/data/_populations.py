@@ -1,5 +1,6 @@
 """Several populations: data sets by key, several series, or both."""
 
+import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,8 +29,8 @@ class Populations(Plottable, Mapping[Any, DemogData]):
     data : mapping of DemogData
         Of one type. A key is a name, a number, or a tuple of them.
     by : str or list of str, optional
-        What the keys, or their parts, are, such as ``"region"``. A name with the word ``cause``
-        marks causes of death, which share one population.
+        What the keys, or their parts, are, such as ``"region"``. A name with ``cause``, ``icd``,
+        ``diagnosis`` or ``disease`` in it marks causes of death, which share one population.
 
     Examples
     --------
@@ -134,6 +135,7 @@ class Populations(Plottable, Mapping[Any, DemogData]):
         >>> dm.Populations({"a": data, "b": data}).total("Both").label
         'Both'
         """
+        warn_of_unnamed_causes(self)
         groups: dict[str, dict[str, DemogData]] = {}
         for key, place in places_of(self).items():
             groups.setdefault(name_of_key(place), {})[name_of_key(key)] = self[key]
@@ -165,9 +167,14 @@ class Populations(Plottable, Mapping[Any, DemogData]):
         )
 
 
+def is_cause(name: str) -> bool:
+    """Whether a name in ``by`` stands for causes of death."""
+    return bool(re.search("cause|icd|diagnos|disease", name, re.IGNORECASE))
+
+
 def places_of(populations: Populations) -> dict[Any, tuple[Any, ...]]:
     """Each key without its cause of death. Keys of one place share their people."""
-    kept = [n for n, name in enumerate(populations.by) if "cause" not in name.lower()]
+    kept = [n for n, name in enumerate(populations.by) if not is_cause(name)]
     return {key: tuple(_parts(key)[n] for n in kept) for key in populations}
 
 
@@ -188,13 +195,26 @@ def find_key(results: Mapping[Any, Any], key: Hashable, what: str = "population"
     raise MissingSeriesError(f"There is no {what} {key!r}; there are {describe_keys(results)}.")
 
 
-def _inferred_names(members: dict[Any, DemogData]) -> list[str]:
+def look_like_causes(members: Mapping[Any, DemogData]) -> bool:
     """No two regions have the very same people at every age, but causes of death do."""
     first, *others = members.values()
+    is_shared = first.type == "mortality" and first.pop and all(x.pop == first.pop for x in others)
+    return bool(is_shared) and any(x.rate != first.rate for x in others)
+
+
+def warn_of_unnamed_causes(populations: Populations) -> None:
+    names = populations.by
+    if not any(is_cause(x) or x == "region" for x in names) and look_like_causes(populations):
+        warn(
+            f"The keys of {' and '.join(names)} have the same exposures, but count as separate "
+            "populations. If they are causes of death, use Populations(data, by='cause')."
+        )
+
+
+def _inferred_names(members: dict[Any, DemogData]) -> list[str]:
     if (size := len(_parts(next(iter(members))))) > 1:
         return [f"key{n + 1}" for n in range(size)]
-    is_shared = first.type == "mortality" and first.pop and all(x.pop == first.pop for x in others)
-    if is_shared and any(x.rate != first.rate for x in others):
+    if look_like_causes(members):
         warn(
             "The populations have the same exposures and different rates, so they are assumed to "
             "be causes of death. Say what they are with Populations(data, by='cause') or "
@@ -210,6 +230,14 @@ def _parts(key: Hashable) -> tuple[Any, ...]:
 
 def _is_list_of_keys(keys: object) -> bool:
     return _is_list(keys) and not isinstance(keys, tuple)
+
+
+def split_series(key: Hashable, series: object) -> Any:
+    """``"north"`` from ``("north", "male")`` or ``"north male"``; None for another series' key."""
+    if isinstance(key, tuple) and len(key) > 1 and key[-1] == series:
+        return key[0] if len(key) == 2 else key[:-1]
+    is_named = isinstance(key, str) and key.endswith(f" {series}")
+    return key.rpartition(" ")[0] if is_named else None  # type: ignore[attr-defined]
 
 
 def name_of_key(key: Hashable) -> str:

@@ -140,3 +140,13 @@ def test_files_that_were_misread(data_dir, name, recwarn):
 def test_files_that_must_be_refused(data_dir, name):
     with pytest.raises(dm.ReadError, match=r"Prevalence|damaged workbook"):
         dm.read(data_dir / "misread" / name, per=1e5)
+
+
+@pytest.mark.parametrize("ratio", ["Males per 100 females", "Women per 1,000 men"])
+def test_a_sex_ratio_is_no_population_and_a_unit_of_1000_scales(tmp_path, ratio):
+    rows = "".join(f"{age},{60 - age / 2},{105 - age / 2}\n" for age in range(90))
+    path = tmp_path / "table.csv"
+    path.write_text(f'Population 2012\nUnit: 1000 persons\nAge,Both sexes,"{ratio}"\n{rows}')
+    data = dm.read(path)
+    assert data.series == ("total",)
+    assert data.pop["total"].loc[0, 2012] == 60_000

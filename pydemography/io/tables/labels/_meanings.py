@@ -89,7 +89,7 @@ _PER = re.compile(
 )
 _SCALES = {
     1e3: r"thousand|tausend|tusen|milliers|(?<![\d,. ])\W*'?000s?\b|"
-    r"\(0{3}s?\)|(?:\bin|\bx|\() ?1[ ,.]?000s?\b|\btsd\b|千人|1,?000人",
+    r"\(0{3}s?\)|(?:\bin|\bx|\(|\bunits?:) ?1[ ,.]?000s?\b|\btsd\b|千人|1,?000人",
     1e6: r"million",
 }
 # Phrases that name a dimension or a source, and say nothing of the numbers.
@@ -98,6 +98,9 @@ _ASIDES = re.compile(
     r"birth (?:year|cohort|order|place)s?|at (?:birth|death)|(?:foreign|native).born|"
     r"population (?:prospects|division|register|statistics|and vital)|"
     r"(?:human )?(?:mortality|fertility) (?:database|collection)|geburtsjahr\w*|todesursache\w*"
+)
+_SEX_RATIO = re.compile(
+    r"(?i)^\W*(?:number of )?(?:(?:fe)?males|(?:wo)?men) per \S+ (?:fe|wo)?m[ae]"
 )
 _HEALTH = r"prevalen|inciden[cz]|\b(?:daly|yl[dl])s?\b|years of life lost|stillb"
 _OTHER = re.compile(
@@ -178,6 +181,8 @@ def plain_meaning(heading: str) -> Meaning | None:
     """Read headings that say one thing: ``Deaths``, ``male_exposure``, ``Rate (per 1,000)``."""
     if "%" in heading:
         return None
+    if _SEX_RATIO.search(heading):
+        return Meaning("other")
     if found := _SYMBOLS.get(_cells.key(heading)):
         return found._replace(strength=SYMBOL)
     words = words_of(_PER.sub("", " ".join(words_of(heading))))
