@@ -64,8 +64,10 @@ def test_every_public_result_type_has_a_tag():
         and not getattr(kind, "_is_protocol", False)
     }
     untagged = {kind.__name__ for kind in results if not tag_of(kind)}
-    # Paths have a node of their own, and a user's kernel is code.
-    assert untagged == {"Paths", "UserCovariance"}, "Add a line to TYPES in io/saved/_types.py."
+    # Paths have a node of their own, and a user's kernel is code. A layout has a file of its own,
+    # and an inspection only shows one.
+    others = {"Paths", "UserCovariance", "Layout", "Inspection"}
+    assert untagged == others, "Add a line to TYPES in io/saved/_types.py."
 
 
 @pytest.mark.parametrize("kind", KINDS)
