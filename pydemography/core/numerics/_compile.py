@@ -41,6 +41,13 @@ def compiled(function: Function, **options: Any) -> Function:
     return call  # type: ignore[return-value]
 
 
+def inlined(function: Function) -> Function:
+    """A part of a compiled function, written into it. Its code is then optimised one time less."""
+    part = numba.njit(inline="always", **_OPTIONS)(function)
+    part.kernel = _Kernel(function, _OPTIONS)
+    return part
+
+
 class _Kernel:
     """A function, and numba's version of it."""
 

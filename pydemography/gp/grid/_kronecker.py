@@ -66,7 +66,8 @@ class KroneckerSolver:
         self.bases = (vectors[0] / sd[:, None], *vectors[1:])
         self.rotations = [basis.T for basis in self.bases]
         self.noise, self.gaps = covariance.noise, gaps
-        spectrum = 1 + outer(*self.values)
+        spectrum = outer(*self.values)
+        spectrum += 1
         self.shrink = 1 / spectrum
         self.log_determinant = float(
             np.log(spectrum).sum() + 2 * spectrum[0].size * np.log(sd).sum()
@@ -116,32 +117,42 @@ class KroneckerSolver:
             rotated -= self._from_gaps(self._at_gaps(rotated) @ self.gap_root.T @ self.gap_root)
         return multiply(self.bases, rotated) * self.gaps.observed
 
-    def normal_matrix(self, trend: GridTrend) -> Array:
-        count, per_population, terms = trend.loadings.shape
+    def rotated_trend(self, trend: GridTrend) -> GridTrend:
+        loadings = self.rotations[0] @ trend.loadings.reshape(len(trend.loadings), -1)
         surfaces = self.rotations[1] @ trend.surfaces @ self.bases[2]
-        loadings = (self.rotations[0] @ trend.loadings.reshape(count, -1)).reshape(count, -1, terms)
-        shrunk = self.shrink[:, None] * surfaces
-        products = (
-            shrunk.reshape(count, per_population, -1) @ surfaces.reshape(per_population, -1).T
-        )
+        return GridTrend(surfaces, loadings.reshape(trend.loadings.shape))
+
+    def normal_matrix(self, trend: GridTrend) -> Array:
+        return self.normal_matrix_of_rotated(self.rotated_trend(trend))
+
+    def normal_matrix_of_rotated(self, trend: GridTrend) -> Array:
+        (surfaces, loadings), (count, per_population, terms) = trend, trend.loadings.shape
+        flat = surfaces.reshape(per_population, -1)
+        if count > per_population:  # The pairs of surfaces are then the smaller array.
+            pairs = (flat[:, None] * flat).reshape(-1, flat.shape[1])
+            products = (self.shrink.reshape(count, -1) @ pairs.T).reshape(count, -1, len(flat))
+        else:
+            products = (self.shrink.reshape(count, 1, -1) * flat) @ flat.T
         matrix = loadings.reshape(-1, terms).T @ (products @ loadings).reshape(-1, terms)
         if self.columns:
-            lost = self.columns.whitened_trend(shrunk, loadings)
+            lost = self.columns.whitened_trend(self.shrink[:, None] * surfaces, loadings)
             matrix -= lost.T @ lost
         for corrections in self._corrections():
-            sums = (
-                corrections.reshape(-1, surfaces[0].size) @ surfaces.reshape(per_population, -1).T
-            )
+            sums = corrections.reshape(-1, flat.shape[1]) @ flat.T
             lost = sums.reshape(len(corrections), -1) @ loadings.reshape(-1, terms)
             matrix -= lost.T @ lost
         return matrix
 
     def loglik_gradient(self, weights: Array) -> GridCovariance:
+        unrotate = [self.rotations[0] * self.noise, *self.rotations[1:]]
+        return self.gradient_of_rotated(multiply(unrotate, weights))
+
+    def gradient_of_rotated(self, weights: Array) -> GridCovariance:
+        """The same from ``inv(W)`` times the weights."""
         # The derivative with respect to K is half of: weights weights' + the corrections - P.
         # Each factor's is that, summed over the two other axes against their eigenvalues.
         populations, ages, years = self.values
-        unrotate = [self.rotations[0] * self.noise, *self.rotations[1:]]
-        sums = self._contract(multiply(unrotate, weights)[None])
+        sums = self._contract(weights[None])
         for corrections in self._corrections():
             sums = [old + new for old, new in zip(sums, self._contract(corrections), strict=True)]
         for corrections in self.columns.corrections() if self.columns else ():

@@ -79,11 +79,39 @@ class GridRegression:
             else KroneckerSolver(covariance, self.gaps)
         )
         if coefficients is None:
-            factor = cholesky(solver.normal_matrix(self.trend))
-            moments = solve_lower(factor, self.trend.project(solver.solve(self.response)))
-            coefficients = solve_lower(factor, moments, transposed=True)
+            moments = self.trend.project(solver.solve(self.response))
+            coefficients = _least_squares(solver.normal_matrix(self.trend), moments)
         residuals = self.response - self.trend.values(coefficients)
         weights = solver.solve(residuals)
-        deviance = self.count * math.log(2 * math.pi) + solver.log_determinant
-        loglik = -0.5 * (deviance + float(np.vdot(weights, residuals)))
+        loglik = self._loglik(solver, weights, residuals)
         return GridSolution(solver, self.trend, coefficients, weights, loglik)
+
+    def loglik_and_slopes(
+        self, covariance: GridCovariance, coefficients: Array | None = None
+    ) -> tuple[float, GridCovariance, Array]:
+        """The log-likelihood, and its derivatives in the covariance and in the coefficients."""
+        if self.solver == "dense" or self.count < self.response.size:
+            solution = self.solve(covariance, coefficients)
+            return solution.loglik, solution.loglik_gradient(), self.trend.project(solution.weights)
+        # A full grid can stay rotated throughout, which takes one Kronecker product and not five.
+        solver = KroneckerSolver(covariance, self.gaps)
+        trend, response = (
+            solver.rotated_trend(self.trend),
+            multiply(solver.rotations, self.response),
+        )
+        if coefficients is None:
+            moments = trend.project(solver.shrink * response)
+            coefficients = _least_squares(solver.normal_matrix_of_rotated(trend), moments)
+        residuals = response - trend.values(coefficients)
+        weights = solver.shrink * residuals
+        loglik = self._loglik(solver, weights, residuals)
+        return loglik, solver.gradient_of_rotated(weights), trend.project(weights)
+
+    def _loglik(self, solver: GridSolver, weights: Array, residuals: Array) -> float:
+        deviance = self.count * math.log(2 * math.pi) + solver.log_determinant
+        return -0.5 * (deviance + float(np.vdot(weights, residuals)))
+
+
+def _least_squares(normal_matrix: Array, moments: Array) -> Array:
+    factor = cholesky(normal_matrix)
+    return solve_lower(factor, solve_lower(factor, moments), transposed=True)

@@ -109,17 +109,18 @@ class Surface:
         noise = np.outer(parameters.noise, np.interp(ages, self.ages, self.spread) ** 2)
         return (log_variance(noise) if self.counts_zeros else noise)[:, :, None]
 
-    def _solve(self, parameters: Parameters, ages: Array, years: Array) -> GridSolution:
-        covariance = GridCovariance(parameters.between, ages, years, parameters.noise)
-        solution = self.regression.solve(covariance, parameters.coefficients)
+    @property
+    def _log_stretch(self) -> float:
+        """What dividing by ``spread`` adds to the log-likelihood."""
         if self.age_noise is None:
-            return solution
-        stretch = self.regression.observed.sum(axis=(0, 2)) @ np.log(self.spread)
-        return replace(solution, loglik=solution.loglik - float(stretch))
+            return 0.0
+        return float(self.regression.observed.sum(axis=(0, 2)) @ np.log(self.spread))
 
     def solve(self, parameters: Parameters) -> GridSolution:
-        theta_age, theta_year = parameters.scales[:2]
-        return self._solve(parameters, self.age_factor(theta_age), self.year_factor(theta_year))
+        ages, years = self.age_factor(parameters.scales[0]), self.year_factor(parameters.scales[1])
+        covariance = GridCovariance(parameters.between, ages, years, parameters.noise)
+        solution = self.regression.solve(covariance, parameters.coefficients)
+        return replace(solution, loglik=solution.loglik - self._log_stretch)
 
     def loglik_and_gradient(self, parameters: Parameters) -> tuple[float, Parameters]:
         (ages, age_change), (years, year_change) = (
@@ -127,15 +128,14 @@ class Surface:
             for distance, theta in zip(self.distances, parameters.scales, strict=False)
         )
         spreads = np.outer(self.spread, self.spread)
-        solution = self._solve(parameters, ages / spreads, years)
-        slope = solution.loglik_gradient()
+        covariance = GridCovariance(parameters.between, ages / spreads, years, parameters.noise)
+        loglik, slope, by_coefficient = self.regression.loglik_and_slopes(
+            covariance, parameters.coefficients
+        )
         scales = np.empty(len(parameters.scales))
         scales[0] = np.vdot(slope.ages, age_change / spreads)
         scales[1] = np.vdot(slope.years, year_change)
         scales[2] = np.vdot(slope.populations, parameters.between)
         scales[3:] = slope.noise * parameters.noise
-        return solution.loglik, Parameters(
-            scales,
-            parameters.scales[2] * slope.populations,
-            solution.trend.project(solution.weights),
-        )
+        by_pair = parameters.scales[2] * slope.populations
+        return loglik - self._log_stretch, Parameters(scales, by_pair, by_coefficient)

@@ -20,6 +20,9 @@ _MANY = 10
 _GAINS_LEFT = 3  # A start is dropped once this many more rounds like its last would not lead.
 # Where a joint grid has a few gaps, rounds climb a stand-in that has none.
 _MOST_FILLED = 0.1
+# Once the stand-in has misled, it is trusted only this far. The true likelihood comes last.
+_TRUST_RADII = (np.inf, 2.0, 0.5, 0.125, 0.03)
+_LEAST_SHARE_GAINED = 0.25  # Of what the stand-in promised, for its radius to be kept.
 _GAIN_PER_CELL = 1e-8  # Also negligible.
 
 Likelihood = Callable[[Parameters], tuple[float, Parameters]]
@@ -31,6 +34,7 @@ class Peak(NamedTuple):
     parameters: Parameters
     loglik: float = -np.inf
     gain: float = np.inf
+    radius: float = np.inf
 
 
 def scale_bounds(surface: Surface, given: Parameters) -> tuple[Array, Array]:
@@ -132,17 +136,31 @@ def _climb(surface: Surface, given: Parameters, peak: Peak, others: list[Peak]) 
     observed = surface.regression.observed
     if given.correlation is None and 0 < 1 - observed.mean() < _MOST_FILLED:
         chart.likelihood = _stand_in(surface, peak.parameters)
-        before = max(peak.loglik, chart.likelihood(peak.parameters)[0])
-        parameters = _descend(surface, given, chart).parameters
-        if (loglik := surface.solve(parameters).loglik) > before - _NEGLIGIBLE_GAIN:
-            return Peak(parameters, loglik, loglik - peak.loglik)
+        if climbed := _climb_stand_in(surface, given, peak, chart):
+            return climbed
         chart.likelihood = surface.loglik_and_gradient
     found = _descend(surface, given, chart, [other for other in others if not other.gain])
     return found._replace(gain=found.loglik - peak.loglik) if found.gain else found
 
 
+def _climb_stand_in(surface: Surface, given: Parameters, peak: Peak, chart: _Chart) -> Peak | None:
+    """The stand-in's peak, within the widest trust region in which the true likelihood rises."""
+    before = max(peak.loglik, chart.likelihood(peak.parameters)[0])
+    for radius in (x for x in _TRUST_RADII if x <= peak.radius):
+        parameters, promised, *_ = _descend(surface, given, chart, radius=radius)
+        if (loglik := surface.solve(parameters).loglik) > before - _NEGLIGIBLE_GAIN:
+            if radius < np.inf and loglik - before < _LEAST_SHARE_GAINED * (promised - before):
+                return Peak(parameters, loglik, promised - before, radius / 2)
+            return Peak(parameters, loglik, loglik - peak.loglik, radius)
+    return None
+
+
 def _descend(
-    surface: Surface, given: Parameters, chart: _Chart, summits: Sequence[Peak] = ()
+    surface: Surface,
+    given: Parameters,
+    chart: _Chart,
+    summits: Sequence[Peak] = (),
+    radius: float = np.inf,
 ) -> Peak:
     lower, upper = scale_bounds(surface, given)
     known = [
@@ -152,8 +170,8 @@ def _descend(
     optimum = descend(
         chart.criterion,
         chart.point(np.log(chart.centre.scales), 0),
-        chart.point(lower, -np.inf),
-        chart.point(upper, np.inf),
+        chart.point(lower, -radius),
+        chart.point(upper, radius),
         max_iterations=_STEPS_PER_ROUND,
         tolerance=1e-12,
         known=known,

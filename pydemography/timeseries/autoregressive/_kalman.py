@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core.numerics._compile import compiled, log
+from pydemography.core.numerics._compile import compiled, inlined, log
 from pydemography.timeseries.autoregressive._state_space import (
     EXACT,
     EXACT_TRANSFORMED,
@@ -150,7 +150,7 @@ def _arima_criterion(par: Array, problem: Filter) -> float:
     return 0.5 * (log(squares / used) + logs / used) if used else math.nan
 
 
-@compiled
+@inlined
 def _sum_of_squares(
     model: Model, y: Array, intercept: float, errors: Array, small_from: int
 ) -> float:

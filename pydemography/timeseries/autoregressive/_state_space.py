@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core.numerics._compile import compiled
+from pydemography.core.numerics._compile import inlined
 from pydemography.timeseries._random_walk import DIFFUSE_VARIANCE
 
 # The criteria. The last reads the AR parameters as inverse tanh of partial autocorrelations.
@@ -47,7 +47,7 @@ def empty_model(p: int, d: int, q: int, kind: int) -> Model:
     return np.array((p, d, q, kind, lags, *[0] * 8), _layout(size))[()]
 
 
-@compiled
+@inlined
 def set_coefficients(model: Model, par: Array) -> None:
     """Take the AR and MA parameters, and clear what the last run left of the state."""
     p, q, partial = model.p, model.q, model.kind == EXACT_TRANSFORMED
@@ -60,7 +60,7 @@ def set_coefficients(model: Model, par: Array) -> None:
     model.uncertain = model.lags
 
 
-@compiled
+@inlined
 def set_autocovariances(model: Model) -> None:
     """Of the AR part alone, by Durbin and Levinson's recursion.
 
@@ -91,7 +91,7 @@ def set_autocovariances(model: Model) -> None:
             ar[lag - 1] = predictors[p - 1, lag - 1]
 
 
-@compiled
+@inlined
 def set_stationary_variance(model: Model) -> None:
     """The variance of the first state of the ARMA part."""
     ar, ma, column, covariance = model.ar, model.ma, model.column, model.covariance
@@ -113,7 +113,7 @@ def set_stationary_variance(model: Model) -> None:
             covariance[i, j] = covariance[i + 1, j + 1] + ma[i + 1] * ma[j + 1] + total
 
 
-@compiled
+@inlined
 def add_differences(model: Model) -> None:
     """Add the variance of the d unknown values before the first; fold the differences into ``ar``.
 
@@ -134,7 +134,7 @@ def add_differences(model: Model) -> None:
         binomial *= k / (k - 1 - d)
 
 
-@compiled
+@inlined
 def step(model: Model, seen: float) -> None:
     """Move the state past a year, given its value less the regression."""
     ar, ma, mean, covariance = model.ar, model.ma, model.state, model.covariance
