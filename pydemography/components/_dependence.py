@@ -49,11 +49,12 @@ def checked_lags(lags: Any, years: int) -> pd.Index:
     if lags is None:
         lags = range(min(_DEFAULT_LAGS + 1, years))
     given: list[Any] = list(lags) if np.iterable(lags) else [lags]
-    if not given or not all(isinstance(x, Real) and x in range(1 - years, years) for x in given):
+    possible = range(1 - years, years)
+    if not given or not all(isinstance(x, (int, Real)) and x in possible for x in given):
         raise OptionError(
             f"lag_value_range must be whole numbers below the {years} years, not {lags!r:.60}."
         )
-    return pd.Index(given, dtype=int, name="lag")
+    return pd.Index(np.array(given, dtype=int), name="lag", copy=False)
 
 
 def facf(fun_data: Any, lag_value_range: Any = None) -> pd.Series:

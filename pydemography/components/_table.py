@@ -35,7 +35,7 @@ def complete_curves(curves: Any, method: str, fewest: int = 3) -> pd.DataFrame:
             )
     if values.shape[1] < fewest:
         raise DataError(f"{method} needs {fewest} or more years, not {values.shape[1]}.")
-    if not np.ptp(values, axis=1).any():
+    if (values == values[:, :1]).all():
         raise DataError(f"{method} needs curves that change over time, but all are the same.")
     return table
 
@@ -49,7 +49,9 @@ def finite_table(
             f"{method} takes a DataFrame or matrix of numbers, ages × years, such as "
             f"np.log(data.rate['male']); not a {type(given).__name__} like this one."
         )
-    table = pd.DataFrame(values, *(given.axes if isinstance(given, pd.DataFrame) else ()))
+    table = pd.DataFrame(
+        values, *(given.axes if isinstance(given, pd.DataFrame) else ()), copy=False
+    )
     if (unusable := np.isinf(values) if missing else ~np.isfinite(values)).any():
         row, column = np.argwhere(unusable)[0]
         raise DataError(

@@ -78,8 +78,10 @@ def survival(mx: Array, ages: Array, series: str) -> Survival:
         closing[:-1] |= ended[1:]
         closing &= ~ended
         qx[ended] = lived[ended] = 0
-    qx[closing] = 1
-    lived[closing] = 1 / mx[closing]
+    # Most tables close at their last age, so the ages below are left alone.
+    top = slice(0 if closing[:-1].any() else -1, None)
+    qx[top][closing[top]] = 1
+    lived[top][closing[top]] = 1 / mx[top][closing[top]]
     return Survival(qx, lived, ended, None if ended is None else _ends_too_soon(mx, qx, ended))
 
 
@@ -129,8 +131,9 @@ def _ends_too_soon(mx: Array, qx: Array, ended: Array) -> Array:
 def expectancies(table: Survival) -> Array:
     """Life expectancy at each age, built from the top so that it never divides by survivors."""
     ex, px = table.lived.copy(), 1 - table.qx
-    for row in range(len(ex) - 2, -1, -1):
-        ex[row] += px[row] * ex[row + 1]
+    rows = list(ex.reshape(len(ex), -1)[::-1])
+    for later, row, kept in zip(rows, rows[1:], px.reshape(len(ex), -1)[-2::-1], strict=False):
+        row += kept * later
     return ex if table.ended is None else np.where(table.ended | table.unknown, np.nan, ex)
 
 
@@ -141,13 +144,16 @@ def first_expectancy(mx: Array, ages: Array, series: str) -> Array:
 
 @np.errstate(invalid="ignore")
 def expectancy_from_start(table: Survival) -> Array:
-    total = np.sum(survivors(table.qx) * table.lived, axis=0)
+    years_lived = survivors(table.qx)
+    years_lived *= table.lived
+    total = years_lived.sum(axis=0)
     return total if table.unknown is None else np.where(table.unknown, np.nan, total)
 
 
 def survivors(qx: Array) -> Array:
-    lx = np.ones(qx.shape)
-    lx[1:] -= qx[:-1]
+    lx = np.empty(qx.shape)
+    lx[0] = 1
+    np.subtract(1, qx[:-1], out=lx[1:])
     if qx[0].size < _MANY_TABLES:
         return np.cumprod(lx, axis=0, out=lx)
     for row in range(2, len(lx)):

@@ -44,7 +44,9 @@ def closed_widths(widths: Array) -> Array:
     """The widths, with an open group counted like the group before it, as total fertility does."""
     if widths[-1] < np.inf:
         return widths
-    return np.append(widths[:-1], widths[-2] if len(widths) > 1 else 1)
+    closed = widths.copy()
+    closed[-1] = widths[-2] if len(widths) > 1 else 1
+    return closed
 
 
 def with_last(widths: Array, last: float) -> Array:
@@ -106,7 +108,11 @@ def checked_open_age(open_age: Any, ages: Array) -> bool | None:
 
 
 def checked_period(period: Any) -> float:
-    if isinstance(period, bool) or not isinstance(period, Real) or not 0 < float(period) < np.inf:
+    if (
+        isinstance(period, bool)
+        or not isinstance(period, (int, float, Real))
+        or not 0 < float(period) < np.inf
+    ):
         raise OptionError(
             f"period must be the number of years in a column, such as 1 or 5; not {period!r}."
         )

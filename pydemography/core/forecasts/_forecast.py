@@ -105,6 +105,10 @@ class Forecast(Plottable):
         given: dict[str, Any] = {name: own.get(name) for name in ("age_widths", "period", "as_of")}
         if np.shape(given["age_widths"]) != ages.shape:  # Left out, or replace() gave other ages.
             given["age_widths"] = None
+        is_unstated = all(value is None for value in given.values())
+        if is_unstated and isinstance(past, DemogData) and np.array_equal(past.ages, ages):
+            own.update(cells_of(past))
+            return
         if not ages.size or ages.dtype.kind not in "if" or self.years.dtype.kind not in "if":
             own.update(age_widths=np.ones(len(ages)), period=given["period"] or 1)
             return

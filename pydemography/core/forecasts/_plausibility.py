@@ -66,7 +66,8 @@ def outlook_of(
     """The rates, lower and upper bounds as arrays, unless they or their labels are not numbers."""
     try:
         ages, years = (labels.to_numpy(dtype=float) for labels in tables[0].axes)
-        rate, lower, upper = (table.to_numpy(dtype=float) / per for table in tables)
+        arrays = [table.to_numpy(dtype=float) for table in tables]
+        rate, lower, upper = arrays if per == 1 else (array / per for array in arrays)
     except (TypeError, ValueError):
         return None
     return Outlook(type, ages, years, rate, lower, upper, level, age_widths)
@@ -77,7 +78,7 @@ class _Past(NamedTuple):
 
     years: Array
     rate: Array
-    pop: Array | None
+    pop: Array | None  # Of the recent years only.
 
 
 def check_forecast(
@@ -95,6 +96,10 @@ def check_forecast(
 
 def _impossible_cells(outlook: Outlook) -> Iterator[str]:
     _, ages, years, rate, lower, upper, level, _ = outlook
+    if ((lower >= 0) & (lower <= rate) & (rate <= upper)).all() and (
+        rate.max() <= experience.HIGHEST_DEATH_RATE and not (upper[ages < 80] > 1).any()
+    ):
+        return
     slack = 1e-9 * np.abs(rate)
     below_old_age = (ages < 80)[:, None]
     for wrong, fault in (
@@ -122,7 +127,7 @@ def _index(outlook: Outlook, rates: Array) -> Array | None:
     widths = closed_widths(outlook.age_widths)[:, None]
     if outlook.type == "fertility":
         return (widths * known).sum(axis=0) if ages[0] <= 20 and ages[-1] >= 40 else None
-    if ages[-1] < 80 or widths.max() > 10 or (np.diff(ages) > widths[:-1, 0]).any():
+    if ages[-1] < 80 or widths.max() > 10 or (ages[1:] - ages[:-1] > widths[:-1, 0]).any():
         return None
     risks = widths * np.maximum(known, 1e-12)
     alive = np.exp(risks - risks.cumsum(axis=0))
@@ -132,15 +137,18 @@ def _index(outlook: Outlook, rates: Array) -> Array | None:
 
 
 def _extreme_level(outlook: Outlook) -> Iterator[str]:
-    first = outlook.ages[0]
-    if (index := _index(outlook, outlook.rate)) is None:
-        return
     if outlook.type == "fertility":
-        wrong = index > experience.HIGHEST_TOTAL_FERTILITY
+        least, most = -np.inf, float(experience.HIGHEST_TOTAL_FERTILITY)
     else:
-        wrong = index > experience.most_years_left(first, forecast=True)
-        wrong |= (index < experience.FEWEST_YEARS_AT_BIRTH) & (first == 0)
-    if wrong.any():
+        least = experience.FEWEST_YEARS_AT_BIRTH if outlook.ages[0] == 0 else -np.inf
+        most = float(experience.most_years_left(outlook.ages[0], forecast=True))
+    # Every year's index lies between those of each age's lowest and highest rates.
+    by_year = zero_where_missing(outlook.rate).T.copy()
+    ends = _index(outlook, np.array([by_year.min(axis=0), by_year.max(axis=0)]).T)
+    if ends is None or all(least <= end <= most for end in ends.tolist()):
+        return
+    index = _index(outlook, outlook.rate)
+    if index is not None and (wrong := (index > most) | (index < least)).any():
         at = np.flatnonzero(wrong)[-1]
         yield f"{_index_name(outlook)} is about {index[at]:.3g} in {outlook.years[at]:g}"
 
@@ -160,7 +168,8 @@ def _shared_with_past(
     rates, pop = history.rate.arrays[name], history.pop.arrays.get(name)
     before = (history.years < outlook.years[0]) & ~np.isnan(rates).all(axis=0)
     columns = before.nonzero()[0][-_YEARS_OF_NOISE:]
-    rates, pop = rates[:, columns] / history.per, None if pop is None else pop[:, columns]
+    rates = rates.take(columns, axis=1) / history.per
+    pop = None if pop is None else pop.take(columns[-_RECENT:], axis=1)
     if not np.array_equal(outlook.ages, history.ages):
         own, rows = _same_groups(outlook, history)
         by_age = ("ages", "age_widths", "rate", "lower", "upper")
@@ -196,7 +205,7 @@ def _jump_or_trend(outlook: Outlook, past: _Past) -> Iterator[str]:
     before = np.log(weights @ np.where(np.isnan(past.rate), future[:, :1], past.rate))
     after = np.log(weights @ future)
     step = past.years[-1] - past.years[-2] if len(past.years) > 1 else 1
-    period = np.diff(past.years).min(initial=step)
+    period = (past.years[1:] - past.years[:-1]).min(initial=step)
     recent, noise = (
         before[:, -max(round(_RECENT / max(period, 1)), 2) :],
         experience.noise_of(before),
@@ -204,7 +213,7 @@ def _jump_or_trend(outlook: Outlook, past: _Past) -> Iterator[str]:
     lowest, highest = recent.min(axis=1), recent.max(axis=1)
     known = np.isfinite(highest - lowest)
     if past.pop is not None:
-        events = zero_where_missing(past.rate[:, -_RECENT:] * past.pop[:, -_RECENT:])
+        events = zero_where_missing(past.rate[:, -_RECENT:] * past.pop)
         known[1:] &= members[1:] @ events.sum(axis=1) >= _FEWEST_EVENTS
     latest = before[:, -2 * _RECENT :]
     steps = np.abs(latest[:, 1:] - latest[:, :-1])

@@ -19,6 +19,7 @@ def _libraries(scipy_is_loaded: bool) -> list[Any]:
 def one_thread() -> Iterator[None]:
     """A context in which BLAS uses one thread. It spares the survey that ``limit`` makes."""
     counts = [(each, each.num_threads) for each in _libraries("scipy.linalg" in sys.modules)]
+    counts = [(library, count) for library, count in counts if count != 1]
     for library, _ in counts:
         library.set_num_threads(1)
     try:

@@ -11,11 +11,11 @@ _PRIOR_SHARED, _PRIOR_PERSISTENCE, _PRIOR_BETWEEN = 0.25, 0.75, 0.5
 _PRIOR_LENGTH = {"mortality": 15.0, "fertility": 5.0}
 
 
-def time_correlation(horizons: Array, persistence: float) -> Array:
+def time_correlation(horizons: Array, persistence: float | Array) -> Array:
     """That of fractional Brownian motion: a random walk at 1/2, a wrong slope at 1."""
-    variance = horizons ** (2 * persistence)
+    first, second = (x ** (2 * persistence) for x in (horizons[:, None], horizons[None]))
     apart = np.abs(horizons[:, None] - horizons) ** (2 * persistence)
-    return (variance[:, None] + variance - apart) / (2 * np.sqrt(np.outer(variance, variance)))
+    return (first + second - apart) / (2 * np.sqrt(first * second))
 
 
 def _as_correlation(covariance: Array) -> Array:
@@ -53,7 +53,7 @@ def error_persistence(horizons: Array, errors: Array, noise: Array, weights: Arr
     found = np.clip((seen @ seen.T)[pairs] / np.sqrt((signal * signal.T)[pairs]), -1, 1)
     evidence = (plain @ plain.T)[pairs] / errors.shape[1]
     grid = np.linspace(0.2, 0.95, 31)
-    misfit = [evidence @ (time_correlation(horizons, p)[pairs] - found) ** 2 for p in grid]
+    misfit = (time_correlation(horizons, grid[:, None, None])[:, pairs] - found) ** 2 @ evidence
     years = evidence.mean()
     blend = np.average([grid[np.argmin(misfit)], _PRIOR_PERSISTENCE], weights=[years, _PRIOR_YEARS])
     return float(blend)

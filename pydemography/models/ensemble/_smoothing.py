@@ -73,16 +73,30 @@ def graduate(ages: Array, values: Array, precision: Array, stiffness: Array) -> 
     precision = precision + 1e-6
     excess = np.maximum((bends @ values) ** 2 - 9 * (bends**2 @ (1 / precision)), 0)
     penalty = 1 / (1 / stiffness[1:-1, None] + excess)
-    # The equations have five diagonals, so they are filled in place.
-    normal = np.zeros((values.shape[1], len(ages), len(ages)))
-    rows = np.arange(len(ages) - 2)
+    bands = np.zeros((3, *values.shape))  # The equations' diagonal, and the two below it.
     for i in range(3):
-        for j in range(3):
-            normal[:, rows + i, rows + j] += (
-                penalty.T * bends[rows, rows + i] * bends[rows, rows + j]
-            )
-    normal[:, np.arange(len(ages)), np.arange(len(ages))] += precision.T
-    return np.linalg.solve(normal, (precision * values).T[..., None])[..., 0].T
+        for j in range(i + 1):
+            weights = (bends.diagonal(i) * bends.diagonal(j))[:, None]
+            bands[i - j, i : len(penalty) + i] += penalty * weights
+    bands[0] += precision
+    return _solve_five_diagonals(bands, precision * values)
+
+
+def _solve_five_diagonals(bands: Array, right: Array) -> Array:
+    """Solve a positive definite system for each column, by its factors L D L'."""
+    zero, one = np.zeros(right.shape[1]), np.ones(right.shape[1])
+    pivots, near, far, partial = [one, one], [zero, zero], [zero, zero], [zero, zero]
+    for diagonal, first, second, value in zip(*bands, right, strict=True):
+        first = first - second * near[-1]
+        near.append(first / pivots[-1])
+        far.append(second / pivots[-2])
+        pivots.append(diagonal - near[-1] * first - far[-1] * second)
+        partial.append(value - near[-1] * partial[-1] - far[-1] * partial[-2])
+    solution = [*np.divide(partial[2:], pivots[2:]), zero, zero]
+    near, far = [*near[3:], zero], [*far[4:], zero, zero]
+    for i in reversed(range(len(right))):
+        solution[i] = solution[i] - near[i] * solution[i + 1] - far[i] * solution[i + 2]
+    return np.array(solution[:-2])
 
 
 def ageing(ages: Array, years: float) -> Array:

@@ -19,6 +19,7 @@ from pydemography.timeseries.autoregressive._ties import TRIALS
 
 Order = tuple[int, int, int]
 _DIFFERENCE_STEP = 1e-3
+_LARGEST_CONDITION = 1 / np.finfo(float).eps
 
 
 class Regression:
@@ -27,7 +28,7 @@ class Regression:
     def __init__(self, values: Array, d: int, mean: bool = False, drift: bool = False) -> None:
         self.d = d
         self.names = ["intercept"] * mean + ["drift"] * drift
-        self.data = np.vstack([values, self.regressors(0, len(values))])
+        self.data = np.concatenate([values[None], self.regressors(0, len(values))])
         self.differenced = np.diff(self.data, d) if d else self.data
         self.count = int(np.count_nonzero(values == values)) - d
         self.complete = self.count + d == len(values)
@@ -111,7 +112,7 @@ class Estimate:
             inverse = np.linalg.inv(hessian)
         except np.linalg.LinAlgError:
             return None
-        if not abs(hessian).max() * abs(inverse).max() < 1 / np.finfo(float).eps:
+        if not abs(hessian).max() * abs(inverse).max() < _LARGEST_CONDITION:
             return None
         if self.kind == _kalman.EXACT_TRANSFORMED and self.order[0]:
             jacobian = self._jacobian()
@@ -123,7 +124,7 @@ class Estimate:
         n, (outer, inner) = len(self.free), _stencil(len(self.free))
         points = np.empty((len(outer), len(self.par)))
         points[:] = self.par
-        points[:, self.free] += outer + inner * self.scale
+        points[:, self.free if n < len(self.par) else slice(None)] += outer + inner * self.scale
         corners = self.likelihood().at(points).reshape(n, n, 4)
         hessian = corners @ [1.0, -1.0, -1.0, 1.0] / (8 * _DIFFERENCE_STEP**2 * self.scale)
         return hessian + hessian.T

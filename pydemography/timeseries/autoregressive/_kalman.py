@@ -67,7 +67,7 @@ class Likelihood:
     ) -> None:
         (p, d, q), intercept, drift = order, "intercept" in terms, "drift" in terms
         if kind == SUM_OF_SQUARES and d:  # The differences of a drift are a constant.
-            y, d, intercept, drift = np.diff(y, d), 0, drift, False
+            y, d, intercept, drift = y[1:] - y[:-1] if d == 1 else np.diff(y, d), 0, drift, False
         self._size, n = max(p + d, q) + 1, len(y)
         after_gaps = np.isnan(y).tobytes().rfind(1) + 1
         if kind == SUM_OF_SQUARES:

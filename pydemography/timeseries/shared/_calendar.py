@@ -25,7 +25,7 @@ class Calendar:
 
     @cached_property
     def observed(self) -> Array:
-        return self.values[~np.isnan(self.values)]
+        return self.values[self.values == self.values]
 
     @cached_property
     def span(self) -> slice:
@@ -75,7 +75,7 @@ def on_calendar(y: Any) -> Calendar:
         return Calendar(values, 1, 1, np.arange(len(values)))
     years = _years(y.index)
     steps = years[1:] - years[:-1]
-    if (steps == 1).all():
+    if not np.count_nonzero(steps != 1):
         return Calendar(values, years[0].item(), 1, np.arange(len(values)))
     if not steps.min() > 0:
         raise DataError("The years of the series must rise without repeats. Use sort_index().")
@@ -103,7 +103,7 @@ def _values(y: Any) -> Array:
         ) from None
     if values.ndim != 1:
         raise DataError(f"One series is needed, not shape {values.shape}. Choose one column.")
-    if len(values) and np.isfinite(values).all():
+    if 0 < np.count_nonzero(np.isfinite(values)) == len(values):
         return values
     if np.isinf(values).any():
         raise DataError("The series has infinite values. Mark them as missing, with NaN.")
