@@ -22,14 +22,15 @@ def lags_between(count: int) -> Array:
 
 def flat_top(x: Array) -> Array:
     """Politis's kernel: 1 up to a half, then falling to 0 at 1."""
-    return np.clip(2 - 2 * x, 0, 1)
+    return np.minimum(np.maximum(2 - 2 * x, 0), 1)
 
 
 def weighted_covariance(curves: Array, weights: Array) -> Array:
     """The sum of the autocovariances at all lags, given a weight for each two times."""
-    centred = curves - curves.mean(axis=1, keepdims=True)
-    covariance = centred @ weights @ centred.T / curves.shape[1]
-    return (covariance + covariance.T) / 2
+    centred = curves - curves.sum(axis=1, keepdims=True) / curves.shape[1]
+    covariance = centred @ weights @ centred.T
+    covariance /= 2 * curves.shape[1]
+    return covariance + covariance.T
 
 
 def plug_in_bandwidth(curves: Array) -> float:

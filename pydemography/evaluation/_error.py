@@ -135,7 +135,7 @@ def checked_inputs(
     kinds = _KINDS if giveall else [MEASURES[method][0]]
     needed = {"forecast", "true", *(_NEEDS[kind] for kind in kinds if kind in _NEEDS)}
     arguments = {"forecast": forecast, "forecastbench": forecastbench, "true": true}
-    given = {}
+    given, shapes = {}, {}
     for name, values in (arguments | {"insampletrue": insampletrue}).items():
         if name not in needed:
             continue
@@ -143,18 +143,18 @@ def checked_inputs(
             raise OptionError(f"{'giveall' if giveall else method} needs {name}=, given by name.")
         numbers = finite_numbers(name, values)
         if name in arguments:
-            _check_pairing(name, values, forecast)
+            shapes[name] = numbers.shape
+            _check_pairing(name, values, forecast, shapes)
         elif numbers.size < 2:
             raise DataError("insampletrue needs at least two values, to measure a change.")
         given[name] = numbers.ravel("F")
     return given
 
 
-def _check_pairing(name: str, values: Any, forecast: Any) -> None:
-    if np.asarray(values).squeeze().shape != np.asarray(forecast).squeeze().shape:
-        raise DataError(
-            f"{name} has shape {np.shape(values)}, but forecast has {np.shape(forecast)}."
-        )
+def _check_pairing(name: str, values: Any, forecast: Any, shapes: dict[str, Any]) -> None:
+    own, other = shapes[name], shapes["forecast"]
+    if own != other and [n for n in own if n != 1] != [n for n in other if n != 1]:
+        raise DataError(f"{name} has shape {own}, but forecast has {other}.")
     if isinstance(values, pd.DataFrame) and isinstance(forecast, pd.DataFrame):
         pairs = zip(values.axes, forecast.axes, strict=True)
         if any(

@@ -14,6 +14,8 @@ from pydemography.life._survival import group_widths
 def _columns(ages: Array, years: Array, starts: Array) -> Array:
     """The column that each cohort is in at each single age; -1 where the data lack that year."""
     calendar = starts + np.arange(int(ages[-1] - ages[0]) + 1)[:, None]
+    if years.dtype.kind == calendar.dtype.kind == "i" and years[-1] - years[0] == len(years) - 1:
+        return np.where((calendar >= years[0]) & (calendar <= years[-1]), calendar - years[0], -1)
     period = np.median(np.diff(years)) if len(years) > 1 else 1
     columns = np.searchsorted(years, calendar, side="right") - 1
     return np.where(calendar < years[columns] + period, columns, -1)

@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from validation.benchmark.section import Section
 from validation.datasets import data_folder, load
 
 _FIRST_YEAR, _MOST_MEGABYTES = 1960, 2000
+_SEXES = ["female", "male"]
 _OPTIONS: dict[str, Any] = {
     "mean": "~(age + I(age^2) + I(age^3) + exp(-age)) * I(year - 2000)",
     "covtype": "exp",
@@ -35,24 +37,34 @@ def _peak_megabytes() -> float:
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def _each_alone(data: dict[str, dm.DemogData]) -> float:
+    """The baseline: the time to fit the same surface to each population, which shares nothing."""
+    started = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dm.DemographyWarning)
+        for country, sex in product(data.values(), _SEXES):
+            dm.surface_gp(country, sex, **_OPTIONS)
+    return time.process_time() - started
+
+
 def joint_surface(counts: Sequence[int] = (3, 7, 21)) -> Section:
     """A fit and a forecast of the first so many countries. A fit that does not settle fails."""
     codes = sorted(folder.name for folder in (data_folder() / "hmd").iterdir() if folder.is_dir())
-    header = ["Populations", "Cells", "Fit, s", "Forecast, s", "Peak, MB"]
+    header = ["Populations", "Cells", "Fit, s", "Forecast, s", "Peak, MB", "Each alone, s"]
     section, measured = Section("One surface for many populations", header), []
     for count in sorted({min(count, len(codes)) for count in counts}):
         data = {code: _country(code) for code in codes[:count]}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             started = time.process_time()
-            fit = dm.surface_gp(data, ["female", "male"], **_OPTIONS)
+            fit = dm.surface_gp(data, _SEXES, **_OPTIONS)
             seconds = time.process_time() - started
             fit.forecast(10)
             rest = time.process_time() - started - seconds
         cells = sum(int(part.rate[part.series[0]].count().sum()) for part in fit.data.values())
         megabytes, fault = _peak_megabytes(), " ".join(str(one.message) for one in caught[:1])
         row = [str(2 * count), f"{cells:,}", f"{seconds:.1f}", f"{rest:.1f}", f"{megabytes:,.0f}"]
-        section.add(row, megabytes <= _MOST_MEGABYTES, fault)
+        section.add([*row, f"{_each_alone(data):.1f}"], megabytes <= _MOST_MEGABYTES, fault)
         measured.append((cells, seconds))
     section.remark = f"Times are the processor's. Met means within {_MOST_MEGABYTES:,} MB."
     if len(measured) > 1:

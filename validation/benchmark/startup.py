@@ -60,7 +60,7 @@ def _first_and_later(job: list[str], is_read_only: bool) -> list[float]:
 
 
 def startup() -> Section:
-    """Import, and a whole forecast from the command line."""
+    """Import, and a whole forecast and report from the command line."""
     section = Section("From a cold shell", ["Job", "Ours, s", "Beside", "Theirs, s", "Target"])
     python = [sys.executable, "-c"]
     for source in ("import pydemography", "from pydemography import lca, read_hmd"):
@@ -77,6 +77,10 @@ def startup() -> Section:
             (ours,), theirs = _medians(job), in_r[r_model]
             name, beside = f"`pydemography forecast --model {model}`", f"`Rscript`, {r_model}"
             section.add([name, f"{ours:.2f}", beside, f"{theirs:.2f}", "less"], ours < theirs)
+        report = [*forecast[:3], "report", japan, "--out", str(Path(out, "report.html"))]
+        ours, plain = _medians(report, forecast)
+        cells = ["`pydemography report`", f"{ours:.2f}", "`forecast` alone", f"{plain:.2f}"]
+        section.add([*cells, "less than `Rscript`, lca"], ours < in_r["lca"])
         for name, is_read_only in (("First `--model fdm`", False), ("The same, read-only", True)):
             first, later = _first_and_later(job, is_read_only)
             target = f"at most {_MOST_FIRST_TO_LATER}×"

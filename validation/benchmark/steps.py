@@ -17,6 +17,7 @@ from validation.case import families as every_family
 from validation.judge import judge
 from validation.reference import Reference, lacking_for, run_live
 
+# Its 58 steps stay the same, so that releases can be compared. A new step names its own "group".
 _MAIN_GROUP = "demography, ftsa and DiceKriging"
 _OWN_MEAN = {
     "portfolio": "lifecontingencies and MortCast",
@@ -36,6 +37,7 @@ class Row(NamedTuple):
     r: Reference
     target: float
     fault: str
+    group: str = _MAIN_GROUP
 
     @property
     def ratio(self) -> float:
@@ -93,8 +95,14 @@ def run_step(step: dict[str, Any], case: Case, reference: Reference) -> Row:
         seconds, megabytes = (math.nan, math.nan) if fault else measure(case, reference)
     if megabytes > step.get("most_megabytes", math.inf):
         fault = f"over {step['most_megabytes']} MB"
-    target = max(step.get("target", 1), 1 if case.family in _OWN_MEAN else _LEAST_RATIO)
-    return Row(step["name"], seconds, megabytes, reference, target, fault)
+    group = _group_of(case.family, step)
+    target = max(step.get("target", 1), _LEAST_RATIO if group == _MAIN_GROUP else 1)
+    return Row(step["name"], seconds, megabytes, reference, target, fault, group)
+
+
+def _group_of(family: str, step: dict[str, Any]) -> str:
+    """The mean in which a step counts."""
+    return step.get("group") or _OWN_MEAN.get(family, _MAIN_GROUP)
 
 
 def _rows(family: str, match: str) -> Iterator[Row]:
@@ -118,7 +126,7 @@ def steps(families: list[str], match: str) -> Section:
         for row in _rows(family, match):
             section.add(row.cells(), row.ratio >= row.target, row.fault)
             if row.ratio > 0:
-                ratios.setdefault(_OWN_MEAN.get(family, _MAIN_GROUP), []).append(row.ratio)
+                ratios.setdefault(row.group, []).append(row.ratio)
     if not ratios:
         raise SystemExit("No step was measured.")
     for group, some in ratios.items():
@@ -133,5 +141,8 @@ def steps(families: list[str], match: str) -> Section:
 
 
 def _count(group: str) -> int:
-    own = [family for family in every_family() if _OWN_MEAN.get(family, _MAIN_GROUP) == group]
-    return sum(len(read_family(family).get("benchmarks", [])) for family in own)
+    return sum(
+        _group_of(family, step) == group
+        for family in every_family()
+        for step in read_family(family).get("benchmarks", [])
+    )
