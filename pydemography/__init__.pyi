@@ -145,6 +145,11 @@ from .models.baseline._fit import RandomWalkFit as RandomWalkFit
 from .models.cohort._bootstrap import CohortBootstrap as CohortBootstrap
 from .models.cohort._fit import CohortFit as CohortFit
 from .models.cohort._forecast import CohortForecast as CohortForecast
+from .models.cohort._indexes import IarimaFit as IarimaFit
+from .models.cohort._indexes import IndexForecast as IndexForecast
+from .models.cohort._indexes import MrwdFit as MrwdFit
+from .models.cohort._indexes import iarima as iarima
+from .models.cohort._indexes import mrwd as mrwd
 from .models.dynamic._fit import DynamicFit as DynamicFit
 from .models.dynamic._forecast import DynamicForecast as DynamicForecast
 from .models.ensemble._fit import Ensemble as Ensemble

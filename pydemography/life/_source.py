@@ -37,6 +37,8 @@ def resolve(
     forecast = source if isinstance(source, Forecast) else None
     if forecast is not None:
         source = with_history(forecast) if cohort else forecast._as_data()
+    elif hasattr(source, "_as_data"):  # A fit that gives its fitted rates.
+        source = source._as_data()
     data = check_data(source, method, [type])
     rates, name = rates_of(data, series, method), data._series_name(series)
     data = data.select(series=name)

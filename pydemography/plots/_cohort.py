@@ -5,30 +5,48 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 
+from pydemography.core._checks import check_count
+from pydemography.core._errors import OptionError
 from pydemography.core.data._data import Labels
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.plots import _canvas as canvas
 from pydemography.plots._fans import Levels, draw_fan, levels_of
-from pydemography.plots._heat import draw_cells, draw_signed
+from pydemography.plots._heat import colour_bar, draw_cells, draw_signed
 from pydemography.plots._rainbow import draw_table
 from pydemography.plots._tables import Table, heading, span, subject_of
 
 _ACROSS = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
 
 
-def plot_terms(obj: Any, *, parametricbx: bool = False, level: Levels = (50, 80, 95)) -> Figure:
+def plot_terms(
+    obj: Any,
+    *,
+    parametricbx: bool = False,
+    level: Levels = (50, 80, 95),
+    n_col: int | None = None,
+    nCol: int | None = None,
+    only_kt: bool = False,
+    only_gc: bool = False,
+) -> Figure:
     """The parameters: with the indexes' futures of a forecast, with bands of a bootstrap.
 
-    ``parametricbx`` also draws the age functions that are not estimated.
+    ``parametricbx`` also draws the age functions that are not estimated. ``n_col``, or R's
+    ``nCol``, is the number of columns. ``only_kt`` and ``only_gc`` keep just those indexes.
     """
     forecast, levels = obj if isinstance(obj, Forecast) else None, levels_of(level)
     source = obj if forecast is None else forecast.model
     fit = getattr(source, "model", source)
-    shown = _shown_terms(fit, parametricbx)
+    wanted = ["kt"] * bool(only_kt) + ["gc"] * bool(only_gc)
+    shown = [x for x in _shown_terms(fit, parametricbx) if x[0] in wanted or not wanted]
+    if not shown:
+        raise OptionError(f"The model has no {' or '.join(wanted)}: it is {fit.formula}.")
     columns = len(shown) if len(shown) <= 3 else 2 if len(shown) == 4 else 3
+    if (given := nCol if n_col is None else n_col) is not None:
+        columns = min(check_count("n_col", given), len(shown))
+    futures = [] if forecast is None else [obj.at_level(x) for x in obj.levels]
     what = f"{fit._setting.name} parameters, {span(fit.years)}"
     figure, grid = canvas.panels(-(-len(shown) // columns), columns, heading(subject_of(fit), what))
     for ax in grid.flat[len(shown) :]:
@@ -36,7 +54,7 @@ def plot_terms(obj: Any, *, parametricbx: bool = False, level: Levels = (50, 80,
     for ax, (name, term) in zip(grid.flat, shown, strict=False):
         values = _part(fit, name, term)
         if forecast is not None and name in ("kt", "gc"):
-            _draw_future(ax, values, forecast, term)
+            _draw_future(ax, values, futures, term)
         else:
             canvas.trace(ax, values.index, values, color=canvas.INK, linewidth=1.3)
         if source is not fit and forecast is None:
@@ -76,9 +94,12 @@ def _words(name: str, term: int | None, fit: Any) -> tuple[str, str]:
     }[name]
 
 
-def _draw_future(ax: Axes, past: pd.Series, forecast: Any, term: int | None) -> None:
-    future = forecast.gc_f if term is None else forecast.kt_f.xs(term, axis=1, level=1)
-    draw_fan(ax, future["mean"], {forecast.level: (future["lower"], future["upper"])}, past)
+def _draw_future(ax: Axes, past: pd.Series, forecasts: list[Any], term: int | None) -> None:
+    each = {
+        x.level: x.gc_f if term is None else x.kt_f.xs(term, axis=1, level=1) for x in forecasts
+    }
+    bands = {level: (future["lower"], future["upper"]) for level, future in each.items()}
+    draw_fan(ax, each[forecasts[0].level]["mean"], bands, past)
     ax.lines[0].set_label("Fitted")
 
 
@@ -95,16 +116,35 @@ def _residuals(fit: Any, years: Labels, ages: Labels) -> Table:
     return Table(fit.residuals, subject_of(fit), "Scaled deviance residual").cut(years, ages)
 
 
+def _range(reslim: Any) -> tuple[float, float]:
+    """The range of residuals to show."""
+    try:
+        low, high = map(float, reslim)
+    except (TypeError, ValueError):
+        low = high = 0
+    if not -np.inf < low < 0 < high < np.inf:
+        raise OptionError(f"reslim is a range about 0, such as (-3.5, 3.5); not {reslim!r}.")
+    return low, high
+
+
 def plot_residual_map(
     fit: Any,
     *,
     years: Labels = None,
     ages: Labels = None,
     limit: float | None = None,
+    reslim: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Deviance residuals: red where deaths exceed the fit. Diagonal stripes are cohort effects."""
-    return draw_signed(_residuals(fit, years, ages), f"{fit._setting.name} residuals", limit, ax)
+    table, what = _residuals(fit, years, ages), f"{fit._setting.name} residuals"
+    if reslim is None:
+        return draw_signed(table, what, limit, ax)
+    low, high = _range(reslim)
+    style = {"norm": TwoSlopeNorm(0, low, high), "cmap": "RdBu_r"}
+    ax, mesh = draw_cells(table, table.frame.to_numpy(), what, ax, **style)
+    colour_bar(ax, mesh, table.quantity, extend="both")
+    return ax
 
 
 def plot_residual_signs(
@@ -120,7 +160,13 @@ def plot_residual_signs(
     return ax
 
 
-def plot_residual_scatter(fit: Any, *, years: Labels = None, ages: Labels = None) -> Figure:
+def plot_residual_scatter(
+    fit: Any,
+    *,
+    years: Labels = None,
+    ages: Labels = None,
+    reslim: tuple[float, float] | None = None,
+) -> Figure:
     """Deviance residuals by age, year and year of birth, with their mean at each."""
     table = _residuals(fit, years, ages)
     values = table.frame.to_numpy()
@@ -134,6 +180,8 @@ def plot_residual_scatter(fit: Any, *, years: Labels = None, ages: Labels = None
         canvas.zero_line(ax)
         canvas.whole_ticks(ax.xaxis, 5)
         canvas.name_axes(ax, "", name, table.quantity if ax is row[0] else "")
+    if reslim is not None:
+        row[0].set_ylim(_range(reslim))
     canvas.legend(row[-1])
     return figure
 

@@ -22,6 +22,13 @@ from pydemography.plots._rainbow import STYLES
 from pydemography.plots._tables import member
 
 _R_SPELLINGS = {"function": "functions", "component": "components"}
+_OF_COMPONENTS = {
+    "only_kt",
+    "only_gc",
+    "n_col",
+    "nCol",
+    "parametricbx",
+}  # In R they need no kind.
 _DRAWN_TOGETHER = ("life_expectancy", "tfr")
 _OF_A_GROUP = (plot_spread, plot_ranking, plot_ratios)
 _MOST_COLUMNS, _FEW, _MOST_PANELS = 3, 9, 60
@@ -71,6 +78,8 @@ def plot(obj: Any, kind: str | None = None, **options: Any) -> Axes | Figure:
     kinds = _kinds_of(obj)
     if not kinds and (isinstance(obj, Mapping | ProductAndRatios)):
         return _plot_group(obj, kind, options)
+    if kind is None and options.keys() & _OF_COMPONENTS and "components" in kinds:
+        kind = "components"
     kind = _chosen(obj, kind, kinds)
     return _call(kinds[kind], obj, kind, options)
 

@@ -39,6 +39,8 @@ from .twins._smoothing import cm_spline as cm_spline
 from .twins._smoothing import cm_splinefun as cm_splinefun
 from .twins._smoothing import smooth_demogdata as smooth_demogdata
 from .twins._spline import spline_gp as spline_gp
+from .twins.cohort._indexes import iarima as iarima
+from .twins.cohort._indexes import mrwd as mrwd
 from .twins.cohort._model import apc as apc
 from .twins.cohort._model import cbd as cbd
 from .twins.cohort._model import gen_weight_mat as gen_weight_mat

@@ -71,6 +71,47 @@ case_forecast <- function(data, forecast, ...) {
   values
 }
 
+case_indexes <- function(data, nsim, forecast, ...) {
+  fit <- fitted_model(data, ...)()
+  options <- list(fit, h = forecast$h)
+  if ("gc_order" %in% names(forecast)) { # StMoMo leaves the search to the user.
+    chosen <- forecast::auto.arima(na.omit(fit$gc))
+    options$gc.lookback <- length(fit$gc) + 1 - which.min(is.na(fit$gc)) # As auto.arima saw it.
+    options$gc.order <- forecast::arimaorder(chosen)
+    options$gc.include.constant <- any(c("drift", "intercept") %in% names(coef(chosen)))
+  }
+  result <- do.call(forecast::forecast, options)
+  paths <- do.call(simulate, c(options, nsim = nsim))
+  walk <- result$kt.f$model
+  c(
+    setNames(as.list(walk$drift), sprintf("drift[%d]", seq_along(walk$drift))),
+    list(
+      `log variances` = log(diag(walk$sigma)), `log fitted` = log(central(fit, result$fitted)),
+      `kt 95` = t(matrix(result$kt.f$upper[, , "95%"], fit$model$N)),
+      `gc 95` = exp(c(result$gc.f$upper[, "95%"])),
+      `gc order` = unname(forecast::arimaorder(result$gc.f$model)), `gc sigma2` = result$gc.f$model$sigma2
+    ),
+    prefixed("kt_s", path_values(exp(paths$kt.s$sim))),
+    prefixed("gc_s", path_values(exp(array(paths$gc.s$sim, c(1, dim(paths$gc.s$sim)))))),
+    prefixed("fitted", path_values(central(fit, paths$fitted[1:3, length(fit$years), , drop = FALSE])))
+  )
+}
+
+case_mrwd <- function(data, h, level) {
+  walk <- StMoMo::mrwd(structure(log(data$rate[[1]]), dimnames = list(data$age, data$year)))
+  result <- StMoMo:::forecast.mrwd(walk, h, unlist(level))
+  c(walk[c("drift", "sigma", "fitted", "residuals")], result[c("mean", "lower", "upper")])
+}
+
+case_initial <- function(data) {
+  library(StMoMo)
+  lives <- data$pop[[1]]
+  fit <- fit(cbd(), Dxt = data$rate[[1]] * lives, Ext = lives, ages = data$age, years = data$year, verbose = FALSE)
+  data$rate[[1]] <- central(fit, fitted(fit, type = "rates"))
+  values <- fit_values(fit)
+  c(values[setdiff(names(values), c("aic", "bic"))], list(ex = demography::lifetable(data)$ex))
+}
+
 # StMoMo has no interval of the rates, so ours is held to the quantiles of its paths.
 drawn_values <- function(fit, paths) {
   rates <- central(fit, paths$rates)

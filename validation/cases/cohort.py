@@ -45,6 +45,41 @@ def forecast(run: Run, forecast: dict[str, Any], **options: Any) -> Quantities:
     return quantities
 
 
+def indexes(run: Run, nsim: int, forecast: dict[str, Any], **options: Any) -> Quantities:
+    """The indexes' models, their intervals at two levels, their paths, and the fitted rates."""
+    result = _fitted(run, **options).forecast(level=[80, 95], **forecast)
+    walk, wide, paths = result.kt_fit, result.at_level(95), result.simulate(nsim, seed=1)
+    found = {f"drift[{term}]": x for term, x in walk.drift.items()}
+    found |= {"log variances": np.log(np.diag(walk.sigma)), "log fitted": np.log(result.fitted)}
+    found |= {"kt 95": wide.kt_f["upper"], "gc 95": np.exp(wide.gc_f["upper"])}
+    found |= {"gc order": result.gc_fit.order, "gc sigma2": result.gc_fit.sigma2}
+    quantities = {name: Quantity(np.asarray(x), "optimised") for name, x in found.items()}
+    drawn = {
+        "kt_s": np.exp(paths.kt_s.to_numpy().reshape(nsim, len(walk.drift), -1)),
+        "gc_s": np.exp(paths.gc_s.to_numpy()[:, None]),
+        "fitted": paths.fitted[:, :3, -1:],  # The clipped cohorts.
+    }
+    return quantities | {
+        f"{key}: {name}": x
+        for key, each in drawn.items()
+        for name, x in path_quantities(each).items()
+    }
+
+
+def mrwd(run: Run, h: int, level: list[float]) -> Quantities:
+    walk = dm.mrwd(np.log(run.data.rate[run.data.series[0]]))
+    return quantities_of(walk) | quantities_of(walk.forecast(h, level))
+
+
+def initial(run: Run) -> Quantities:
+    """Exposures given directly, here the central ones taken as initial; and the life table."""
+    name = run.data.series[0]
+    result = dm.cbd(
+        Dxt=run.data.rate[name] * run.data.pop[name], Ext=run.data.pop[name], series=name
+    )
+    return quantities_of(result) | {"ex": Quantity(dm.lifetable(result).ex.to_numpy(), "optimised")}
+
+
 def _drawn(paths: Any, interval: dm.Forecast, each: int = 1) -> Quantities:
     """Our paths, and our 80% interval, which R's quantiles estimate.
 

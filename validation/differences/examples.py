@@ -296,6 +296,13 @@ def carried_offset(side: Any) -> Any:
 
 
 @example
+def unidentified_cohorts(side: Any) -> Any:
+    men = _men(ages=range(55, 90))
+    deaths = men.rate["male"] * men.pop["male"]
+    return side.m8(Dxt=deaths, Ext=men.pop["male"] + deaths / 2, xc=89).forecast(50).rate
+
+
+@example
 def jump_off_from_zero(side: Any) -> Any:
     return side.lc(_changed(_men(ages=_OLD), 60, 2012, 0)).forecast(10, jumpchoice="actual").rate
 
@@ -330,6 +337,17 @@ def smoothing_errors(side: Any) -> Any:
 @example
 def lca_root(side: Any) -> Any:
     return side.lca(datasets.load("hmd/LTU years=1980:2010 ages=0:90 series=male")).kt
+
+
+@example
+def unidentified_years(side: Any) -> Any:
+    data, weights = _men(ages=_OLD), np.ones((30, 39))
+    weights[1:, -1] = 0
+    if side is dm:
+        return dm.cbd(data, link="log", wxt=weights).forecast(10).rate
+    code = 'forecast(fit(cbd("log"), Dxt = D, Ext = E, wxt = w, verbose = FALSE), 10)$rates'
+    pop = data.pop.arrays["male"]  # The twin leaves the year out too.
+    return run(code, needs=("StMoMo",), D=data.rate.arrays["male"] * pop, E=pop, w=weights).array
 
 
 @example

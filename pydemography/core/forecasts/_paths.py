@@ -22,7 +22,7 @@ class Paths(np.ndarray, Remembering):
 
     ``per``, ``age_widths``, ``period``, ``as_of``, ``type`` and ``series`` are as in the data; the
     last two are ``None`` where they are not known. Slices and arithmetic give plain arrays, so that
-    no label becomes wrong.
+    no label becomes wrong. Paths of the cohort models also have ``kt_s``, ``gc_s`` and ``fitted``.
 
     Examples
     --------
@@ -39,6 +39,8 @@ class Paths(np.ndarray, Remembering):
     as_of: str | None
     type: str | None
     series: str | None
+    # What drove the paths: a model's object, then the arguments of its method `drivers`.
+    _drivers: tuple[Any, ...] = ()
 
     def __new__(
         cls,
@@ -65,6 +67,26 @@ class Paths(np.ndarray, Remembering):
     @property
     def _is_labelled(self) -> bool:
         return hasattr(self, "ages")  # A reshaped view or a copy is not.
+
+    @property
+    def kt_s(self) -> pd.DataFrame | None:
+        """The simulated period indexes: ``kt_s[1]`` is the first term's, paths × years."""
+        return self._driver("kt_s")
+
+    @property
+    def gc_s(self) -> pd.DataFrame | None:
+        """The simulated cohort index, paths × years of birth."""
+        return self._driver("gc_s")
+
+    @property
+    def fitted(self) -> Array | None:
+        """The rates of the fitted years that go with each path, paths × ages × years."""
+        return self._driver("fitted")
+
+    def _driver(self, name: str) -> Any:
+        if not self._drivers:
+            return None
+        return getattr(self._drivers[0].drivers(*self._drivers[1:]), name)
 
     def __getitem__(self, key: Any) -> Any:
         return np.asarray(self)[key]
@@ -103,7 +125,10 @@ class Paths(np.ndarray, Remembering):
 
 def paths_like(x: Any, values: ArrayLike) -> Paths:
     """Label paths × ages × years like a forecast, or like other paths."""
-    return Paths(values, x.ages, x.years, x.per, type=x.type, series=x.series, **cells_of(x))
+    paths = Paths(values, x.ages, x.years, x.per, type=x.type, series=x.series, **cells_of(x))
+    if drivers := getattr(values, "_drivers", ()):
+        paths._drivers = drivers
+    return paths
 
 
 def future_paths(data: DemogData, rates: Array) -> Paths:

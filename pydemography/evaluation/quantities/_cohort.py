@@ -12,7 +12,8 @@ from pydemography.evaluation.quantities._registry import (
 )
 from pydemography.models.cohort._bootstrap import CohortBootstrap
 from pydemography.models.cohort._fit import CohortFit
-from pydemography.models.cohort._forecast import CohortForecast
+from pydemography.models.cohort._forecast import BOUNDS, CohortForecast
+from pydemography.models.cohort._indexes import IarimaFit, IndexForecast, MrwdFit
 
 
 @names_quantities
@@ -56,3 +57,20 @@ def _cohort_forecast(forecast: CohortForecast) -> Quantities:
             np.exp(loading * forecast.gc_f.to_numpy()), kind_of(forecast._made_by)
         )
     return quantities
+
+
+@names_quantities
+def _random_walk(fit: MrwdFit) -> Quantities:
+    names = ("drift", "sigma", "fitted", "residuals")
+    return {name: Quantity(getattr(fit, name).to_numpy()) for name in names}
+
+
+@names_quantities
+def _independent_arimas(fit: IarimaFit) -> Quantities:
+    return quantities_of(fit.models)
+
+
+@names_quantities
+def _index_forecast(forecast: IndexForecast) -> Quantities:
+    kind = "closed_form" if isinstance(forecast.model, MrwdFit) else "optimised"
+    return {name: Quantity(getattr(forecast, name).to_numpy(), kind) for name in BOUNDS}

@@ -68,7 +68,10 @@ class Packer:
 
         if isinstance(value, Paths) and value._is_labelled:
             labels = {x: getattr(value, x) for x in ("ages", "years", "per", "type", "series")}
-            return parts("paths with cells", values=np.asarray(value), **labels, **cells_of(value))
+            node = parts("paths with cells", values=np.asarray(value), **labels, **cells_of(value))
+            if not value._drivers:
+                return node
+            return parts("driven paths", drivers=value._drivers) | {"paths": node}
         if isinstance(value, np.ndarray) and not np.ma.isMaskedArray(value):
             return self._array(np.asarray(value), where)
         if role_of(type(value)) == "subclass" and (tag := tag_of(type(value))):

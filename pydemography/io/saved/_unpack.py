@@ -83,6 +83,11 @@ def _frame(values: list[Any], index: pd.Index, columns: pd.Index, attrs: Any) ->
     return _with_attrs(frame.set_axis(columns, axis=1), attrs)
 
 
+def _driven(paths: Paths, drivers: Any) -> Paths:
+    paths._drivers = drivers
+    return paths
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.number)
 
@@ -105,6 +110,7 @@ _BUILDERS: dict[str, tuple[Callable[..., Any], dict[str, Callable[[Any], bool]]]
     "slice": (lambda ends: slice(*ends), _ENDS),
     "paths": (Paths, _PATHS),
     "paths with cells": (Paths, _PATHS | _CELLS | {"type": _TEXT, "series": is_plain}),
+    "driven paths": (_driven, {"paths": _of(Paths), "drivers": _of(tuple)}),
     "tables": (lambda arguments: Tables(*arguments), {"arguments": _are_tables}),
     "frame": (_frame, {"values": _all(_COLUMN)} | _LABELS),
     "matrix": (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pydemography.core._arrays import Array, Seed
-from pydemography.core._checks import check_level, normal_quantile
+from pydemography.core._checks import normal_quantile
 from pydemography.core._errors import FitWarning, warn
 from pydemography.core._limits import check_paths
 from pydemography.core.display._describe import describe_fields
@@ -19,6 +19,7 @@ from pydemography.core.running._jobs import SECONDS_WORTH_WORKERS, check_jobs, p
 from pydemography.models.cohort._constraints import identified
 from pydemography.models.cohort._estimate import Estimate
 from pydemography.models.cohort._forecast import CohortForecast
+from pydemography.models.cohort._indexes import Levels, check_levels
 from pydemography.models.cohort._mixture import mixture_bounds
 from pydemography.models.cohort._parameters import Parameters
 from pydemography.models.cohort._resample import Resampler
@@ -91,7 +92,7 @@ class CohortBootstrap(Plottable):
         rows = pd.RangeIndex(len(values), name="sample")
         return pd.DataFrame(values.reshape(len(values), -1), rows, columns)
 
-    def forecast(self, h: int = 50, level: float = 80, **options: Any) -> CohortForecast:
+    def forecast(self, h: int = 50, level: Levels = 80, **options: Any) -> CohortForecast:
         """The fit's forecast, with an interval of the rates that allows for its parameters.
 
         The bounds are the quantiles that endless paths would have. ``kt_f`` and ``gc_f`` are
@@ -100,7 +101,7 @@ class CohortBootstrap(Plottable):
         Parameters
         ----------
         h : int
-        level : float
+        level : float or list of float
         **options
             Those of ``CohortFit.forecast``.
 
@@ -115,7 +116,8 @@ class CohortBootstrap(Plottable):
         (35, 5)
         """
         _, h = check_paths(self.n_boot, len(self._setting.data.ages), h)
-        return self._forecast(h, check_level(level), options)
+        levels = check_levels(level)
+        return self._forecast(h, levels[0], options)._with_levels(levels)
 
     def _forecast(self, h: int, level: float, options: dict[str, Any]) -> CohortForecast:
         setting, quantile = self._setting, normal_quantile(level)

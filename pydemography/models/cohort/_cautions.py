@@ -1,4 +1,4 @@
-"""Warn where a free period term and a cohort term fit well together but part in the forecast."""
+"""Warn where a forecast is not what its fit leads a user to expect."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import FitWarning, warn
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_runs
-from pydemography.models.cohort._lexis import by_cell
+from pydemography.models.cohort._lexis import by_cell, cohort_sums
 from pydemography.models.cohort._parameters import Parameters, Terms
 
 # Both limits were read off fits to each HMD country's last 50 years.
@@ -40,6 +40,32 @@ def warn_of_parting(
             f"{name} forecasts a change of {after:+.1%} a year at ages "
             f"{describe_runs(data.ages[-_OLDEST:])}, against {before:+.1%} lately, as younger "
             "cohorts reach them. Compare it with plat or apc before relying on it.",
+            FitWarning,
+        )
+
+
+def warn_of_weights(
+    terms: Terms, data: DemogData, weights: Array, jumpchoice: str, observed: Array
+) -> None:
+    """Weights shape the fit alone: neither the indexes' models nor the jump-off see them."""
+    by_year = weights.max(axis=0)
+    if terms.bx.size and (light := (by_year > 0) & (by_year < 0.99 * by_year.max())).any():
+        warn(
+            f"Years {describe_runs(data.years[light])} have less weight than others, but this "
+            "barely moves the forecast: each keeps its own kt, which counts in full in the drift. "
+            "Give a year weight 0 to leave it out, or use kt_lookback.",
+            FitWarning,
+        )
+    if jumpchoice != "actual":
+        return
+    unweighted = (weights[:, -1] == 0) & (observed > 0)
+    if weights[:, -1].any():  # Clipped cohorts are left out for having few cells, not bad ones.
+        unweighted &= by_cell(cohort_sums(weights) > 0, len(weights))[:, -1]
+    if unweighted.any():
+        warn(
+            f"jumpchoice='actual' starts from the observed rates of {data.years[-1]:g}, which have "
+            f"no weight at ages {describe_runs(data.ages[unweighted])}. Whatever was unusual in "
+            "that year stays in the forecast. Use jumpchoice='fit', or end years_fit earlier.",
             FitWarning,
         )
 

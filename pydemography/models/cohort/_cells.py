@@ -10,10 +10,12 @@ from pydemography.core._arrays import Array, age_year_frame
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core._like_r import differs
+from pydemography.core.data._build import demogdata
 from pydemography.core.data._calendar import year_step
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._labels import checked_labels
 from pydemography.core.display._describe import describe_cells, describe_runs
+from pydemography.models.cohort._identify import undetermined
 from pydemography.models.cohort._lexis import birth_years, by_cell, margins
 from pydemography.models.cohort._linear import Cells
 from pydemography.models.cohort._parameters import Terms
@@ -130,7 +132,22 @@ def check_grid(data: DemogData, method: str, has_cohorts: bool) -> None:
         )
 
 
-def table_of(data: DemogData, link: str, wxt: Any, oxt: Any, clip: int) -> Table:
+def data_of_counts(
+    link: str, series: str | None, Dxt: Any, Ext: Any, ages: Any, years: Any
+) -> tuple[DemogData, Any]:
+    """Data with central exposures, and the tables as given: under the logit link, initial ones."""
+    given = demogdata(None, {"dxt": Dxt, "ext": Ext}, ages, years, "population").pop
+    deaths, exposures = given["dxt"], given["ext"]
+    central = exposures - deaths / 2 if link == "logit" else exposures
+    central = central.where(central > 0)
+    is_open = isinstance(Dxt, pd.DataFrame) and str(Dxt.index[-1]).endswith("+")
+    data = demogdata(deaths / central, central, name=series, open_age=is_open or None)
+    return data, (deaths, exposures)
+
+
+def table_of(
+    data: DemogData, link: str, wxt: Any, oxt: Any, clip: int, counts: Any = None
+) -> Table:
     """The deaths and exposures of one series, with no weight on cells that cannot be used."""
     ages, years, name = data.ages, data.years, data.series[0]
     exposures = data.pop.arrays[name]
@@ -141,8 +158,11 @@ def table_of(data: DemogData, link: str, wxt: Any, oxt: Any, clip: int) -> Table
         if (weights < 0).any():
             raise OptionError(f"wxt is negative in {describe_cells(weights < 0, ages, years)}.")
     unusable = {"have no rate or no exposure": np.isnan(deaths) | ~(exposures > 0)}
+    if counts is not None:
+        deaths, exposures = (x.loc[ages, years].to_numpy() for x in counts)
+    elif link == "logit" and differs("logit_exposures"):
+        exposures = exposures + deaths / 2
     if link == "logit":
-        exposures = exposures + deaths / 2 if differs("logit_exposures") else exposures
         unusable["have more deaths than lives, which link='log' allows"] = deaths > exposures
     for reason, cells in unusable.items():
         if (lost := cells & (weights > 0)).any():
@@ -172,12 +192,19 @@ def without_deathless(terms: Terms, table: Table) -> tuple[Table, tuple[Array, A
     return table._replace(weights=np.where(lost, 0, table.weights)), (ages, years, cohorts)
 
 
-def warn_of_deathless(data: DemogData, marks: tuple[Array, Array, Array]) -> None:
+def without_undetermined(terms: Terms, table: Table) -> tuple[Table, tuple[Array, Array]]:
+    """Take the weight off ages and years with too few cells, and say which they are."""
+    ages, years = undetermined(terms, table.weights > 0)
+    return table._replace(weights=np.where(ages[:, None] | years, 0, table.weights)), (ages, years)
+
+
+def warn_of_left_out(data: DemogData, marks: tuple[Array, ...], reason: str) -> None:
+    """``marks`` are of ages, years and perhaps cohorts."""
     labels = data.ages, data.years, birth_years(data.ages, data.years)
     named = [
         f"{kind} {describe_runs(values[marked])}"
-        for kind, values, marked in zip(("ages", "years", "cohorts"), labels, marks, strict=True)
+        for kind, values, marked in zip(("ages", "years", "cohorts"), labels, marks, strict=False)
         if marked.any()
     ]
     if named:
-        warn(f"Left out {' and '.join(named)}: with no deaths, they have no finite parameters.")
+        warn(f"Left out {' and '.join(named)}: {reason}.")

@@ -7,7 +7,9 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import OptionError
-from pydemography.models.cohort._lexis import by_cell, margins
+from pydemography.core._like_r import differs
+from pydemography.models.cohort._identify import cohort_cells
+from pydemography.models.cohort._lexis import by_cell, cohort_sums, margins
 from pydemography.models.cohort._parameters import Parameters, Terms
 
 ConstFun = Callable[..., Mapping[str, Any]]
@@ -18,15 +20,20 @@ _HIGHEST_DEGREE = 5
 def identified(
     terms: Terms, found: Parameters, weights: Array, const: str | ConstFun, ages: Array
 ) -> Parameters:
-    """Apply the usual constraints, then the user's own. What has no cell with weight becomes NaN.
+    """Apply the usual constraints, then the user's own. What no cell informs becomes NaN.
 
     ``gc`` loses each polynomial trend that the other terms can take over; beside ``ax``, each
     ``kt`` sums to zero, or is zero in its first or last year; a free age function sums to one.
     These are StMoMo's constraints for every one of its models.
     """
-    has_age, has_year, has_cohort = (sums > 0 for sums in margins(weights))
+    has_age, has_year, _ = (sums > 0 for sums in margins(weights))
+    has_cohort = cohort_sums(cohort_cells(terms, weights > 0) * 1.0) > 0
     rows = has_age if terms.has_age_parameters else np.ones(len(weights), bool)
     ax, bx, kt, b0x, gc = (np.array(values) for values in found)
+    idle = (cohort_sums(weights) > 0) & ~has_cohort
+    if terms.b0x is not None and idle.any() and not differs("unidentified_cohorts"):
+        gc[idle] = gc[has_cohort][-1]  # gnm sets both to 0 before the constraints.
+        has_cohort |= idle
     if terms.b0x is not None:
         _move_cohort_trends(terms, Parameters(ax, bx, kt, b0x, gc), rows, has_cohort)
     if terms.static:
@@ -98,7 +105,7 @@ def _separate_free_terms(free: Array, bx: Array, kt: Array, rows: Array, years: 
 def _transformed(
     terms: Terms, usual: Parameters, const_fun: ConstFun, ages: Array, weights: Array
 ) -> Parameters:
-    seen = weights > 0
+    seen = (weights > 0) & ~np.isnan(usual.predictor())
     held = {name: getattr(usual, name) for name in terms.names}
     given = [held[name].copy() if name in held else None for name in usual._fields]
     returned = const_fun(*given, weights.copy(), ages.copy())

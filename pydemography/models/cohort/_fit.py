@@ -8,19 +8,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pydemography.core._arrays import Array, Seed, age_year_frame
-from pydemography.core._checks import check_choice, check_count, check_level, normal_quantile
-from pydemography.core._errors import OptionError
+from pydemography.core._checks import check_choice, check_count, normal_quantile
+from pydemography.core._errors import OptionError, warn
 from pydemography.core._limits import check_paths
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._labels import checked_labels
-from pydemography.core.display._describe import describe_fields, describe_runs
+from pydemography.core.display._describe import describe_cells, describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 from pydemography.core.forecasts._paths import Paths
 from pydemography.models.cohort import _links
 from pydemography.models.cohort._bootstrap import CohortBootstrap, bootstrapped
 from pydemography.models.cohort._cells import as_table
 from pydemography.models.cohort._constraints import ConstFun
-from pydemography.models.cohort._forecast import CohortForecast
+from pydemography.models.cohort._forecast import CohortForecast, index_fit
+from pydemography.models.cohort._indexes import Levels, arima_of, check_levels, mrwd
 from pydemography.models.cohort._lexis import birth_years
 from pydemography.models.cohort._parameters import Parameters
 from pydemography.models.cohort._setting import Setting
@@ -255,15 +256,15 @@ class CohortFit(Plottable):
                 indexes[name] = np.array(given, dtype=float, ndmin=len(shape))
                 if indexes[name].shape != shape:
                     raise OptionError(f"For these years, give {name} in the shape {shape}.")
-        return self._values._replace(**indexes)
+        return self._setting.in_sample(self._values)._replace(**indexes)
 
     def forecast(
         self,
         h: int = 50,
-        level: float = 80,
+        level: Levels = 80,
         *,
         oxt: ArrayLike | None = None,
-        gc_order: ArrayLike = (1, 1, 0),
+        gc_order: ArrayLike | None = (1, 1, 0),
         gc_include_constant: bool = True,
         jumpchoice: str = "fit",
         kt_method: str = "mrwd",
@@ -279,13 +280,15 @@ class CohortFit(Plottable):
         ----------
         h : int
             The number of years, or periods.
-        level : float
-            The interval's coverage, in percent.
+        level : float or list of float
+            The interval's coverage, in percent. Of several, ``lower`` and ``upper`` hold the
+            lowest, and ``at_level`` gives the others.
         oxt : number or array, optional
             The offset in the forecast years: one value, one for each age, or ages × years. By
             default the fit's own, if that is the same in every year.
         gc_order, gc_include_constant
             The cohort index's ARIMA model: (p, d, q), and whether it has a mean or a drift.
+            With ``gc_order=None``, ``auto_arima`` chooses.
         jumpchoice : {"fit", "actual"}
             Start from the last year's fitted or observed rates.
         kt_method : {"mrwd", "iarima"}
@@ -319,13 +322,17 @@ class CohortFit(Plottable):
             "gc_lookback": gc_lookback,
             **search,
         }
-        return self._forecast(check_count("h", h), check_level(level), options)
+        levels = check_levels(level)
+        return self._forecast(check_count("h", h), levels[0], options)._with_levels(levels)
 
     def _forecast(self, h: int, level: float, options: dict[str, Any]) -> CohortForecast:
         (future,) = self._setting.futures([self._values], h, options)
         margin = normal_quantile(level) * future.deviation()
         bounds = future.rates(-margin), future.rates(margin)
         return self._setting.forecast(future, bounds, level, model=self, _simulate_options=options)
+
+    def _index_fit(self, name: str, options: dict[str, Any]) -> Any:
+        return index_fit(self, name, options, mrwd, arima_of)
 
     def simulate(self, h: int = 50, nsim: int = 1000, seed: Seed = None, **options: Any) -> Paths:
         """Draw future central rates.
@@ -341,7 +348,9 @@ class CohortFit(Plottable):
         Returns
         -------
         Paths
-            Central rates, paths × ages × years.
+            Central rates, paths × ages × years. ``kt_s[1]`` holds the first period index, paths ×
+            years, and ``gc_s`` the cohort index, paths × cohorts. ``fitted`` holds the rates of
+            the fitted years, with the simulated index for cohorts that were not estimated.
 
         Examples
         --------
@@ -404,6 +413,17 @@ class CohortFit(Plottable):
 
     def _bootstrap(self, **options: Any) -> CohortBootstrap:
         return bootstrapped(self, **options)
+
+    def _as_data(self) -> DemogData:
+        """The fitted rates, for life tables."""
+        fitted, observed = self.fitted_rates.to_numpy(), self.data.rate.arrays[self.series]
+        if (lacking := np.isnan(fitted)).any():
+            warn(
+                f"The fit has no rate in {describe_cells(lacking, self.ages, self.years)}. "
+                "The observed rates stand in for them."
+            )
+        rate = {self.series: np.where(lacking, observed, fitted)}
+        return self.data._replace(rate=rate, count={}, obs_var={}, serate={}, _made_by="stmomo")
 
     def summary(self) -> FitSummary:
         """The model, and the errors of its fitted central rates and their logs."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydemography.core._arrays import Array
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, FitError, FitWarning, OptionError, warn
-from pydemography.core._like_r import differs, note, remembers
+from pydemography.core._like_r import differs, is_like_r, note, remembers
 from pydemography.core.data._cells import is_open
 from pydemography.core.data._data import DemogData, Labels
 from pydemography.core.data._inputs import exposures_of, training_data
@@ -24,6 +24,8 @@ from pydemography.models.cohort._estimate import (
 )
 from pydemography.models.cohort._fit import CohortFit
 from pydemography.models.cohort._forms import Form
+from pydemography.models.cohort._identify import cohort_cells, count_held
+from pydemography.models.cohort._lexis import birth_years, by_cell, cohort_sums
 from pydemography.models.cohort._parameters import Terms
 from pydemography.models.cohort._setting import Setting
 
@@ -33,6 +35,10 @@ _FEWEST_DEATHS = 10
 class FitOptions(TypedDict, total=False):
     """The options of every model, as ``stmomo`` describes them."""
 
+    Dxt: ArrayLike
+    Ext: ArrayLike
+    ages: Labels
+    years: Labels
     ages_fit: Labels
     years_fit: Labels
     clip: int
@@ -47,7 +53,9 @@ class FitOptions(TypedDict, total=False):
 
 
 @remembers
-def fit_form(form: Form, data: DemogData, series: str | None, options: FitOptions) -> CohortFit:
+def fit_form(
+    form: Form, data: DemogData | None, series: str | None, options: FitOptions
+) -> CohortFit:
     setting = setting_of(form, data, series, options)
     terms, cells, ages = setting.terms, setting.table.cells(), setting.data.ages
     limit = options.get("iter_max")
@@ -62,6 +70,7 @@ def fit_form(form: Form, data: DemogData, series: str | None, options: FitOption
         npar = count_parameters(terms, seen)
     if not np.isfinite(found.deviance):
         raise FitError(f"{form.name} has no finite fit to these data. Check oxt and the ages.")
+    _warn_of_unidentified(setting, npar)
     if not found.converged:
         warn(
             f"{form.name} did not converge; its deviance stopped at {found.deviance:.2f}. Leave "
@@ -85,28 +94,33 @@ def fit_form(form: Form, data: DemogData, series: str | None, options: FitOption
     )
 
 
-def setting_of(form: Form, data: DemogData, series: str | None, options: FitOptions) -> Setting:
+def setting_of(
+    form: Form, data: DemogData | None, series: str | None, options: FitOptions
+) -> Setting:
     """Check and cut the data, and weight the cells."""
     if unknown := options.keys() - FitOptions.__annotations__.keys():
-        name, known = min(unknown), list(FitOptions.__annotations__)
-        cure = f"Besides its own, it takes {', '.join(known)}."
-        if f"{name}_fit" in known:
-            cure = f"As in StMoMo, it is called {name}_fit."
-        raise OptionError(f"{form.name} has no option {name!r}. {cure}")
+        name, known = min(unknown), ", ".join(FitOptions.__annotations__)
+        raise OptionError(f"{form.name} has no option {name!r}. Besides its own, it takes {known}.")
+    data, counts = _source(form, data, series, options)
     years, ages = options.get("years_fit"), options.get("ages_fit")
     data = training_data(data, series, form.name, years=years, ages=ages, types=("mortality",))
     exposures_of(data, None, form.name, "use lca, which can do without")
     _cells.check_grid(data, form.name, form.cohort is not None)
     terms = form.at(data.ages)
-    given = options.get("wxt"), options.get("oxt"), options.get("clip", 0)
+    given = options.get("wxt"), options.get("oxt"), options.get("clip", 0), counts
     table, deathless = _cells.without_deathless(terms, _cells.table_of(data, form.link, *given))
-    _cells.warn_of_deathless(data, deathless)
+    _cells.warn_of_left_out(data, deathless, "with no deaths, they have no finite parameters")
+    table, short = _cells.without_undetermined(terms, table)
+    _cells.warn_of_left_out(data, short, "with so few cells, their parameters are not identified")
     if any(marks.any() for marks in deathless):
         note(["deathless_parameters"])
+    if any(marks.any() for marks in short):
+        note(["unidentified_years"])
     has_cells = table.weights.sum(axis=1) > 0
     if has_cells.sum() < 2 or table.weights.any(axis=0).sum() < 2:
         raise DataError(
-            f"{form.name} needs deaths at 2 ages and in 2 years with weight. Check wxt."
+            f"{form.name} needs deaths at 2 ages and in 2 years with weight, and more cells than "
+            "parameters. Check wxt, clip and ages_fit."
         )
     if terms.has_age_parameters and not has_cells.all():
         rows = slice(has_cells.argmax(), len(has_cells) - has_cells[::-1].argmax())
@@ -127,6 +141,48 @@ def setting_of(form: Form, data: DemogData, series: str | None, options: FitOpti
             FitWarning,
         )
     return Setting(form.name, data, terms, table)
+
+
+def _source(
+    form: Form, data: DemogData | None, series: str | None, options: FitOptions
+) -> tuple[DemogData, Any]:
+    """The data, and the tables of deaths and exposures if those were given instead."""
+    tables = options.get("Dxt"), options.get("Ext")
+    if data is None and all(x is not None for x in tables):
+        labels = options.get("ages"), options.get("years")
+        return _cells.data_of_counts(form.link, series, *tables, *labels)
+    if data is None or any(x is not None for x in tables):
+        raise OptionError(f"{form.name} takes either data, or both Dxt and Ext.")
+    if name := min(options.keys() & {"ages", "years"}, default=None):
+        raise OptionError(
+            f"{form.name} has no option {name!r} for data. As in StMoMo, it is called {name}_fit."
+        )
+    return data, None
+
+
+def _warn_of_unidentified(setting: Setting, npar: int) -> None:
+    """Name the cohorts whose index has no effect, and count whatever else can move freely."""
+    terms, seen = setting.terms, setting.table.weights > 0
+    has_cells = cohort_sums(seen * 1.0) > 0
+    idle = has_cells & (cohort_sums(cohort_cells(terms, seen) * 1.0) == 0)
+    if terms.b0x is not None and idle.any():
+        born = birth_years(setting.data.ages, setting.data.years)[idle]
+        fate = "gets StMoMo's arbitrary value, which feeds" if is_like_r() else "is left out of"
+        warn(
+            f"The effect of cohorts {describe_runs(born)} is not identified: they are seen only at "
+            f"ages where the cohort term is zero. Their gc {fate} the drift. The neighbouring "
+            "cohorts have few cells too: try clip=3."
+        )
+    if (by_cell(has_cells, len(seen)) != seen).any():  # More is missing than whole cohorts.
+        whole = np.ones_like(seen)
+        usual = count_held(terms, whole) - count_parameters(terms, whole)
+        if (loose := count_held(terms, seen) - npar - usual) > 0:
+            warn(
+                f"The gaps in the data leave {loose} more parameters of {setting.name} not "
+                "identified, so its indexes and forecast are partly arbitrary. Fit years and ages "
+                "without such gaps.",
+                FitWarning,
+            )
 
 
 def _warn_of_empty_ages(ages: Array, has_cells: Array, kept: slice) -> None:

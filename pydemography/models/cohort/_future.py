@@ -12,10 +12,10 @@ from pydemography.core._arrays import Array
 from pydemography.core._checks import check_choice, check_count
 from pydemography.core._errors import FitError, OptionError
 from pydemography.models.cohort import _links
+from pydemography.models.cohort._indexes import RANDOM_WALK, arima_of, orders_of
 from pydemography.models.cohort._lexis import by_cell
 from pydemography.models.cohort._parameters import Parameters, Terms
 
-RANDOM_WALK = "Random walk with drift"
 _CELLS_AT_ONCE = 2**15  # Few enough to stay in the processor's cache.
 
 
@@ -44,15 +44,17 @@ class Options:
         for name in ("kt_lookback", "gc_lookback"):
             if given.get(name) is not None:
                 check_count(name, given[name], 3)
-        if np.shape(options.gc_order) != (3,):
+        if options.gc_order is not None and np.shape(options.gc_order) != (3,):
             raise OptionError(
-                f"gc_order is three whole numbers, (p, d, q); not {options.gc_order!r}."
+                "gc_order is three whole numbers, (p, d, q), or None to let auto_arima choose; "
+                f"not {options.gc_order!r}."
             )
         searches = options.kt_method == "iarima" and options.kt_order is None
+        searches |= options.gc_order is None
         if unknown := search.keys() - (_search_options() if searches and search else set()):
             raise OptionError(
                 f"There is no option {min(unknown)!r}; choose from {', '.join(names)}. "
-                "Those of auto_arima go with kt_method='iarima' and no kt_order."
+                "Those of auto_arima go with gc_order=None, or kt_method='iarima' and no kt_order."
             )
         if options.kt_method == "mrwd" and (
             options.kt_order is not None or not np.all(options.kt_include_constant)
@@ -60,17 +62,10 @@ class Options:
             raise OptionError("kt_order and kt_include_constant need kt_method='iarima'.")
         return options
 
-    def orders(self, count: int) -> list[tuple[Any, bool]]:
-        """The order of each period index, and whether it has a constant."""
-        try:
-            orders = np.broadcast_to(self.kt_order, (count, 3)).tolist()
-            constants = np.broadcast_to(self.kt_include_constant, count).tolist()
-        except ValueError:
-            raise OptionError(
-                f"kt_order is one (p, d, q), or one for each of the {count} period indexes; "
-                "kt_include_constant is likewise one or one for each."
-            ) from None
-        return list(zip(orders, constants, strict=True))
+    def cohort_model(self) -> tuple[Any, bool, Mapping[str, Any]]:
+        """The cohort index's order, whether it has a constant, and the options of its search."""
+        without = {} if self.gc_include_constant else {"allowdrift": False, "allowmean": False}
+        return self.gc_order, self.gc_include_constant, {**self.search, **without}
 
 
 def _search_options() -> set[str]:
@@ -141,8 +136,7 @@ class Future:
         kt = np.array([course.mean[-h - 1 :] for course in self.periods]).reshape(-1, h + 1)
         gc = np.zeros(len(offset) + h)
         if terms.b0x is not None:
-            order, constant = options.gc_order, options.gc_include_constant
-            self.cohort = _arima("gc", values.gc, h, options.gc_lookback, order, constant, {})
+            self.cohort = _arima("gc", values.gc, h, options.gc_lookback, *options.cohort_model())
             gc = self.cohort.mean[-len(gc) :]
         self.mean = Parameters(_bridged(values.ax), self.bx, kt, self.b0x, gc).predictor() + offset
 
@@ -176,14 +170,20 @@ class Future:
         values = _links.response(self.link, self.mean[:, 1:] + margin)
         return _links.central_rates(self.link, values * self.ratio(self.mean[:, 0])[:, None])
 
-    def draw(self, out: Array, rng: np.random.Generator) -> None:
-        """Fill ``out``, paths × ages × years, with central rates."""
+    def draw(self, out: Array, kt: Array, gc: Array, rng: np.random.Generator) -> None:
+        """Fill ``out``, paths × ages × years, with central rates, and ``kt`` and ``gc`` with the
+        last values of the indexes that give them."""
         nsim, ages, h = out.shape
-        periods = np.empty((nsim, len(self.periods), h + 1))
+        periods = np.empty((nsim, len(self.periods), kt.shape[2] + 1))
         for term, course in enumerate(self.periods):
-            periods[:, term] = course.draw(nsim, h + 1, rng)
-        loadings = self.bx @ self.mixing
-        cohorts = None if self.cohort is None else self.cohort.draw(nsim, ages + h, rng)
+            periods[:, term] = course.draw(nsim, periods.shape[2], rng)
+            kt[:, term] = course.mean[-kt.shape[2] :]
+        kt += self.mixing @ periods[..., 1:]
+        periods, loadings, cohorts = periods[..., -h - 1 :], self.bx @ self.mixing, None
+        if self.cohort is not None:
+            cohorts = self.cohort.draw(nsim, max(ages + h, gc.shape[1]), rng)
+            gc[:] = self.cohort.mean[-gc.shape[1] :] + cohorts[:, -gc.shape[1] :]
+            cohorts = cohorts[:, -ages - h :]
         step = max(_CELLS_AT_ONCE // (ages * h), 1)
         for start in range(0, nsim, step):
             paths, some = out[start : start + step], slice(start, start + step)
@@ -210,7 +210,7 @@ def _bridged(values: Array) -> Array:
     return np.interp(np.arange(len(values)), known, values[known])
 
 
-def _span(name: str, values: Array, lookback: int | None) -> tuple[int, int]:
+def span(name: str, values: Array, lookback: int | None) -> tuple[int, int]:
     """Where the values that a model is fitted to start and end."""
     known = np.flatnonzero(~np.isnan(values))
     known = known[known >= len(values) - (lookback or len(values))]
@@ -222,10 +222,14 @@ def _span(name: str, values: Array, lookback: int | None) -> tuple[int, int]:
     return known[0], known[-1] + 1
 
 
+def starts_late(values: Array, lookback: int | None) -> bool:
+    return bool(np.isnan(values[-(lookback or len(values)) :][0]))
+
+
 def _periods(kt: Array, h: int, options: Options) -> tuple[list[Course], Array]:
     if options.kt_method == "mrwd" and len(kt):
         return _random_walk(kt, h, options.kt_lookback)
-    orders = [(None, True)] * len(kt) if options.kt_order is None else options.orders(len(kt))
+    orders = orders_of(options.kt_order, options.kt_include_constant, len(kt), "kt_")
     courses = [
         _arima("kt", index, h, options.kt_lookback, order, constant, options.search)
         for index, (order, constant) in zip(kt, orders, strict=True)
@@ -234,7 +238,7 @@ def _periods(kt: Array, h: int, options: Options) -> tuple[list[Course], Array]:
 
 
 def _random_walk(kt: Array, h: int, lookback: int | None) -> tuple[list[Course], Array]:
-    start, end = _span("kt", kt[0], lookback)
+    start, end = span("kt", kt[0], lookback)
     steps = np.diff(kt[:, start:end])
     steps = steps[:, ~np.isnan(steps[0])]
     drift, ahead = steps.mean(axis=1), kt.shape[1] - end + h
@@ -256,19 +260,8 @@ def _arima(
     constant: bool,
     search: Mapping[str, Any],
 ) -> Course:
-    from pydemography.timeseries import arima, auto_arima  # They load the compiler.
-
-    start, end = _span(name, values, lookback)
-    if order is None:
-        model = auto_arima(values[start:end], **search)
-    else:
-        # As in R, a series that starts with clipped cohorts gets no least-squares start.
-        is_clipped = np.isnan(values[-(lookback or len(values))])
-        try:
-            method = "ML" if is_clipped else "CSS-ML"
-            model = arima(values[start:end], order, include_constant=bool(constant), method=method)
-        except FitError:  # StMoMo stops where least squares starts from a non-stationary model.
-            model = arima(values[start:end], order, include_constant=bool(constant), method="ML")
+    start, end = span(name, values, lookback)
+    model = arima_of(values[start:end], order, constant, search, starts_late(values, lookback))
     mean, psi, rest = model._future(len(values) - end + h)
     whole = np.concatenate([_bridged(values[:end]), mean])
     return Course(whole, np.sqrt(model.sigma2) * psi, rest, model.method)

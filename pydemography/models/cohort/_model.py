@@ -12,7 +12,7 @@ from pydemography.models.cohort._forms import AgeFun
 
 
 def stmomo(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "log",
@@ -29,7 +29,7 @@ def stmomo(
     Parameters
     ----------
     data : DemogData
-        Mortality, with central exposures.
+        Mortality, with central exposures. Or give ``Dxt`` and ``Ext``.
     series : str, optional
         By default the first.
     link : {"log", "logit"}
@@ -51,6 +51,11 @@ def stmomo(
 
     Other Parameters
     ----------------
+    Dxt, Ext : DataFrame or array, optional
+        Deaths and exposures, ages × years, in place of ``data``. They are used as they are, so the
+        exposures are initial under the logit link, and central under the log link.
+    ages, years : numbers, optional
+        The labels of those tables, if they have none.
     ages_fit, years_fit : numbers, optional
         The ages and years to fit. By default all.
     clip : int
@@ -82,7 +87,7 @@ def stmomo(
 
 
 def lc(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "log",
@@ -116,7 +121,11 @@ def lc(
 
 
 def apc(
-    data: DemogData, series: str | None = None, *, link: str = "log", **options: Unpack[FitOptions]
+    data: DemogData | None = None,
+    series: str | None = None,
+    *,
+    link: str = "log",
+    **options: Unpack[FitOptions],
 ) -> CohortFit:
     """Fit the age-period-cohort model: ``ax + kt + gc``.
 
@@ -141,7 +150,7 @@ def apc(
 
 
 def cbd(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "logit",
@@ -170,7 +179,7 @@ def cbd(
 
 
 def m6(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "logit",
@@ -199,7 +208,7 @@ def m6(
 
 
 def m7(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "logit",
@@ -228,7 +237,7 @@ def m7(
 
 
 def m8(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "logit",
@@ -260,7 +269,7 @@ def m8(
 
 
 def rh(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "log",
@@ -298,7 +307,7 @@ def rh(
 
 
 def plat(
-    data: DemogData,
+    data: DemogData | None = None,
     series: str | None = None,
     *,
     link: str = "log",

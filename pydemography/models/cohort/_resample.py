@@ -7,7 +7,7 @@ import numpy as np
 from pydemography.core._arrays import Array
 from pydemography.core.running._threads import one_thread
 from pydemography.models.cohort import _links
-from pydemography.models.cohort._cells import Table, without_deathless
+from pydemography.models.cohort._cells import Table, without_deathless, without_undetermined
 from pydemography.models.cohort._estimate import (
     ITER_MAX,
     TRIAL_STEPS,
@@ -38,6 +38,7 @@ class Resampler(NamedTuple):
                 deaths = self.table.deaths.copy()
                 deaths[self.table.weights > 0] = self.deaths(np.random.default_rng(seed))
                 table, _ = without_deathless(self.terms, self.table._replace(deaths=deaths))
+                table, _ = without_undetermined(self.terms, table)
                 cells = table.cells()
                 found = estimate(self.terms, cells, [self.start], TRIAL_STEPS)
                 if not found.converged:

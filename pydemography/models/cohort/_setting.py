@@ -17,11 +17,12 @@ from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._paths import Paths, future_paths
 from pydemography.core.running._threads import one_thread
 from pydemography.models.cohort import _links
-from pydemography.models.cohort._cautions import warn_of_parting
+from pydemography.models.cohort._cautions import warn_of_parting, warn_of_weights
 from pydemography.models.cohort._cells import Table, as_table
+from pydemography.models.cohort._drivers import Drivers
 from pydemography.models.cohort._forecast import CohortForecast, index_bounds, index_frames
 from pydemography.models.cohort._future import Future, Options
-from pydemography.models.cohort._lexis import birth_years
+from pydemography.models.cohort._lexis import birth_years, cohort_sums
 from pydemography.models.cohort._parameters import Parameters, Terms
 
 _ALMOST_ZERO = 1e-200
@@ -53,9 +54,14 @@ class Setting:
         cohorts = pd.Index(birth_years(ages, years), name="cohort")
         return pd.Series(array, cohorts if name == "gc" else age_index(ages), name=name)
 
+    def in_sample(self, values: Parameters) -> Parameters:
+        """A cohort index that is missing because it has no effect must not hide its cells' fit."""
+        is_idle = np.isnan(values.gc) & (cohort_sums(self.table.weights) > 0)
+        return values._replace(gc=np.where(is_idle, 0, values.gc))
+
     def expected(self, values: Parameters) -> Array:
         """Fitted deaths."""
-        predictor = values.predictor() + self.table.offset
+        predictor = self.in_sample(values).predictor() + self.table.offset
         return self.table.exposures * _links.response(self.terms.link, predictor)
 
     def residuals(self, values: Parameters, added_deaths: float = 0) -> Array:
@@ -80,6 +86,7 @@ class Setting:
                 f"The last year's rate is zero or missing at ages "
                 f"{describe_runs(ages[~(observed > 0)])}, which jump off from the fit."
             )
+        warn_of_weights(self.terms, self.data, self.table.weights, options.jumpchoice, observed)
         for turn, values in enumerate(samples):
             future = Future(self.terms, values, h, options, offset, observed)
             if turn == 0:
@@ -102,15 +109,28 @@ class Setting:
         """Paths that take the samples of parameters in turn."""
         rng, used = np.random.default_rng(seed), samples[:nsim]
         rates = np.empty((nsim, len(self.data.ages), h))
+        late_years = max(_missing_at_end(x.kt.sum(axis=0)) for x in used)
+        kt = np.empty((nsim, len(used[0].kt), late_years + h))
+        late_cohorts = max(_missing_at_end(x.gc) for x in used)
+        gc = np.empty((nsim, 0 if self.terms.b0x is None else late_cohorts + h))
         with one_thread():
             for turn, future in enumerate(self.futures(used, h, given)):
-                future.draw(rates[turn :: len(used)], rng)
-        return self.labelled_paths(rates)
+                own = slice(turn, None, len(used))
+                future.draw(rates[own], kt[own], gc[own], rng)
+        return self.labelled_paths(rates, used, kt, gc)
 
-    def labelled_paths(self, rates: Array) -> Paths:
+    def labelled_paths(
+        self, rates: Array, samples: Sequence[Parameters], kt: Array, gc: Array
+    ) -> Paths:
         if self.data.per != 1:
             rates *= self.data.per
-        return future_paths(self.data, rates)
+        paths = future_paths(self.data, rates)
+        paths._drivers = self, tuple(samples), rates.shape[2], kt, gc
+        return paths
+
+    def drivers(self, samples: Sequence[Parameters], h: int, kt: Array, gc: Array) -> Drivers:
+        known = tuple(map(self.in_sample, samples))
+        return Drivers(self.data, self.terms.link, self.table.offset, known, h, kt, gc)
 
     def forecast(
         self, future: Future, bounds: Sequence[Array], level: float, **fields: Any
@@ -137,3 +157,7 @@ class Setting:
         fields |= index_frames(*indexes, years, birth_years(data.ages, years))
         fields |= {"method": self.name, "_made_by": "stmomo", "_advice": _ADVICE}
         return CohortForecast.from_arrays(data, None, rate, lower, upper, level, **fields)
+
+
+def _missing_at_end(values: Array) -> int:
+    return int(np.isnan(values[::-1]).argmin())

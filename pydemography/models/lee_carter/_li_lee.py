@@ -1,6 +1,7 @@
 """``li_lee``: Li and Lee's (2005) model of populations that share a trend."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def li_lee(
         Maximum likelihood, which takes zero and missing rates, and is the default where there are
         exposures; or principal components of the log rates, as in the paper.
     years, ages : numbers, optional
-        By default those that all the populations have.
+        By default those that all the populations have. Losing years so gives a warning.
     max_age : float, optional
         Older ages are pooled into an open group.
 
@@ -96,6 +97,7 @@ def training_members(
         years = sorted(set.intersection(*(set(each.source.years.tolist()) for each in found)))
         if not years:
             raise DataError(f"{_NAME} needs populations that share some years.")
+        _warn_of_lost_years(found, years)
     if max_age is not None and ages is None:
         max_age = min(max_age, *(each.source.ages[-1] for each in found))
     if method is None:
@@ -111,6 +113,17 @@ def training_members(
         except DataError as error:
             raise DataError(f"{each.name}: {error}") from None
     return members, method
+
+
+def _warn_of_lost_years(found: Sequence[Any], shared: list[float]) -> None:
+    spans = {each.name: each.source.years for each in found}
+    if (lost := np.setdiff1d(np.concatenate(list(spans.values())), shared)).size:
+        shortest = min(spans, key=lambda name: len(spans[name]))
+        warn(
+            f"{_NAME} fits only the years that all populations share, {describe_runs(shared)}, and "
+            f"leaves out {describe_runs(lost)}. {shortest} has the fewest. Drop it to fit more "
+            "years, or give years= to accept these."
+        )
 
 
 def _check_member(data: DemogData, first: DemogData, method: str) -> None:

@@ -100,7 +100,7 @@ def test_a_model_may_lack_period_terms(old):
         ({"kt_method": "iarima", "kt_order": [(0, 1, 0)] * 3}, "each of the 2 period indexes"),
         ({"kt_method": "iarima", "maxp": 1}, "no option 'maxp'"),
         ({"kt_lookback": 2}, "at least 3"),
-        ({"gc_order": None}, "gc_order is"),
+        ({"gc_order": "auto"}, "gc_order is"),
         ({"gc_lookback": 4}, "raise gc_lookback"),
         ({"oxt": np.zeros((20, 4))}, "20 ages × 3 years"),
     ],

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -163,3 +165,13 @@ def test_one_populations_missing_cells_leave_the_others_forecast_alone(lacks_exp
     whole, holed = (dm.li_lee(x) for x in (data, dm.demogdata(rate, pop, data.ages, data.years)))
     # Left out of the pool, the men's cells would lower these by 9%.
     np.testing.assert_allclose(*(x.forecast(1)["female"].rate for x in (holed, whole)), rtol=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::pydemography.FitWarning")
+def test_years_that_not_all_populations_have_are_left_out_with_a_warning():
+    long = dm.sample_mortality().select(ages=range(60, 80))
+    both = {"long": long, "short": long.select(years=range(2000, 2013))}
+    with pytest.warns(dm.DataWarning, match="leaves out 1974.1999. short has the fewest"):
+        fit = dm.li_lee(both, "male")
+    with warnings.catch_warnings(action="error", category=dm.DataWarning):
+        assert fit.Kt.equals(dm.li_lee(both, "male", years=range(2000, 2013)).Kt)

@@ -67,3 +67,28 @@ def test_stmomos_deviance_leaves_out_cells_with_no_deaths(data):
     left_out = 2 * fit.predict(type="deaths").iloc[4, 7]
     assert fit.deviance == pytest.approx(theirs["deviance"] + left_out)
     assert fit.deviance == pytest.approx(dm.r.cbd(fit.data, link="log").deviance)
+
+
+@needs_stmomo
+def test_the_indexes_and_their_models_agree(data, assert_agree):
+    ours, theirs = (side.m7(data, clip=3).forecast(3, gc_order=None) for side in (dm, dm.r))
+    assert_agree(ours, theirs)
+    assert_agree(ours.gc_fit, theirs.gc_fit)
+    np.testing.assert_allclose(ours.kt_fit.sigma, theirs.kt_fit.sigma, rtol=1e-5)
+    np.testing.assert_allclose(ours.fitted, theirs.fitted, rtol=1e-4)
+    native, in_r = ours.simulate(200, 1), theirs.simulate(200, 1)
+    for name in ("kt_s", "gc_s"):
+        one, other = getattr(native, name), getattr(in_r, name)
+        assert one.columns.equals(other.columns)
+        assert ((one.mean() - other.mean()).abs() < 0.4 * one.std()).all()
+
+
+@needs_stmomo
+@pytest.mark.parametrize("terms", [[1], [1, 2]])
+def test_mrwd_and_iarima_agree(data, assert_agree, terms):
+    kt = dm.cbd(data).kt.loc[terms]
+    for fitted in (lambda side: side.iarima(kt, (1, 1, 0)), lambda side: side.mrwd(kt)):
+        ours, theirs = fitted(dm), fitted(dm.r)
+        assert_agree(ours, theirs)
+        assert_agree(ours.forecast(3, [80, 95]), theirs.forecast(3, [80, 95]))
+    assert_agree(*(dm.Paths(x.simulate(3, 200, 1), terms, [1, 2, 3]) for x in (ours, theirs)))

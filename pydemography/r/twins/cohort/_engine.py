@@ -15,22 +15,24 @@ from pydemography.models.cohort._bootstrap import CohortBootstrap
 from pydemography.models.cohort._constraints import ConstFun, identified
 from pydemography.models.cohort._fit import CohortFit
 from pydemography.models.cohort._fitting import setting_of
-from pydemography.models.cohort._forecast import CohortForecast
+from pydemography.models.cohort._forecast import CohortForecast, index_fit
 from pydemography.models.cohort._forms import Form
-from pydemography.models.cohort._future import RANDOM_WALK, Options
+from pydemography.models.cohort._future import Options
+from pydemography.models.cohort._indexes import RANDOM_WALK
 from pydemography.models.cohort._parameters import Parameters
 from pydemography.models.cohort._setting import Setting
 from pydemography.r._engine import Engine
 from pydemography.r._run import r_name, run
 from pydemography.r.convert._registry import encodes
 from pydemography.r.twins.cohort import _source
+from pydemography.r.twins.cohort._indexes import arima_in_r, mrwd
 
 _NEEDS = ("StMoMo",)
 _IN_STMOMO = {name: name for name in ("LC", "APC", "CBD", "M6", "M7", "M8")}
 _IN_STMOMO["Renshaw–Haberman"] = "RH"
 
 
-def fit_in_r(form: Form, data: DemogData, series: str | None, given: Any) -> CohortFit:
+def fit_in_r(form: Form, data: DemogData | None, series: str | None, given: Any) -> CohortFit:
     setting = setting_of(form, data, series, given)
     named: dict[str, Any] = dict(given)
     options: dict[str, Any] = {
@@ -129,9 +131,16 @@ def _fit_to_r(fit: CohortFit) -> RValue:
     return _run_on(fit, _source.OBJECT)
 
 
-def _options_for_r(setting: Setting, h: int, given: dict[str, Any]) -> dict[str, Any]:
+def _options_for_r(fit: CohortFit, h: int, given: dict[str, Any]) -> dict[str, Any]:
     options = vars(Options.checked(given)).copy()
-    options |= options.pop("search") | {"oxt": setting.future_offset(options["oxt"], h)}
+    search = options.pop("search")
+    if options["gc_order"] is None and fit.gc is not None:  # StMoMo leaves this to the user.
+        chosen = index_fit(fit, "gc", given, mrwd, arima_in_r)
+        has_constant = bool({"drift", "intercept"} & set(chosen.coef.index))
+        options |= {"gc_order": chosen.order, "gc_include_constant": has_constant}
+        # Clipped cohorts at the start would send Arima from another start, to another maximum.
+        options["gc_lookback"] = int((fit.cohorts >= chosen.x.index[0]).sum())
+    options |= search | {"oxt": fit._setting.future_offset(options["oxt"], h)}
     return {
         r_name(name): np.asarray(value) if np.ndim(value) else value
         for name, value in options.items()
@@ -148,7 +157,7 @@ class _InR(Engine):
                 "StMoMo has no forecast of a bootstrap. Take quantiles of simulate()."
             )
         setting, count = fit._setting, len(fit._values.kt)
-        options = _options_for_r(setting, h, given)
+        options = _options_for_r(fit, h, given)
         value = _run_on(fit, _source.FORECAST, h=h, level=level, options=options)
 
         def stacked(name: str, rows: int) -> Array:
@@ -166,18 +175,27 @@ class _InR(Engine):
             _simulate_options=given,
         )
 
+    def index_fit(self, fit: CohortFit, name: str, given: Any) -> Any:
+        return index_fit(fit, name, given, mrwd, arima_in_r)
+
     def simulate(self, source: Any, h: int, nsim: int, seed: Seed, given: Any) -> Paths:
         setting, fit, samples, count = source._setting, source, None, 1
         if isinstance(source, CohortBootstrap):
+            if Options.checked(given).gc_order is None:
+                raise OptionError("StMoMo needs one gc_order for all samples of a bootstrap.")
             fit, count = source.model, source.n_boot
             samples = {str(i): _values_for_r(setting, x) for i, x in enumerate(source._samples)}
-        each, options = -(-nsim // count), _options_for_r(setting, h, given)
+        each, options = -(-nsim // count), _options_for_r(fit, h, given)
         drawn = _run_on(
             fit, _source.SIMULATE, seed=seed, h=h, nsim=each, options=options, samples=samples
-        ).array
+        )
         in_turn = np.arange(count * each).reshape(count, each).T.ravel()[:nsim]
-        rates = _links.central_rates(fit.link, np.moveaxis(drawn, -1, 0)[in_turn])
-        return setting.labelled_paths(rates)
+        rates, kt, gc = (
+            np.moveaxis(drawn[name].array, -1, 0)[in_turn] if name in drawn else np.zeros(shape)
+            for name, shape in (("rates", ()), ("kt", (nsim, 0, h)), ("gc", (nsim, 0)))
+        )
+        used = getattr(source, "_samples", [fit._values])
+        return setting.labelled_paths(_links.central_rates(fit.link, rates), used, kt, gc)
 
     def bootstrap(
         self, fit: CohortFit, n_jobs: Any, progress: Any, **options: Any

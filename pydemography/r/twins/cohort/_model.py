@@ -17,7 +17,7 @@ from pydemography.r.twins.cohort._engine import fit_in_r
 
 
 @twin(dm.stmomo)
-def stmomo(data: DemogData, series: str | None, **options: Any) -> CohortFit:
+def stmomo(data: DemogData | None, series: str | None, **options: Any) -> CohortFit:
     """``dm.stmomo``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 
     >>> data = dm.sample_mortality().select(ages=range(60, 80))
@@ -29,7 +29,9 @@ def stmomo(data: DemogData, series: str | None, **options: Any) -> CohortFit:
 
 
 @twin(dm.lc)
-def lc(data: DemogData, series: str | None, link: str, const: str, **options: Any) -> CohortFit:
+def lc(
+    data: DemogData | None, series: str | None, link: str, const: str, **options: Any
+) -> CohortFit:
     """``dm.lc``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 
     >>> data = dm.sample_mortality().select(ages=range(60, 80))
@@ -39,7 +41,7 @@ def lc(data: DemogData, series: str | None, link: str, const: str, **options: An
 
 
 @twin(dm.apc)
-def apc(data: DemogData, series: str | None, link: str, **options: Any) -> CohortFit:
+def apc(data: DemogData | None, series: str | None, link: str, **options: Any) -> CohortFit:
     """``dm.apc``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 
     >>> data = dm.sample_mortality().select(ages=range(60, 80))
@@ -49,7 +51,7 @@ def apc(data: DemogData, series: str | None, link: str, **options: Any) -> Cohor
 
 
 @twin(dm.cbd)
-def cbd(data: DemogData, series: str | None, link: str, **options: Any) -> CohortFit:
+def cbd(data: DemogData | None, series: str | None, link: str, **options: Any) -> CohortFit:
     """``dm.cbd``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 
     >>> data = dm.sample_mortality().select(ages=range(60, 80))
@@ -59,7 +61,7 @@ def cbd(data: DemogData, series: str | None, link: str, **options: Any) -> Cohor
 
 
 @twin(dm.m6)
-def m6(data: DemogData, series: str | None, link: str, **options: Any) -> CohortFit:
+def m6(data: DemogData | None, series: str | None, link: str, **options: Any) -> CohortFit:
     """``dm.m6``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 
     >>> data = dm.sample_mortality().select(ages=range(60, 80))
@@ -69,7 +71,7 @@ def m6(data: DemogData, series: str | None, link: str, **options: Any) -> Cohort
 
 
 @twin(dm.m7)
-def m7(data: DemogData, series: str | None, link: str, **options: Any) -> CohortFit:
+def m7(data: DemogData | None, series: str | None, link: str, **options: Any) -> CohortFit:
     """``dm.m7``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 
     >>> data = dm.sample_mortality().select(ages=range(60, 80))
@@ -80,7 +82,7 @@ def m7(data: DemogData, series: str | None, link: str, **options: Any) -> Cohort
 
 @twin(dm.m8)
 def m8(
-    data: DemogData, series: str | None, link: str, xc: float | None, **options: Any
+    data: DemogData | None, series: str | None, link: str, xc: float | None, **options: Any
 ) -> CohortFit:
     """``dm.m8``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 
@@ -92,7 +94,7 @@ def m8(
 
 @twin(dm.rh)
 def rh(
-    data: DemogData,
+    data: DemogData | None,
     series: str | None,
     link: str,
     cohort_age_fun: str,
@@ -109,7 +111,7 @@ def rh(
 
 @twin(dm.plat)
 def plat(
-    data: DemogData, series: str | None, link: str, reduced: bool, **options: Any
+    data: DemogData | None, series: str | None, link: str, reduced: bool, **options: Any
 ) -> CohortFit:
     """``dm.plat``, computed by StMoMo. The fit forecasts, simulates and bootstraps in R too.
 

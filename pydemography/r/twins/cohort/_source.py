@@ -64,6 +64,16 @@ object <- with_values(values)
 
 OBJECT = _OBJECT + "object"
 
+MRWD = """
+walk <- mrwd(x)
+ahead <- StMoMo:::forecast.mrwd(walk, h, level = 80)
+list(
+  drift = c(walk$drift), sigma = walk$sigma, mean = ahead$mean,
+  variance = ((c(ahead$upper) - ahead$mean) / qnorm(0.9))^2,
+  paths = if (nsim > 0) replicate(nsim, c(simulate(walk, max(h, 2))[, seq_len(h)]))
+)
+"""
+
 # StMoMo gives intervals of the indexes only. Those of the predictor follow from its models.
 FORECAST = (
     _OBJECT
@@ -129,7 +139,8 @@ if (!is.null(samples)) {
     list(bootParameters = lapply(samples, with_values), model = object), class = "bootStMoMo"
   )
 }
-unname(do.call(simulate, c(list(object, nsim = nsim, h = h), options))$rates)
+drawn <- do.call(simulate, c(list(object, nsim = nsim, h = h), options))
+lapply(list(rates = drawn$rates, kt = drawn$kt.s$sim, gc = drawn$gc.s$sim), unname)
 """
 )
 
