@@ -61,7 +61,7 @@ class _Kernel:
         self.run, is_collecting = self._numbas_version(), gc.isenabled()
         gc.disable()  # The compiler makes many objects, and collections slow it by a sixth.
         try:
-            return self.run(*arguments)
+            return _on_a_large_stack(self.run, arguments)
         finally:
             if is_collecting:
                 gc.enable()
@@ -123,6 +123,15 @@ class _Kernel:
             if self._name not in path.name:
                 with suppress(OSError):
                     path.unlink()
+
+
+def _on_a_large_stack(function: Any, arguments: tuple[Any, ...]) -> Any:
+    return function(*arguments)
+
+
+# Python keeps its frames in small chunks, and gives each back to the system once it is empty. The
+# compiler's deep calls cross their borders very often. A large frame makes one chunk for all.
+_on_a_large_stack.__code__ = _on_a_large_stack.__code__.replace(co_stacksize=2**16)
 
 
 def _used_by(function: Any) -> list[Any]:
