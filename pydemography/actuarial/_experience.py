@@ -154,6 +154,12 @@ def _cells(x: Any, records: Records, series: str | None) -> pd.DataFrame:
     records.refuse((actual > 0) & (exposure == 0), lambda _: "it has deaths, but no exposure.")
     if not (is_exposed := exposure > 0).any():
         raise DataError("The records have no exposure.")
+    if len(steps := np.diff(np.unique(age))) > 2 and (steps == 5).all():
+        warn(
+            "The records' ages are five years apart, and each gets the table's rate at that single "
+            "age. If they are the first ages of groups, too few deaths are expected: spread the "
+            "records over single ages with measures.ungroup."
+        )
     names, rates = records.series(x, series, records.sexes("sex")), np.ones(len(age))
     for key in pd.unique(names):
         basis, used = basis_named(x, key, "cohort", "experience"), is_exposed & (names == key)

@@ -14,6 +14,7 @@ Interest: TypeAlias = float | Sequence[float] | Mapping[float, float] | pd.Serie
 NUMBERS = ("age", "amount", "deferment", "increase", "revaluation", "spouse_share", "spouse_age")
 _RATE = "a yearly rate, as a fraction: 0.03 for 3%"
 _LONGEST = 200
+_PENSION_AGE, _LATEST_START = 55, 80
 
 
 class Members(NamedTuple):
@@ -34,6 +35,11 @@ def members_of(table: Any) -> Members:
     age = number("age", "an age in years", 0, _LONGEST)
     amount = number("amount", "the yearly pension, a number that is 0 or more")
     deferment = number("deferment", "the years until the pension starts", 0, _LONGEST, 0)
+    if (is_age := (deferment >= _PENSION_AGE) & (age + deferment > _LATEST_START)).any():
+        warn(
+            f"Row {records.label(int(is_age.argmax()))} of the members starts its pension after "
+            f"age {_LATEST_START}. deferment is the years until it starts, not the age."
+        )
     increase = number("increase", _RATE, -0.5, 0.5, 0)
     revaluation = number("revaluation", _RATE, -0.5, 0.5, increase)
     share = number("spouse_share", "a fraction of the pension: 0.5 for 50%", 0, 1, 0)

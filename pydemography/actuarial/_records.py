@@ -11,14 +11,16 @@ from pydemography.actuarial._basis import Basis, basis_of
 from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, warn
 from pydemography.core.data._data import DemogData
-from pydemography.core.data._populations import describe_keys
+from pydemography.core.data._populations import Populations, describe_keys
 from pydemography.core.forecasts._paths import Paths
 
 SEXES = ("female", "male")
 _SEX_OF = dict.fromkeys(("f", "w", "woman", "women", "females"), "female")
 _SEX_OF |= dict.fromkeys(("m", "man", "men", "males"), "male")
-_USUAL_NAMES = {"gender": "sex", "escalation": "increase", "indexation": "increase"}
-_USUAL_NAMES |= {"deferral": "deferment", "retirement_age": "deferment"}
+_USUAL_NAMES = dict.fromkeys(("escalation", "indexation", "inflation"), "increase")
+_USUAL_NAMES |= dict.fromkeys(("defer", "deferral", "deferred"), "deferment")
+_USUAL_NAMES |= dict.fromkeys(("retirement_age", "pension_age", "start_age"), "deferment")
+_USUAL_NAMES |= {"gender": "sex"}
 _USUAL_NAMES |= dict.fromkeys(("spouse", "spouse_pension", "spouse_fraction"), "spouse_share")
 
 
@@ -26,6 +28,8 @@ class Records:
     """A table whose ``known`` columns are found whatever their case and spaces."""
 
     def __init__(self, table: Any, what: str, known: Collection[str]) -> None:
+        if isinstance(table, Populations):
+            raise DataError(f"The {what} must be of one population. Choose one, or their total().")
         try:
             self.table = pd.DataFrame(table)
         except (ValueError, TypeError):

@@ -56,7 +56,7 @@ def decompose(
         Mortality. Without ``b``, ``a`` is compared with itself in another year or series. For the
         interval of two populations of one joint forecast, give it whole, and their keys as series.
     series : str or a pair of them, optional
-        One for both, or ``a``'s and ``b``'s.
+        One for both, or ``a``'s and ``b``'s. By default the first that both have.
     years : number or a pair of them, optional
         Likewise. By default each year that both have; if one has a single year, the other's years
         are each compared with it.
@@ -87,20 +87,26 @@ def decompose(
         raise OptionError("Give b, or two series or two years to compare: years=(1980, 2010).")
     given = a, a if b is None else b
     sides = list(map(of_series, given, names))
+    # A name that has picked a mapping's member may be a region's, and no series.
+    chosen = [
+        None if isinstance(x, Mapping) and n in x else n for x, n in zip(given, names, strict=True)
+    ]
     streams = np.random.default_rng(seed)
     seeds: dict[int, int] = {}
 
-    def rates_of(one: Any, side: int) -> Rates:
+    def rates_of(one: Any, side: int, name: str | None) -> Rates:
         # Forecasts of one model share a seed, and so their paths; those of two are independent.
         owner = given[side] if getattr(given[side], "_has_model", False) else one
         own = seeds.setdefault(id(getattr(owner, "model", owner)), int(streams.integers(2**31)))
         simulated = PI and isinstance(one, Forecast)
-        rates = rates_from(one, names[side], NAME, "mortality", simulated, level, nsim, own)
+        rates = rates_from(one, name, NAME, "mortality", simulated, level, nsim, own)
         return rates.select(years=dates[side]).for_life_table(age, max_age)
 
     def measure(first: Any, second: Any) -> Table:
         keys = list(first) if isinstance(first, Mapping) else [None]
-        both = [[rates_of(member_of(x, k), n) for k in keys] for n, x in enumerate((first, second))]
+        members = [[member_of(x, key) for key in keys] for x in (first, second)]
+        shared = _shared_series(members[0][0], members[1][0])
+        both = [[rates_of(x, n, chosen[n] or shared) for x in members[n]] for n in range(2)]
         if PI and all(side[0].is_observed for side in both):
             raise OptionError(
                 "PI=True needs a forecast: observed rates have no prediction interval."
@@ -130,6 +136,11 @@ def _pair(name: str, given: Any) -> tuple[Any, Any]:
             f"{name} must be one value for both a and b, or a pair; not {given!r}. Use select()."
         )
     return pair[0], pair[1]
+
+
+def _shared_series(a: Any, b: Any) -> str | None:
+    ours, theirs = (np.atleast_1d(getattr(x, "series", ())).tolist() for x in (a, b))
+    return next((name for name in ours if name in theirs), None)
 
 
 def _are_causes(group: Mapping[Any, Any]) -> bool:

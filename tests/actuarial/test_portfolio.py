@@ -203,3 +203,20 @@ def test_a_forecast_says_that_it_is_valued_by_period(couple, table, value):
         warnings.simplefilter("error")
         value(couple, age=65, **BASIS, type="period")
         value(table, age=65, year=2012, interest=0.02)
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [("deferment", "not the age"), ("pension_age", "give 'deferment'"), ("deferred", "not used")],
+)
+def test_a_pension_age_is_not_misread_in_silence(column, words):
+    table = dm.close_ages(dm.sample_mortality().select(series="male", years=2012))
+    with pytest.warns(dm.DataWarning, match=words):
+        dm.value_portfolio(table, {"age": [40], "amount": [1], column: [65]}, interest=0.02)
+
+
+def test_experience_by_age_group_is_not_taken_for_single_ages_in_silence():
+    table = dm.sample_mortality().select(series="male", years=2012)
+    groups = {"age": [60, 65, 70, 75], "exposure": 1e4, "deaths": [120, 180, 290, 480]}
+    with pytest.warns(dm.DataWarning, match="five years apart"):
+        dm.experience(table, groups)

@@ -89,3 +89,15 @@ def test_an_age_with_a_rate_and_no_people_leaves_the_interval_finite():
 def test_wrong_arguments_are_refused(call):
     with pytest.raises(dm.DemographyError):
         call()
+
+
+def test_decompose_compares_the_series_that_both_have():
+    men = dm.ensemble(DENMARK, "male").forecast(2)
+    parts = measures.decompose(DENMARK, men, years=(2012, 2014))
+    assert parts.sum() == pytest.approx(dm.e0(men)[2014] - dm.e0(DENMARK, "male")[2012])
+
+
+def test_decompose_takes_two_keys_of_one_joint_forecast():
+    joint = dm.ensemble(REGIONS, "male").forecast(2)
+    parts = measures.decompose(joint, series=("south", "north"), years=2014)
+    assert parts.sum() == pytest.approx((dm.e0(joint["north"]) - dm.e0(joint["south"]))[2014])
