@@ -65,6 +65,13 @@ def test_a_change_to_another_file_is_noticed(factor, shift, folder):
     assert len(list(folder.rglob("*.nbi"))) == 1
 
 
+def test_a_change_to_an_inlined_part_is_noticed(folder):
+    for shift in (1, 5):
+        (folder / "toy_inner.py").write_text(INNER.format(2, shift).replace("compiled", "inlined"))
+        assert not is_loaded_from_the_cache(2 * (1 + shift))
+        assert is_loaded_from_the_cache(2 * (1 + shift))
+
+
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_cache_that_can_be_neither_read_nor_replaced_is_left_alone(suffix, folder):
     afresh()(1.0)

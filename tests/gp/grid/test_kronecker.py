@@ -88,6 +88,20 @@ def test_gradient_is_the_dense_solvers(gaps):
         np.testing.assert_allclose(slope, expected, atol=1e-9 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize("coefficients", [None, np.array([0.1, -0.2, 0.3, 0.4])])
+def test_a_full_grid_that_stays_rotated_has_the_dense_solvers_slopes(coefficients):
+    response, covariance = problem("none")
+    ours, dense = (
+        GridRegression(response, trend_on(AGES, YEARS), name).loglik_and_slopes(
+            covariance, coefficients
+        )
+        for name in ("kronecker", "dense")
+    )
+    assert ours[0] == pytest.approx(dense[0], rel=1e-11)
+    for slope, expected in zip([*ours[1], ours[2]], [*dense[1], dense[2]], strict=True):
+        np.testing.assert_allclose(slope, expected, atol=1e-8 * max(np.abs(expected).max(), 1))
+
+
 @pytest.mark.parametrize("part", GridCovariance._fields)
 def test_gradient_is_the_slope_of_the_likelihood(part):
     response, covariance = problem("scattered")

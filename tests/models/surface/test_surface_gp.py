@@ -305,3 +305,25 @@ def test_the_stand_in_for_a_grid_with_gaps_leads_to_the_true_peak(denmark, monke
     exact = dm.surface_gp(data, noise="joint", multistart=1)
     assert quick.loglik == pytest.approx(exact.loglik, abs=1e-4)
     np.testing.assert_allclose(quick.params, exact.params, rtol=0.01)
+
+
+def test_a_stand_in_that_misleads_is_trusted_only_nearby(denmark, monkeypatch):
+    rates = denmark.rate["male"].to_numpy().copy()
+    rates[:, -2:] = np.nan
+    data = {"female": denmark.select(series="female"), "male": with_rates(denmark, rates)}
+    expected, descend, radii = (
+        dm.surface_gp(data, noise="joint", multistart=1),
+        _search._descend,
+        [],
+    )
+
+    def misled(surface, given, chart, summits=(), radius=np.inf):
+        radii.append(radius)
+        if radius < np.inf:
+            return descend(surface, given, chart, summits, radius)
+        return _search.Peak(chart.centre._replace(scales=50 * chart.centre.scales), 1e9)
+
+    monkeypatch.setattr(_search, "_descend", misled)
+    found = dm.surface_gp(data, noise="joint", multistart=1)
+    assert found.loglik == pytest.approx(expected.loglik, abs=1e-3)
+    assert radii.count(np.inf) == 1
