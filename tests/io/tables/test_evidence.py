@@ -150,3 +150,39 @@ def test_a_sex_ratio_is_no_population_and_a_unit_of_1000_scales(tmp_path, ratio)
     data = dm.read(path)
     assert data.series == ("total",)
     assert data.pop["total"].loc[0, 2012] == 60_000
+
+
+def in_groups(tmp_path, head, row, foot=""):
+    path = tmp_path / "table.csv"
+    rows = "".join(f"{age}-{age + 4},{row(age)}\n" for age in range(0, 85, 5))
+    path.write_text(f"{head}\n{rows}{foot}", encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("title", "foot", "scale"),
+    [
+        ("Population 2012 (in lakhs)", "", 1e5),
+        ("Population 2012 (10 000 persons)", "", 1e4),
+        ("Population 2012 (hundreds)", "", 100),
+        ("Población por edad y sexo 2012 (miles de personas)", "", 1000),
+        ("Population 2012", "Note: figures are in thousands.", 1000),
+        ("Population par âge 2012", "Note: data are in line with the census.", 1),
+    ],
+)
+def test_a_title_or_a_note_gives_the_unit_and_the_year(tmp_path, title, foot, scale):
+    path = in_groups(
+        tmp_path, f"{title}\n\nAge,Male,Female", lambda x: f"{200 - x},{210 - x}", foot
+    )
+    assert dm.read(path).pop["male"].loc[0, 2012] == 200 * scale
+
+
+def test_the_foreign_born_are_no_cohort(tmp_path):
+    path = in_groups(tmp_path, "Population 2012\nAge,Total,Foreign-born", lambda x: f"{900 - x},50")
+    assert dm.read(path, layout={"values": ["Total"]}).pop["total"].loc[0, 2012] == 900
+
+
+def test_several_years_of_deaths_over_one_population_warn(tmp_path):
+    head = "Deaths 2010-2012\nAge,Deaths,Mid-year population"
+    with pytest.warns(dm.DataWarning, match="3 times too high"):
+        dm.read(in_groups(tmp_path, head, lambda x: f"{round(30 * 1.08**x)},100000"))

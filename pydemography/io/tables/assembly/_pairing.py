@@ -84,6 +84,13 @@ def paired(
         years, people = years[is_kept], {s: x[:, is_kept] for s, (_, x) in means.items()}
         account.add(_exposure.person_years_sentence(str(day), events.length))
         exposed = replace(exposed, name=f"{exposed.name} (as person-years)")  # A year is lost.
+    elif day != _cells.LIVED and events.length > 1 and "count" in events.fields:
+        account.caution(
+            exposed.name,
+            f"The counts are divided by the populations as they stand. If they are those of all "
+            f"{events.length} years, and the populations of one day, the rates are {events.length} "
+            "times too high: multiply the populations by that, and give them as exposures.",
+        )
     elif day is None:
         sentence = "The populations are used as exposures, as if they were of mid-year."
         if is_second and request.caller != "read_table":

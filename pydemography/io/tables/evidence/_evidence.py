@@ -20,7 +20,15 @@ from pydemography.io.tables.evidence._shapes import are_below_one, kinds_by_shap
 from pydemography.io.tables.evidence._surroundings import named, titled
 from pydemography.io.tables.labels import _cells
 from pydemography.io.tables.labels._ages import Span
-from pydemography.io.tables.labels._meanings import LOOSE, NAME, STATED, SYMBOL, UNREAD, Meaning
+from pydemography.io.tables.labels._meanings import (
+    LOOSE,
+    NAME,
+    STATED,
+    SYMBOL,
+    UNREAD,
+    Meaning,
+    unit_of,
+)
 from pydemography.io.tables.sheets._publishers import Conventions, coded_meaning
 from pydemography.io.tables.sheets._sheet import Sheet
 
@@ -37,6 +45,7 @@ _NOUNS = {"mx": "death rates", "qx": "probabilities of death", "asfr": "fertilit
 _NO_RATES = {"ex": "life expectancies", "survivors": "survivors of a life table"}
 _RATES_OF = {"deaths": "mx", "births": "asfr"}
 _NOTED_DAY = re.compile(r"(?i)(?:reference (?:time|date|period)|refer[ae]ns?e?tid)\W(.{0,60})")
+_NOTED_SCALE = re.compile(r"(?i)\b(?:figures|numbers|data|values) (?:are )?(?:\w+ )?in \w+")
 
 
 class Clue(NamedTuple):
@@ -52,7 +61,9 @@ def clues_around(sheet: Sheet, title: str, of_name: Clue, is_part: bool) -> list
         Clue(of_title, min(of_title.strength, LOOSE), "Its title says"),
         Clue(named(title), LOOSE, "The name of its sheet says"),
     ][:: -1 if is_part else 1]
-    clues += [Clue(Meaning(day=noted and _cells.day_of(noted[1])), LOOSE, "A note says"), of_name]
+    unit = _NOTED_SCALE.search(" ".join([sheet.title, *sheet.notes]))
+    in_notes = Meaning(day=noted and _cells.day_of(noted[1]), scale=unit and unit_of(unit[0]).scale)
+    clues += [Clue(in_notes, LOOSE, "A note says"), of_name]
     return sorted(clues, key=lambda clue: -clue.strength)
 
 

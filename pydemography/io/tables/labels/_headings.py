@@ -23,7 +23,8 @@ COUNTRY_HEADINGS = frozenset(
 )
 
 _ROLES = {  # The first match counts.
-    "cohort": r"cohort|kohort|birth ?year|year of birth|\byob\b|\bborn\b|geburtsjahr|fodelsear|"
+    "cohort": r"cohort|kohort|birth ?year|year of birth|\byob\b|geburtsjahr|fodelsear|"
+    r"(?<!ever )(?<!foreign )(?<!native )\bborn\b|"
     r"\bgenera[tcz]ion|jahrgang|annee de naissance|\bcoorte",
     "month": r"^(?:months?|weeks?|quarters?|monate?|manad|maned|mois|mes|uge|uke|vecka)\b",
     "remark": r"flag|^(?:obs\w* |conf\w* )?status|"

@@ -88,7 +88,11 @@ _PER = re.compile(
     r"|‰|promille|\bp_h?thab\b"
 )
 _SCALES = {
-    1e3: r"thousand|tausend|tusen|milliers|(?<![\d,. ])\W*'?000s?\b|"
+    1e5: r"\blakhs?\b",
+    1e4: r"(?:\bin|\bx|\(|\bunits?:) ?10[ ,.]?000(?: persons| people)?(?:\)|$)|ten.thousand|万人",
+    100: r"\bhundreds\b(?! of)",
+    1e3: r"thousand|tausend|tusen|milliers|migliaia|(?:\be[nm] |\()mil(?:es|hares)\b|"
+    r"(?<![\d,. ])\W*'?000s?\b|"
     r"\(0{3}s?\)|(?:\bin|\bx|\(|\bunits?:) ?1[ ,.]?000s?\b|\btsd\b|千人|1,?000人",
     1e6: r"million",
 }

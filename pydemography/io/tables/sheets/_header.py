@@ -156,6 +156,8 @@ def _years_across(rows: _Rows, delimiter: str) -> int | None:
         below = [cells for _, cells in rows[count + 1 :]]
         if below and len(below[0]) == len(row) + 1 and _cells.year_of(row[0]):  # R's write.table.
             row = ["", *row]
+        if not any(row[1:]) and role_of(row[0]) == "age?":
+            continue  # A title, such as "Décès par âge, 2012".
         places = run_of(row, has_year)
         if any(is_no_age(cell) for place, cell in enumerate(row) if place in of_ages):
             continue  # A total, which may look like a year.
