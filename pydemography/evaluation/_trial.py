@@ -14,7 +14,7 @@ import pandas as pd
 from pydemography.core._arrays import Array
 from pydemography.core._errors import FitError, FitWarning, warn
 from pydemography.core._like_r import own_record
-from pydemography.core.data._cells import widths_between
+from pydemography.core.data._cells import are_middles, widths_between
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Populations
 from pydemography.core.display._describe import describe_cells, describe_runs
@@ -173,10 +173,11 @@ def _curves(forecast: Any, source: str, trial: Trial) -> Curves:
     if not rows.size:
         raise FitError(f"The forecast has none of the target ages {describe_runs(target_ages)}.")
     columns = np.searchsorted(own_years, years)
-    values = np.stack([table.to_numpy(dtype=float).T[np.ix_(columns, rows)] for table in tables])
+    values = np.stack([table.to_numpy(dtype=float).T[columns] for table in tables])
     if trial.like_r:  # Scores need R's swapped bounds in order.
         values[1:] = np.minimum(*values[1:]), np.maximum(*values[1:])
     places = np.searchsorted(training.ages, own_ages[rows])
+    values = _in_groups(values, own_ages, rows, training.age_widths[places], training)
     latest = training.rate.arrays[trial.series][places, -1]
     _check_values(values, training.ages[places], years, latest)
     # A Forecast with its history has checked itself; any other result is checked here.
@@ -193,6 +194,26 @@ def _curves(forecast: Any, source: str, trial: Trial) -> Curves:
     return Curves(training.ages[places], values, bool(pooled), origin)
 
 
+def _in_groups(values: Array, ages: Array, rows: Array, widths: Array, data: DemogData) -> Array:
+    """The rate and bounds × years of the groups that start at ``rows``, from finer ages if any."""
+    grouped = values[..., rows]
+    if np.isin(ages, data.ages).all() or are_middles(data.ages):
+        return grouped
+    spans, ends = widths_between(ages), np.searchsorted(ages, ages[rows] + widths)
+    for group in np.flatnonzero(ends > rows + 1):
+        inside = slice(rows[group], ends[group])
+        weights = np.broadcast_to(spans[inside], values[0, :, inside].shape)
+        if data.type == "mortality":  # The years that the life table's people live at each age.
+            rates = np.maximum(values[0, :, inside] / data.per, np.finfo(float).eps)
+            hazards = rates * weights
+            dying = -np.expm1(-hazards)
+            if widths[group] == np.inf:
+                dying[:, -1] = 1
+            weights = np.exp(hazards - hazards.cumsum(axis=1)) * dying / rates
+        grouped[..., group] = (values[..., inside] * weights).sum(axis=2) / weights.sum(axis=1)
+    return grouped
+
+
 def _check_meaning(forecast: Any, training: DemogData, trial: Trial) -> None:
     expected: dict[str, Any] = {"level": trial.level}
     # Without a history, the other labels of a Forecast may be only its defaults.
@@ -205,7 +226,7 @@ def _check_meaning(forecast: Any, training: DemogData, trial: Trial) -> None:
 
 def _check_labels(own_ages: Array, own_years: Array, years: Array, training: DemogData) -> None:
     steps = np.diff(own_ages)
-    # Smoothing may turn age groups into a finer curve, which is read at the data's ages.
+    # Smoothing may turn age groups into a finer curve, which is pooled into the data's groups.
     is_finer = min(len(own_ages), len(training.ages)) > 1 and steps.max() < max(
         np.diff(training.ages)
     )

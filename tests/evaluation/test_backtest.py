@@ -3,6 +3,7 @@ import tracemalloc
 import warnings
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -104,6 +105,29 @@ def test_a_finer_curve_is_read_at_the_ages_of_the_data():
     rows = dm.backtest({"refined": refined}, falling().select(ages=[61, 64]), h=1).forecasts
     assert rows["age"].tolist() == [61, 64]
     np.testing.assert_allclose(rows["rate"], rows["observed"])
+
+
+@pytest.mark.parametrize("type", ["fertility", "mortality"])
+def test_single_ages_are_scored_as_the_groups_of_the_data(type):
+    ages = np.arange(15, 50) if type == "fertility" else np.arange(60, 95)
+    rates = 0.01 * 1.1 ** np.arange(35)
+    if type == "fertility":
+        expected = rates.reshape(7, 5).mean(axis=1)
+    else:  # Deaths over person-years, in a table whose last age is open.
+        alive = np.append(np.exp(rates - rates.cumsum()), 0)
+        deaths = -np.diff(alive).reshape(7, 5)
+        expected = deaths.sum(axis=1) / (deaths / rates.reshape(7, 5)).sum(axis=1)
+    data = dm.demogdata(
+        np.tile(expected[:, None], 12), None, ages[::5], range(2000, 2012), type, "Made", "female"
+    )
+
+    def single_ages(data, series):
+        table = pd.DataFrame({data.years[-1] + 1: rates}, ages)
+        forecast = SimpleNamespace(rate=table, lower=table * 0.9, upper=table * 1.1)
+        return Made(lambda h, level: forecast)
+
+    rows = dm.backtest({"single": single_ages}, data, h=1).forecasts
+    np.testing.assert_allclose(rows[["rate", "upper"]], np.outer(expected, [1, 1.1]))
 
 
 def test_forecast_options_reach_only_their_model():
