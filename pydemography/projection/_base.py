@@ -14,6 +14,7 @@ from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import check_data
 from pydemography.core.data._populations import name_of_key
 from pydemography.core.display._describe import describe_runs
+from pydemography.core.forecasts._adding import unnamed_whole
 from pydemography.projection._components import SEXES, warn_of_person_years
 
 _DAYS = {"start": "1 January", "middle": "1 July", "end": "31 December"}
@@ -112,6 +113,11 @@ def base_of(population: Any, to: Any) -> Base:
     past = np.add.reduceat(stacked, rows, axis=1).reshape(len(parts), 2, len(rows), -1).T
     if not past[-1].any():
         raise DataError(f"The population of {years[-1]:g} is empty. Start from another year.")
+    for key in unnamed_whole({key: past[-1, ..., n] for n, key in enumerate(parts)}):
+        warn(
+            f"{name_of_key(key)} has the people of all the other regions, so the projection's "
+            "whole counts them twice. Leave it out: the whole is projected anyway."
+        )
     as_of = _date(first)
     return Base(
         label="All regions" if None not in parts else first.label,

@@ -57,7 +57,7 @@ def request_of(name: str, series: str | None, ages: Any) -> tuple[str, str, Any]
         name, ages = "total", name
     elif name in SEXES and series is None:
         name, series = "total", name
-    name = check_choice("The indicator", _OTHER_NAMES.get(name, name), TITLES)
+    name = check_choice("The indicator", _OTHER_NAMES.get(str(name), name), TITLES)
     series = check_choice("series", "total" if series is None else series, (*SEXES, "total"))
     if ages is not None and name in (*OF_STEPS, "median_age", "mean_age"):
         raise OptionError(f"{name} takes no ages. to_frame() has deaths and migrants by age.")

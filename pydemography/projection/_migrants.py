@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pydemography.core._arrays import Array
-from pydemography.core._errors import DataError
+from pydemography.core._errors import DataError, warn
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
@@ -39,6 +39,7 @@ Tables = dict[tuple[int, int], Schedule]  # By sex and region. A total has the o
 # An assumed total breaks with the past, so it keeps an own age pattern only if that is very steady.
 _DOUBT_OF_ASSUMED = 10
 _RECOUNT_BY_AGE = (50, 65), (1, 1.7)  # The old are counted worst.
+_MANY_PEOPLE = 10_000
 _ALL_AGES = np.zeros(1, int), np.full(1, np.inf)
 
 
@@ -225,6 +226,8 @@ def _schedule(part: Part, base: Base) -> Schedule:
         if len(assumed.years) > 2 and assumed.years[-1] < base.step_years[0]:  # Past data.
             years, values, period = *assumed, np.diff(assumed.years).min()
         words = f"{assumed.describe()} net migrants a year"
+        if 0 < np.abs(values).max() < 1 and base.people.sum() > _MANY_PEOPLE:
+            warn(f"The migration is {words}. It is a number of people, not a rate.")
         one = Schedule("migration", *_ALL_AGES, years, period, values[None], words)
     else:
         one = assumed

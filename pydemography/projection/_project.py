@@ -26,6 +26,7 @@ from pydemography.projection._targets import MOST_CHILDREN
 from pydemography.projection._variants import STANDARD
 from pydemography.projection._words import COMPONENTS, assumptions_in_words, components_in_words
 
+_MOST_UNEVEN = 0.14  # Of the boys' share from a half: 0.56 to 1.78 boys per girl.
 _ALMOST_ALL_AGES = 95  # Closed death rates that reach this age may serve for older ones.
 
 
@@ -179,11 +180,18 @@ def _within_mortality(base: Base, mortality: dict[Place, Schedule]) -> Base:
 
 def _boys(mfratio: Any, base: Base) -> Array:
     if not isinstance(mfratio, Mapping) and not hasattr(mfratio, "to_numpy"):
-        return np.full(base.steps, male_share(mfratio))
-    ratios = assumption_of(mfratio, "fertility", base)
-    if not isinstance(ratios, Totals):
+        ratios = [mfratio] * base.steps
+    elif isinstance(assumed := assumption_of(mfratio, "fertility", base), Totals):
+        ratios = assumed.by_step(base).tolist()
+    else:
         raise OptionError("mfratio is boys born per girl, as a number or by year.")
-    return np.array([male_share(x) for x in ratios.by_step(base)])
+    shares = np.array(list(map(male_share, ratios)))
+    if (odd := np.abs(shares - 0.5) > _MOST_UNEVEN).any():
+        raise OptionError(
+            f"mfratio is boys born per girl, such as 1.05; not {ratios[odd.argmax()]:g}. It is "
+            "neither per 100 girls nor a share of the births."
+        )
+    return shares
 
 
 def _warn_of_unmet(central: Run, base: Base) -> None:

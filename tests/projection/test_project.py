@@ -391,3 +391,17 @@ def test_the_un_s_assumptions_give_its_medium_variant(data_dir, monkeypatch):
 
     monkeypatch.setenv("PYDEMOGRAPHY_DATA", str(data_dir))
     assert (against_the_medium_variant().abs() < 0.01).mean() >= 0.9
+
+
+def test_a_nation_among_its_regions_or_a_rate_for_migrants_warns():
+    regions = {"east": people(), "west": people(), "nation": people(2 * people().pop["male"])}
+    with pytest.warns(dm.DataWarning, match="nation has the people of all"):
+        dm.project(regions, 80, 1.7, 0, to=2021, nsim=0)
+    with pytest.warns(dm.DataWarning, match="not a rate"):
+        dm.project(people(), 80, 1.7, 0.004, to=2021, nsim=0)
+
+
+@pytest.mark.parametrize("ratio", [105, 0.512, {2020: 1.05, 2021: 106}])
+def test_a_sex_ratio_in_another_unit_is_refused(ratio):
+    with pytest.raises(dm.OptionError, match="boys born per girl"):
+        dm.project(people(), 80, 1.7, 0, to=2022, nsim=0, mfratio=ratio)
