@@ -89,8 +89,8 @@ def read(
     """Read deaths, births, populations, rates or life tables by age and year, as downloaded.
 
     The layout is found from the content. The result's ``account`` says what was understood: the
-    columns, the unit, what was left out and why, and each conversion. Where a file leaves a
-    choice, the error names the argument that settles it.
+    columns, the unit, what was left out and why, and each conversion. If a file is ambiguous, the
+    error names the argument to give.
 
     Parameters
     ----------
@@ -104,7 +104,7 @@ def read(
     holds : str, optional
         What the numbers are, whatever the file says: ``"deaths"``, ``"mx"``, ``"qx"``, ``"lx"``,
         ``"births"``, ``"asfr"``, ``"exposure"``, ``"population"``, ``"population_jan1"`` or
-        ``"population_dec31"``. A second, as in ``"deaths,population_dec31"``, is that of ``pop``.
+        ``"population_dec31"``. A second, as in ``"deaths,population_dec31"``, describes ``pop``.
     where : mapping, optional
         A label, or a list of them, for any column: ``{"geo": "UK"}``. It applies to ``pop`` too.
     per : float, optional

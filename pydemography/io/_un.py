@@ -74,7 +74,7 @@ def un_tables(paths: list[Any], request: Request) -> list[Table] | None:
         values = values * _births_per_share(file, labels, totals).reindex(columns=values.columns)
         request.account.add(
             f"The rates are the percentages of {file.name}, times the total fertility of "
-            f"{' and '.join(x.name for x in totals)}, over the years in an age group."
+            f"{' and '.join(x.name for x in totals)}, divided by the width of the age group."
         )
     request = replace(request, holds=Meaning("rate", type, per=1))
     return tables_in(pd.concat([labels, values], axis=1), request, str(file))

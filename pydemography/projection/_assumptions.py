@@ -79,7 +79,8 @@ def assumption_of(given: Any, type: str, base: Base) -> Totals | Schedule:
     if labels[-1] > _OLDEST_AGE or years.min() <= _OLDEST_AGE or len(labels) < 2:
         raise DataError(
             f"A table of {type} has ages as its rows and years as its columns; this one has "
-            f"{describe_runs(labels)} and {describe_runs(years)}. Transpose it, or label it so."
+            f"{describe_runs(labels)} and {describe_runs(years)}. Transpose it, or correct its "
+            "labels."
         )
     table = values.reshape(len(labels), -1) / (spans if type == "migration" else 1)
     order = np.argsort(years)

@@ -92,7 +92,9 @@ def base_of(population: Any, to: Any) -> Base:
     name, first, _ = tables[0]
     years = first.years
     for other_name, other, _ in tables[1:]:
-        check_same_cells(first, other, (name, other_name), "Give all the same ages and date.")
+        check_same_cells(
+            first, other, (name, other_name), "Give all populations the same ages and date."
+        )
         if other.years[-1] != first.years[-1]:
             raise DataError(
                 f"The population of {name} ends in {first.years[-1]:g}, but that of {other_name} "
@@ -167,8 +169,8 @@ def _age_groups(data: DemogData) -> tuple[int, Array]:
     if not is_open(data) and ages[-1] < _FEW_ARE_OLDER:
         warn(
             f"The population stops at age {ages[-1]:g}, so the projection starts with nobody older "
-            "and has too few old people. Pool the older ages with set_upperage. If the last group "
-            "does hold them, read the data with open_age=True."
+            "and has too few old people. Pool the older ages with set_upperage. If the last "
+            "group already includes them, read the data with open_age=True."
         )
     return step, rows
 
@@ -181,7 +183,7 @@ def _date(data: DemogData) -> str:
             f"The population holds person-years of {data.period:g}-year periods, but a projection "
             "starts from a population on a date. Read the file of populations alone, with as_of=."
         )
-    warn_of_person_years("project", "Each year's stand for the population on 1 July.")
+    warn_of_person_years("project", "They are used as the population on 1 July.")
     return "middle"
 
 

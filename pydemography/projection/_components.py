@@ -47,7 +47,7 @@ def population_at(data: DemogData, ages: Array, method: str) -> DemogData:
     if not np.array_equal(data.ages[: len(ages)], ages):
         raise DataError(
             f"The population has ages {describe_runs(data.ages)}, but mortality has "
-            f"{describe_runs(ages)}. Give them the same ages, with set_upperage if need be."
+            f"{describe_runs(ages)}. Give them the same ages, with set_upperage if necessary."
         )
     numbers = {sex: exposures_of(data, sex, method) for sex in SEXES}
     pop = {sex: pooled_above(values, len(ages)) for sex, values in numbers.items()}

@@ -208,8 +208,9 @@ def _with_rates(data: DemogData, place: Place, by_sex: bool, base: Base) -> Demo
     kept = (middles >= dates[0]) & (middles <= dates[-1])
     if not data.count or not kept.any() or (data.ages % base.step).any():
         raise DataError(
-            f"The {data.type} data have no rates, and the population does not have the years and "
-            "ages to give them. Read the counts with their exposures, by read(path, pop=...)."
+            f"The {data.type} data have no rates, and the population lacks the years and ages "
+            "needed to compute them. Read the counts with their exposures, by read(path, "
+            "pop=...)."
         )
     people = base.past[:, :, SEXES.index(place[1])]
     if data.type == "mortality" and not by_sex:

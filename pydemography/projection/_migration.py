@@ -58,7 +58,7 @@ def netmigration(
         to the women of ``mort``.
     startyearpop : DemogData, optional
         Populations at the start or the end of each year, as their ``as_of`` says. By default the
-        exposures of ``mort`` stand in, with a warning.
+        exposures of ``mort`` are used, with a warning.
     mfratio : float
         Boys born per girl.
 
@@ -85,8 +85,8 @@ def netmigration(
         table["total"] = table["female"] + table["male"]
     if (missing := np.isnan(net["total"])).any():
         warn(
-            f"Net migration is missing in {describe_cells(missing, mort.ages, known.years)}, for "
-            "lack of rates or populations. Leave those years out with select()."
+            f"Net migration is missing in {describe_cells(missing, mort.ages, known.years)}, "
+            "because rates or populations are missing. Leave those years out with select()."
         )
     about: dict[str, Any] = {"label": known.population.label, "as_of": known.population.as_of}
     return DemogData(
@@ -128,12 +128,12 @@ def _at_the_start(population: DemogData) -> DemogData:
     if population.as_of is None:
         warn_of_person_years(
             _METHOD,
-            "They stand in for the start of each year, as in R, though they are half a year later. "
-            "Give populations as startyearpop.",
+            "They are used as populations at the start of each year, as in R, though they are "
+            "half a year later. Give populations as startyearpop.",
         )
     elif population.as_of == "middle":
         warn(
-            f"{_METHOD} takes the mid-year populations for those at the start of each year, so "
+            f"{_METHOD} treats the mid-year populations as those at the start of each year, so "
             "births and deaths are half a year too early. Give populations of 1 January or "
             "31 December as startyearpop."
         )

@@ -10,7 +10,7 @@ from pydemography.core._arrays import Array, Seed
 from pydemography.core._checks import check_count
 from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core._like_r import differs, remembers
-from pydemography.core._limits import MOST_SIMULATED_RATES
+from pydemography.core._limits import MOST_SIMULATED_RATES, gigabytes
 from pydemography.core.data._cells import with_last
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_cells, describe_runs
@@ -64,7 +64,7 @@ def pop_sim(
     """Simulate future populations by age and sex, as Hyndman and Booth (2008) do.
 
     Each cohort dies at its own risk. Inside ``like_r()``, deaths are shared as R shares them, which
-    can wipe out a small cohort. ``project`` does more, and takes more kinds of input.
+    can reduce a small cohort to zero. ``project`` does more, and takes more kinds of input.
 
     Parameters
     ----------
@@ -175,9 +175,10 @@ def _with_residuals(paths: Array, forecast: Forecast, rng: np.random.Generator) 
 def _check_size(N: int, cells: int) -> None:
     if N * cells > MOST_SIMULATED_RATES:
         raise OptionError(
-            f"N={N:,} paths of these forecasts need {8e-9 * N * cells:,.0f} GB; at most "
-            f"{MOST_SIMULATED_RATES // cells:,} fit in the limit. Lower N or the forecasts' h, or "
-            "project in batches, each with its own seed."
+            f"N={N:,} paths of these forecasts need {gigabytes(8 * N * cells)}; at most "
+            f"{MOST_SIMULATED_RATES // cells:,} fit in the limit of "
+            f"{gigabytes(8 * MOST_SIMULATED_RATES)}. Lower N or the forecasts' h, or project in "
+            "batches, each with its own seed."
         )
 
 
@@ -250,7 +251,9 @@ def _first_population(
     population = population_at(data, ages, f"{_METHOD}'s firstyearpop")
     as_of, is_behind = population.as_of or "middle", year - 1 == population.years[-1]
     if population.as_of is None:
-        warn_of_person_years(_METHOD, "They stand for the middle of the year, as do the results.")
+        warn_of_person_years(
+            _METHOD, "They are used as mid-year populations, and the results are mid-year too."
+        )
     if is_behind and as_of != "end":
         warn(
             f"firstyearpop ends in {year - 1:g} (as_of={as_of!r}), but the forecasts start in "

@@ -7,6 +7,7 @@ import numpy as np
 
 from pydemography.core._arrays import Array
 from pydemography.core._errors import OptionError
+from pydemography.core._limits import gigabytes
 from pydemography.core.running._jobs import progress_bar
 from pydemography.projection._age_pattern import standard_shape
 from pydemography.projection._ages import mean_rates, survival_ratios, years_lived
@@ -120,8 +121,9 @@ def check_size(base: Base, nsim: int) -> None:
     cells = (base.steps + 1) * base.people.size
     if nsim * cells > _MOST_CELLS:
         raise OptionError(
-            f"nsim={nsim:,} paths of this projection need {4e-9 * nsim * cells:,.0f} GB; the limit "
-            f"of {4e-9 * _MOST_CELLS:.0f} GB allows {_MOST_CELLS // cells:,}. Lower nsim or to."
+            f"nsim={nsim:,} paths of this projection need {gigabytes(4 * nsim * cells)}; the "
+            f"limit of {gigabytes(4 * _MOST_CELLS)} allows {_MOST_CELLS // cells:,} paths. Lower "
+            "nsim or to."
         )
 
 

@@ -19,7 +19,7 @@ _MOST_YEARS_LOST = 0.3
 _PRIOR_DEATHS = 25  # As if true rates lay within about 20% of the smooth surface.
 _CURE = (
     "Use dm.preset('{model}'), as the command line does: it counts the cells with no deaths. "
-    "So do ensemble and lc."
+    "ensemble and lc count them too."
 )
 
 

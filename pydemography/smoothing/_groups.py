@@ -82,7 +82,7 @@ def _with_infants(
     end = np.floor(groups.edges[1])
     warn(
         f"The first age group, 0-{end - 1:g}, hides the infant death rate, so its deaths are "
-        "shared out by age in the usual pattern of the HMD. Give age 0 apart if you can."
+        "split by age in the usual pattern of the HMD. Give age 0 separately if you can."
     )
     edges = np.append(_CHILD_EDGES[end > _CHILD_EDGES], end)
     widths = np.diff(edges)[:, None]

@@ -69,14 +69,15 @@ def smooth_demogdata(
     interpolate : bool
         Interpolate linearly instead of smoothing.
     weight : bool or "binomial", optional
-        ``True``, the default but for migration, weights by deaths or births; ``"cspline"`` ignores
-        it, as in R. ``"binomial"`` gives every method Hyndman and Ullah's weights, N m / (1 - m).
+        ``True``, the default except for migration, weights by deaths or births; ``"cspline"``
+        ignores it, as in R. ``"binomial"`` gives every method Hyndman and Ullah's weights, N m / (1
+        - m).
     obs_var : {"empirical", "theoretical", "binomial"}
         The observational variance: from the residuals, on the scale of the rates; or, on the log
         scale, 1 / (N m); or Hyndman and Ullah's (1 - m) / (N m).
     anchors : bool
         For fertility, add Hyndman and Ullah's points of 0.001 births per 1,000 women at ages 13
-        and 52 where the data stop short of them. No age is then left missing.
+        and 52 if the data do not reach them. No age is then left missing.
 
     Returns
     -------

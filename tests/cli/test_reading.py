@@ -29,7 +29,7 @@ def test_inspect_gives_the_account_once_its_advice_is_followed(files, capsys):
     advice = re.search("Choose with (.*), for example", capsys.readouterr().err)[1]
     assert main(["inspect", *files, *shlex.split(advice)]) == 0
     said = " ".join(capsys.readouterr().out.split())
-    assert "only Any place is read" in said and "The rates are the counts over" in said
+    assert "only Any place is read" in said and "The rates are the counts divided by" in said
 
 
 @pytest.mark.filterwarnings("ignore::pydemography.DemographyWarning")

@@ -189,7 +189,7 @@ def test_tfr(both, aus_fert):
 
 
 def test_rs_stretching_moves_the_mean_of_the_raw_ages(fr_mort):
-    with pytest.warns(dm.DataWarning, match="Curves lack their ends"), dm.like_r(False):
+    with pytest.warns(dm.DataWarning, match="Curves lack their first or last"), dm.like_r(False):
         ours = dm.fdm(fr_mort)
     observed = fr_mort.mean().loc[:100]
     gaps = [(fit.basis["mean"] - observed).abs().max() for fit in (ours, dm.fdm(fr_mort))]

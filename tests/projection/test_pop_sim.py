@@ -154,7 +154,7 @@ def test_sexes_are_drawn_together_only_if_one_model_has_both(denmark):
         ({"fert": fertility(np.nan)}, "missing or infinite"),
         ({"mort": by_sex(flat("mortality", 0.1, range(20, 61)))}, "single age from 0"),
         ({"mig": by_sex(flat("migration", 1, range(50)))}, "one max_age"),
-        ({"N": 10**6}, "need 8 GB; at most 512,295 fit"),
+        ({"N": 10**6}, "need 7.9 GB; at most 512,295 fit"),
         ({"firstyearpop": None}, "needs firstyearpop"),
         ({"firstyearpop": flat("population", 1, years=[1990])}, "start together in 2000"),
         ({"firstyearpop": flat("population", 1, range(50))}, "same ages"),

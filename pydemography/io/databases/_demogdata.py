@@ -39,7 +39,7 @@ def read_demogdata(
     """Read rates and populations as R's ``read.demogdata`` does.
 
     The first column is the year, the second is the age, and each other is a series. Negative
-    values are missing, save for migration.
+    values are missing, except for migration.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def read_demogdata(
     scale : float
         The rates are divided by this: 1,000 turns rates per 1,000 into rates per person.
     per : float
-        The people behind a rate, after that division.
+        The unit of the rates, after that division.
 
     Returns
     -------

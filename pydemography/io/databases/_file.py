@@ -122,7 +122,9 @@ def _kind(source: Source, sheet: Sheet, headings: list[str], stated: str | None)
     hinted = _hinted_kind(source, sheet.title)
     seen = _kind_by_numbers(sheet, headings)
     if seen and hinted and seen != hinted and (seen, hinted) != ("exposures", "population"):
-        warn(f"{source.name} is named as {hinted}, but its numbers are {seen}, and are read so.")
+        warn(
+            f"{source.name} is named as {hinted}, but its numbers are {seen}, and are read as such."
+        )
         return seen
     if kind := hinted or seen:
         return kind

@@ -15,13 +15,13 @@ def read_hmd(
 
     Files are recognised by their content, so they may be renamed, stripped of their titles or
     saved again by a spreadsheet. Rates come from a file of rates where there is one, else from
-    deaths over exposures, else from life tables. An age group or a period is labelled by its
+    deaths divided by exposures, else from life tables. An age group or a period is labelled by its
     first year.
 
     Parameters
     ----------
     path, *more : path, or list of paths
-        A folder, a zip, or files of rates, deaths, exposures, populations or life tables. Of a
+        A folder, a zip, or files of rates, deaths, exposures, populations or life tables. In a
         folder or a zip, the period files of the finest grouping are read.
     country : str, optional
         A code or a name, where the files hold several countries.

@@ -152,9 +152,11 @@ def _account_of(blocks: list[Block], spare: list[Profile]) -> Account:
         if block.notes:
             account.add(f"{block.notes:,} of its lines are notes.")
         if block.before_change and found.kind == "population":
-            account.add("A year in which the territory changed has the new one.")
+            account.add("In a year when the territory changed, the new territory is used.")
     if spare:
-        account.add(f"Not needed: {', '.join(found.source.parts[-1] for found in spare)}.")
+        account.add(
+            f"These files are not needed: {', '.join(found.source.parts[-1] for found in spare)}."
+        )
     return account
 
 

@@ -81,7 +81,7 @@ def read_grid(source: Source, *, head: bool = False) -> Grid:
         if len(found) > 1:
             raise sheets_error(source.name, [grid.sheet for grid in grids])
         return found[0]
-    if b"\0" in content:  # UTF-16 and UTF-32 take more room.
+    if b"\0" in content:  # UTF-16 and UTF-32 take more bytes.
         size *= 4
         content = source.read(size)
     text = decode(source.name, content)
@@ -175,8 +175,8 @@ def _decoded(name: str, content: bytes, encoding: str | None) -> str:
         return content.decode("cp932", errors="replace")
     if re.search("[^\0-\x7f]{2}[\udc80-\udcff]", text):
         warn(
-            f"{name} is not Unicode, and its words do not look like Windows-1252, as which it is "
-            "read. If names are garbled, save it as UTF-8 or state its encoding=, in a layout."
+            f"{name} is not Unicode, so it is read as Windows-1252, but its words look wrong. If "
+            "names are garbled, save it as UTF-8 or state its encoding=, in a layout."
         )
     return _STRAY_BYTES.sub(
         lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", errors="replace"), text

@@ -32,7 +32,7 @@ class Layout:
     """Where a table has its headings, ages, years, sexes and values.
 
     ``read`` takes one as ``layout=``, or a mapping of these fields, or the path of a saved one.
-    What it states always wins, and the rest is recognised. ``inspect`` gives that of a file.
+    What it states is always used, and the rest is recognised. ``inspect`` gives that of a file.
     A column is named by its heading, or as ``"column B"``. Lines count from 1.
 
     Parameters
@@ -57,7 +57,7 @@ class Layout:
         New text for cells, as ``{"01-Apr": "1-4"}``; or for those of one column, as
         ``{"sex": {"1": "male"}}``.
     sheet, holds, per, where, decimal, encoding
-        As the arguments of ``read`` and ``read_table``, which overrule them.
+        As the arguments of ``read`` and ``read_table``, which override them.
 
     Examples
     --------

@@ -65,7 +65,7 @@ def read_table(
     sheet, pop_sheet : str or int, optional
         The sheets of a workbook that has several. ``pop_sheet`` holds the exposures.
     decimal : {".", ","}, optional
-        Needed only where numbers such as ``1,234`` leave it open.
+        Needed only where numbers such as ``1,234`` are ambiguous.
     encoding : str, optional
         Needed only for text that is not Unicode or Windows-1252.
     open_age, as_of, layout, pop_layout : optional

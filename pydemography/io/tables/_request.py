@@ -81,7 +81,7 @@ class Request:
     is_pop: bool = False  # Whether this is the second file, of exposures.
     account: Account = field(default_factory=Account)
     used: set[str] = field(default_factory=set)  # The keys of where that some file has.
-    offered: dict[str, None] = field(default_factory=dict)  # The keys that there are.
+    available: dict[str, None] = field(default_factory=dict)  # The keys that the file has.
     parts: dict[Key, Account] = field(default_factory=dict)
     readings: list[Any] = field(default_factory=list)  # Of each grid, for ``inspect``.
 
@@ -92,7 +92,7 @@ class Request:
             check_choice("decimal", self.decimal, (".", ","))
         per: object = self.per
         if per is not None and not (isinstance(per, Real) and 0 < float(per) < np.inf):
-            raise OptionError(f"per is the people behind a rate, such as 1 or 1000; not {per!r}.")
+            raise OptionError(f"per must be the unit of the rates, such as 1 or 1000; not {per!r}.")
         for name, text in (("series", self.series), ("country", self.country)):
             if not isinstance(text, str | None):
                 raise OptionError(f"{name} must be text, not {text!r:.80}.")

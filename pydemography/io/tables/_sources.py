@@ -79,7 +79,7 @@ def populations_of(
         members[labels if len(labels) > 1 else labels[0]] = data
     problem = f"There are no numbers, or no exposures of the same name, for {listed(lacking, 8)}."
     if not members:
-        raise ReadError(f"{problem} Name them alike with a layout's replace.")
+        raise ReadError(f"{problem} Give them the same names with a layout's replace.")
     if lacking:
         warn(f"{problem} They are left out.")
     sizes = {key: np.nansum([*(x.count or x.pop).arrays.values()]) for key, x in members.items()}
@@ -94,7 +94,7 @@ def _check_names(table: Table, request: Request) -> None:
     if unused := [name for name in asked if name not in request.used]:
         raise ReadError(
             f"{table.cube.name} has no labels called {listed(unused)}. where= and by= can pick by "
-            f"{listed(request.offered)}."
+            f"{listed(request.available)}."
         )
 
 
@@ -139,7 +139,7 @@ def _of_data(data: DemogData, request: Request) -> Table:
         for series, values in getattr(data, field).arrays.items()
     }
     if not layers:
-        raise ReadError("pop holds no exposures or populations. Give data that do.")
+        raise ReadError("pop holds no exposures or populations. Give data that have them.")
     widths = np.ones(len(data.ages)) if data._ages_are_middles else data.age_widths
     spans = list(map(Span, data.ages.astype(float).tolist(), (data.ages + widths).tolist()))
     absent = np.zeros((len(spans), len(data.years)), dtype=bool)

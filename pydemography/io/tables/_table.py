@@ -13,7 +13,13 @@ from pydemography.io.files._grid import Grid, sheets_error
 from pydemography.io.tables import _layout
 from pydemography.io.tables._recognised import Reading, find_axes, find_sheet
 from pydemography.io.tables._request import Key, Request
-from pydemography.io.tables.cube._choose import NotOfferedError, chosen, of_country, place_of, split
+from pydemography.io.tables.cube._choose import (
+    NoSuchLabelError,
+    chosen,
+    of_country,
+    place_of,
+    split,
+)
 from pydemography.io.tables.cube._cube import Cube, cube_of, merged
 from pydemography.io.tables.cube._whole import of_single_cells
 from pydemography.io.tables.evidence._axes import check_axes
@@ -89,7 +95,7 @@ def tables_from(read: Callable[[Any], list[Table]], parts: Sequence[Any]) -> lis
     for part in parts:
         try:
             tables += read(part)
-        except NotOfferedError as error:
+        except NoSuchLabelError as error:
             errors.append(error)
     if not tables:
         raise errors[0]
@@ -194,4 +200,4 @@ def _describe(reading: Reading, axes: list[Axis], sheet: Sheet, request: Request
             is_across = tier_named(sheet, source) is not None
             request.account.add(f"{noun} come from the {'headings' if is_across else 'layout'}.")
     for note in sheet.notes[:1]:
-        request.account.add(f"The lines of words below the table are notes, from {note!r:.60} on.")
+        request.account.add(f"The lines of text below the table are notes, from {note!r:.60} on.")

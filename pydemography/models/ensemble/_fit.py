@@ -150,7 +150,7 @@ class Ensemble(Plottable):
         return paths_of([self._course(h)], nsim, seed, bool(sampling_noise))[0]
 
     def summary(self) -> pd.DataFrame:
-        """Each member's ``weight``, and the ``past_rmse`` of its log rates that earned it.
+        """Each member's ``weight``, and the ``past_rmse`` of its log rates behind that weight.
 
         A last line says if the forecast is pulled towards a long-run level.
 

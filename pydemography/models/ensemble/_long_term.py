@@ -110,7 +110,10 @@ def checked_long_terms(
     """Each population's long term. With several, ``long_term`` may give them by name."""
     if long_term is None:
         if convergence is not None:
-            raise OptionError("convergence is the years until long_term holds, so give long_term.")
+            raise OptionError(
+                "convergence is the number of years until long_term is reached, so give "
+                "long_term too."
+            )
         return [None] * len(group)
     if convergence is not None and not (_is_number(convergence) and 0 < convergence <= _LONGEST):
         raise OptionError(
@@ -142,7 +145,9 @@ def _checked(given: Any, convergence: float | None, data: DemogData) -> LongTerm
         return LongTerm(values if keyed else float(given), convergence or _CONVERGENCE)
     last = data.years[-1]
     if convergence is not None:
-        raise OptionError("A path by year says itself when it is reached: leave out convergence.")
+        raise OptionError(
+            "A path by year already says when each value is reached: leave out convergence."
+        )
     if values.index[-1] <= last:
         raise OptionError(
             f"long_term is a path by year, but ends in {values.index[-1]:g}. Give a year after "

@@ -76,7 +76,7 @@ def ensemble(  # type: ignore[misc]
 ) -> Ensemble | Ensembles:
     """Fit the recommended forecast of mortality or fertility. It needs no tuning.
 
-    Several simple trends start from one smoothed jump-off, and are weighted by their record in
+    Several simple trends start from one smoothed jump-off, and are weighted by their errors in
     the training years. Where fertility or child mortality is still high, the forecast follows
     other countries' demographic transitions. Intervals are for observed rates, life expectancy
     and total fertility. Their widths are those of past errors in many countries, scaled by this
@@ -110,7 +110,7 @@ def ensemble(  # type: ignore[misc]
         forecast and in every path. They add by the last year's exposures: ``forecast.exposures``.
     borrow : bool, optional
         Whether each population is forecast as the group's total times its own ratio to it, which
-        is shrunk by as much as its counts call for. By default regions are, and large or unlike
+        is shrunk by as much as its counts require. By default regions are, and large or unlike
         populations are not. It needs exposures, and the same ages and last year in all.
     n_jobs : int, optional
         Workers for the ratios of many regions. They run on joblib's backend, such as dask.

@@ -59,6 +59,8 @@ class Regions(Ensembles):
             populations=describe_keys(self),
             years=describe_runs(np.unique(np.concatenate([fit.data.years for fit in fits]))),
             ages=describe_runs(fits[0].data.ages),
-            method="the group's forecast times each one's ratio" if borrows else "each one's own",
+            method="the group's forecast times each population's ratio"
+            if borrows
+            else "each one's own",
             add_up="no" if self.whole is None else "by the last year's exposures",
         )

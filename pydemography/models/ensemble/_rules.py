@@ -38,7 +38,7 @@ from pydemography.models.ensemble._transition import (
 )
 
 _LONG_MEMORY = 30.0
-_WOBBLE = 0.02  # How far a log rate strays from its line, however many people there are.
+_RESIDUAL_SD = 0.02  # How far a log rate strays from its line, however many people there are.
 # The last year or two of mortality depart from the recent lines by about this much, in logs.
 _LAST_MEMORY, _LAST_SD = 0.5, 0.05
 _COHORT_WIDTH = 3.0
@@ -102,7 +102,7 @@ class Rules:
 def fit_rules(surface: Surface, origins: Array, constants: Constants) -> Rules:
     """Fit the members at each origin, which is a column of the surface."""
     c, mortality = constants, surface.type == "mortality"
-    precision = 1 / (surface.noise + _WOBBLE**2)
+    precision = 1 / (surface.noise + _RESIDUAL_SD**2)
     lags = surface.years[origins] - surface.years[:, None]
     typical = surface.pace * by_knot(c, "slope", surface.ages) if mortality else 0.0
     slope_basis = _basis(surface, c["slope_sd"], c["length"])

@@ -1,4 +1,4 @@
-"""A user's own members: fit them now and at past origins, and read their forecasts."""
+"""A user's own members: fit them to all years and at past origins, and read their forecasts."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -83,7 +83,7 @@ class UserMembers:
         if not found.any(axis=1).all():
             raise FitError(
                 f"The member {name!r} forecasts the years {describe_runs(own_years)}, but should "
-                f"go on from {self.last_year:g} to {years[-1]:g}."
+                f"continue from {self.last_year:g} to {years[-1]:g}."
             )
         return rate.to_numpy(float).T[found.argmax(axis=1)]
 

@@ -28,7 +28,7 @@ _SHORT_HORIZON = 3
 # Half-lives of past errors: volatility passes sooner than the quality of a user's members changes.
 _VOLATILITY_MEMORY, _OWN_MEMORY = 4.0, 10.0
 _YEARLY_ERROR = 0.03  # The unit of volatility: about a year's error in a log rate, less its noise.
-_CALMEST = 0.15
+_LEAST_VOLATILITY = 0.15
 # Each year has a swing of its own, worth so many years of trend. Beyond the bend, mortality's
 # errors come to grow as a random walk's do, and fertility's stop growing.
 _REACH, _BEND = {"mortality": (1.5, 0.5), "fertility": (0.3, 1.0)}, 25.0
@@ -77,7 +77,7 @@ def volatility(record: Record, errors: Errors, years: Array, by_periods: bool = 
         np.tensordot(values.sum(1), memory, 2)
         for values in (trust * (error**2 - noise) / unit, trust)
     )
-    return np.log((np.maximum(total, 0) + 1) / (evidence + 1) + _CALMEST) / 2
+    return np.log((np.maximum(total, 0) + 1) / (evidence + 1) + _LEAST_VOLATILITY) / 2
 
 
 def fertility_level(surface: Surface, columns: Array, horizons: Array) -> Array:

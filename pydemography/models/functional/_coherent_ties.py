@@ -20,7 +20,7 @@ def warn_of_ties(forecast: CoherentForecast, ties: Ties) -> None:
         warn(
             f"The model of {score} in the ratio of {group!r} is a near tie. A change in the eighth "
             f"digit of the rates gives {other} instead of {ours}, and moves a forecast rate by "
-            f"{size:.0%}. R is as unsteady. For steady ratios, use ratio_method='ar'.",
+            f"{size:.0%}. R has the same problem. For stable ratios, use ratio_method='ar'.",
             FitWarning,
         )
 

@@ -133,8 +133,8 @@ def warn_of_gaps(curves: Curves, data: DemogData | None = None) -> None:
         if is_like_r():
             remedy = "As in R, each is stretched over the ages of the last year, which distorts it."
         warn(
-            f"Curves lack their ends in {describe_cells(ends, curves.x, curves.years)}. "
-            f"{remedy} {cure}"
+            "Curves lack their first or last values in "
+            f"{describe_cells(ends, curves.x, curves.years)}. {remedy} {cure}"
         )
 
 

@@ -51,7 +51,7 @@ class Recipe:
             raise OptionError(f"beta must lie between 0 and 1, not {self.beta!r}.")
         if self.weight and (self.method != "classical" or self.level or not self.mean):
             raise OptionError(
-                "Geometric weights go with method='classical', mean=True and level=False. "
+                "Geometric weights need method='classical', mean=True and level=False. "
                 "Leave those as they are, or drop weight=True."
             )
 

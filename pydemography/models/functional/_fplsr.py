@@ -216,7 +216,7 @@ def fplsr(
     method : {"delta", "boota"}
         By local linearisation, or by a bootstrap of ``B`` replications.
     adjust, backh
-        Also rescale the bootstrap's bounds by how the last ``backh`` forecasts fared.
+        Also rescale the bootstrap's bounds by how the last ``backh`` forecasts performed.
     seed : int or numpy.random.Generator, optional
 
     Returns

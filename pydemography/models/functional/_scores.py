@@ -105,7 +105,7 @@ def replacement(start: Start, name: str, given: Any, old: SeriesForecast) -> Ser
     if start.jumpchoice == "actual" and len(last) == len(start.terms[2]) and abs(last[-1]) > 1e-8:
         raise OptionError(
             f"With jumpchoice='actual', scores are measured from the last year. Fit the model of "
-            f"{name} to the scores less their last value, or give a method instead of a fit."
+            f"{name} to the scores minus their last value, or give a method instead of a fit."
         )
     return replace(given, level=old.level, model=model)
 
@@ -129,7 +129,7 @@ def _by_year(model: SeriesFit, years: Array) -> Array:
             return fitted.reindex(years).to_numpy()
     if np.shape(fitted) != (len(years),):
         raise OptionError(
-            "A score model's fitted values must be indexed by year, or number one for each of "
+            "A score model's fitted values must be indexed by year, or have one value for each of "
             f"the {len(years)} years. Fit it to the Series of scores, not to a part of its values."
         )
     return np.asarray(fitted, dtype=float)

@@ -42,7 +42,7 @@ def li_lee(
     """Fit Li and Lee's augmented common factor model, whose forecasts do not drift apart.
 
     Each population's log rate is ``ax + Bx * Kt + bx * kt``. The common factor is a Lee–Carter
-    model of the pooled rates, and each population's own factor is fitted to what that leaves.
+    model of the pooled rates, and each population's own factor is fitted to that model's residuals.
 
     Parameters
     ----------
@@ -181,13 +181,14 @@ def fitted_by(estimator: Estimator, members: dict[str, DemogData], method: str) 
     unsettled = [not (common.converged and factor.converged) for factor in own]
     if any(unsettled):
         warn(
-            f"The likelihood of {', '.join(names[unsettled])} has no maximum within reach, as "
-            "happens where some ages have very few deaths. Fit fewer ages, or smooth the data.",
+            f"The likelihood of {', '.join(names[unsettled])} has no maximum that could be found. "
+            "This happens where some ages have very few deaths. Fit fewer ages, or smooth the "
+            "data.",
             FitWarning,
         )
     if (walks := fit.ar["phi"].to_numpy() == 1).any():
         warn(
-            f"The own index of {', '.join(names[walks])} shows no return to a level, so it is "
+            f"The own index of {', '.join(names[walks])} does not return to a level, so it is "
             "forecast as a random walk without drift: its gap from the others stays as it is, and "
             "its interval keeps widening. It may not belong in this group.",
             FitWarning,

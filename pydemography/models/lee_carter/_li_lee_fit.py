@@ -21,7 +21,7 @@ from pydemography.core.forecasts._paths import Paths, future_paths
 from pydemography.models.lee_carter._li_lee_dynamics import Dynamics, dynamics_of
 from pydemography.models.shared._summary import FitSummary, summarise_fit
 
-_ADVICE = "Fit later years or more alike populations, or use ensemble, the recommended model."
+_ADVICE = "Fit later years or more similar populations, or use ensemble, the recommended model."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

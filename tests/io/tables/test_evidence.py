@@ -68,7 +68,7 @@ def test_unusual_deaths_that_are_like_nothing_else_are_read(saved, values):
 
 
 def test_a_name_alone_is_said_aloud(saved):
-    with pytest.warns(dm.DataWarning, match="Its name says deaths, but nothing else does"):
+    with pytest.warns(dm.DataWarning, match="Its name says deaths, but nothing else says so"):
         assert dm.read(saved(table([5, 6], ages=[70, 71]), "deaths.csv")).count
 
 

@@ -243,7 +243,7 @@ def test_random_layouts_give_the_same_numbers_or_a_refusal(saved, rounds=200):
                 data = dm.read(saved(text, name))
             except dm.ReadError:
                 data = None
-        is_doubted = any("nothing else does" in str(x.message) for x in caught)
+        is_doubted = any("nothing else says so" in str(x.message) for x in caught)
         assert data is None or is_doubted or not differences(data, column, truth), (
             seed,
             text[:300],

@@ -82,7 +82,7 @@ def test_without_a_past_the_weights_are_equal_and_the_user_is_told():
         (lambda data, series: 1 / 0, "'mine' could not be fitted: division by zero"),
         (lambda data, series: None, "'mine' gave no Forecast"),
         (partial(dm.lca, max_age=80), "ages 50-80, but the data have 50-89"),
-        (partial(dm.lca, years=range(1980, 1990)), "should go on from 2012"),
+        (partial(dm.lca, years=range(1980, 1990)), "should continue from 2012"),
     ],
 )
 def test_a_broken_member_is_named(model, message):

@@ -90,7 +90,7 @@ def test_the_paths_quantiles_are_the_interval(fit, options):
 
 def test_a_population_that_drifts_away_is_named_and_its_gap_is_held():
     away = np.outer(np.ones(len(AGES)), ((YEARS - 1980) / 50) ** 2)
-    with pytest.warns(dm.FitWarning, match="own index of a, b shows no return"):
+    with pytest.warns(dm.FitWarning, match="own index of a, b does not return"):
         forecast = dm.li_lee({"a": country(), "b": country(away)}).forecast(30)
     ratio = forecast["b"].rate / forecast["a"].rate
     np.testing.assert_allclose(ratio[2049], ratio[2020])

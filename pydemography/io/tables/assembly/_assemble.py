@@ -87,7 +87,7 @@ def _without_survivors(cube: Cube, request: Request) -> Cube:
     """The survivors at each age give the probabilities of all ages but the last."""
     if len(cube.spans) < 2 or any(key.field != "survivors" for key in cube.layers):
         return cube
-    request.account.add("The probabilities of death are one less the ratios of the survivors.")
+    request.account.add("The probabilities of death are 1 minus the ratios of the survivors.")
     layers = {
         key._replace(field="qx", type="mortality"): 1 - x[1:] / np.where(x > 0, x, np.nan)[:-1]
         for key, x in cube.layers.items()
@@ -129,7 +129,7 @@ def _type_of(cube: Cube, has_people: bool, request: Request) -> str:
         )
     if fields != {"pop"} and are_childbearing(ages):
         raise ReadError(
-            f"{cube.name} does not say whether it is of mortality or fertility. "
+            f"{cube.name} does not say whether it holds mortality or fertility. "
             "Give the type, as in type='fertility'."
         )
     return "mortality"
@@ -142,7 +142,7 @@ def _in_one_unit(
     rates = {key: x for key, x in cube.layers.items() if key.field in ("rate", "qx")}
     stated = {key.per for key in rates if key.per}
     if len(stated) > 1 and not request.per:
-        raise ReadError(f"{cube.name} has rates in different units. Pick those of one with where=.")
+        raise ReadError(f"{cube.name} has rates in different units. Pick one unit with where=.")
     per = request.per or next(iter(stated), None)
     unit = _unit_by_numbers(cube) if rates else None
     if unit and unit > 1 and (per is None or (per == unit and request.caller == "read")):
@@ -193,7 +193,8 @@ def _part(cube: Cube, unnamed: str, type: str, request: Request) -> tuple[Part, 
             tables[key.series or unnamed] = values * key.scale if key.scale else values
         if key.scale:
             request.account.add(
-                f"The {_noun(key, type)} are in units of {key.scale:,.0f}, and are multiplied out."
+                f"The {_noun(key, type)} are in units of {key.scale:,.0f}, and are converted to "
+                "full numbers."
             )
         if not (key.series or request.series) and len(cube.layers) == 1 and type == "mortality":
             request.account.add(f"The file names no sex, so its series is called {unnamed!r}.")
@@ -203,7 +204,7 @@ def _part(cube: Cube, unnamed: str, type: str, request: Request) -> tuple[Part, 
     spans, steps = list(cube.spans), np.diff([span.start for span in cube.spans[:3]])
     if type == "fertility" and len(spans) > 2 and steps[0] > steps[1]:
         start = spans[1].start - steps[1]
-        request.account.add(f"The youngest mothers, {spans[0]}, are labelled as of age {start:g}.")
+        request.account.add(f"The youngest mothers, {spans[0]}, are labelled as age {start:g}.")
         spans[0] = Span(start, spans[1].start)
     return Part(cube.name, spans, cube.years, cube.length, fields), day
 
@@ -232,8 +233,8 @@ def _convert_probabilities(part: Part, per: float, request: Request) -> bool:
         if all_die and not (is_open or lives) and len(qx) > 1 and (qx[-2] < 0.2).all():
             account.caution(
                 part.name,
-                f"The probability leaps to 1 at age {part.ages[-1]:g}, so all are taken to die "
-                "within that year. If it is an open group, give open_age=True.",
+                f"The probability jumps to 1 at age {part.ages[-1]:g}, so everyone is assumed to "
+                "die within that year. If it is an open group, give open_age=True.",
             )
         part.fields.setdefault("rate", {})[series] = mx
         account.add(

@@ -42,7 +42,8 @@ def person_years(
     if starts.size == 0:
         raise ReadError(
             f"{name} has no two years in a row, so its populations give no exposures. "
-            "Add the population a year apart, or take them for those of mid-year: as_of='middle'."
+            "Add the population of the year before or after, or treat them as mid-year "
+            "populations: as_of='middle'."
         )
     ends = people if closing is None else np.where(np.isnan(closing), people, closing)
     lived = period * (people[:, starts] + ends[:, starts + 1]) / 2

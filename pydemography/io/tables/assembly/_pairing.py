@@ -53,7 +53,8 @@ def with_own_people(
         people[series] = np.where(np.isfinite(implied) & (implied > 0), implied, lived)
     request.account.add(
         f"The populations are those of {day}, not exposures. The exposures are person-years: the "
-        "counts over the rates, or where there are none, the mean of two populations."
+        "counts divided by the rates. Where there are no counts, they are the mean of two "
+        "populations."
     )
     return [replace(part, fields=fields | {"pop": people})]
 
@@ -92,7 +93,7 @@ def paired(
             "times too high: multiply the populations by that, and give them as exposures.",
         )
     elif day is None:
-        sentence = "The populations are used as exposures, as if they were of mid-year."
+        sentence = "The populations are used as exposures, as if they were counted at mid-year."
         if is_second and request.caller != "read_table":
             first = "births" if type == "fertility" else "deaths"
             first = first if "count" in events.fields else "asfr" if type == "fertility" else "mx"

@@ -118,14 +118,15 @@ def _complete(
     for name in count:
         if name in pop and name not in rate:
             rate[name] = _ratio(per * count[name], pop[name])
-            account.add("The rates are the counts over the exposures.")
+            account.add("The rates are the counts divided by the exposures.")
         elif name in rate and name not in pop and type == "mortality":
             pop[name] = _ratio(per * count[name], rate[name])
             account.add(
-                "The exposures are the deaths over the rates, and no more exact than those."
+                "The exposures are the deaths divided by the rates, so they are only as exact as "
+                "the rates."
             )
     if not rate and count:
-        account.add("There are no exposures, and so no rates: give those as pop.")
+        account.add("There are no exposures, so there are no rates. Give the exposures as pop.")
     order = list(rate or leading)  # A life table for one sex takes only that sex's exposures.
     if spare := [name for name in count if name not in order]:
         account.add(f"The series {', '.join(spare)} have no rates or exposures, and are left out.")
@@ -149,6 +150,7 @@ def _check_consistent(names: str, rate: Array, count: Array, pop: Array) -> None
         gaps = np.abs(rate[is_precise] * pop[is_precise] / count[is_precise] - 1)
     if gaps.size and np.median(gaps) > 0.02:
         warn(
-            f"The rates differ from counts over exposures, typically by {np.median(gaps):.0%}, in "
-            f"{names}. Check that they are of one country and release, and the unit of the rates."
+            "The rates differ from counts divided by exposures, typically by "
+            f"{np.median(gaps):.0%}, in {names}. Check that they are of one country and release, "
+            "and the unit of the rates."
         )

@@ -25,13 +25,13 @@ _PARSERS: dict[str, Callable[[str], object]] = {
 }
 
 
-class NotOfferedError(ReadError):
+class NoSuchLabelError(ReadError):
     """A table has none of the labels that ``where`` asks for. Another sheet or file may."""
 
 
 def chosen(axis: Axis, request: Request) -> Axis:
     """What ``where`` picks."""
-    request.offered.update(dict.fromkeys(map(axis.name, axis.roles)))
+    request.available.update(dict.fromkeys(map(axis.name, axis.roles)))
     for name, wanted in request.where.items():
         if places := places_named(axis, name):
             request.used.add(name)
@@ -90,7 +90,7 @@ def _picked(axis: Axis, places: list[int], wanted: list[str], request: Request) 
                 )
             return axis.where(axis.cells(place).each(kept.__contains__))
     name, labels = axis.name(places[0]), axis.cells(places[0]).labels
-    raise NotOfferedError(
+    raise NoSuchLabelError(
         f"{axis.sheet.name} has no {name} {listed(wanted, 6)}, only: {listed(labels)}. Choose "
         f"among these, as in where={ {name: labels[0]}!r}."
     )

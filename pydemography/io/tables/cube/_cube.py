@@ -224,7 +224,7 @@ def _numbers(rows: Axis, across: Axis, are_counts: bool, request: Request) -> li
                 else:
                     signs[label] = signs.get(label, 0) + count
     if dashes := sum(signs.pop(x) for x in list(signs) if _cells.plain(x) == _cells.NIL):
-        how = "none, as statistical offices mean it" if are_counts else "missing"
+        how = "none (zero), as statistical offices use it" if are_counts else "missing"
         account.caution(sheet.name, f"A dash, in {dashes:,} cells, is read as {how}.")
     if signs:
         account.add(

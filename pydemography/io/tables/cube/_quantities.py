@@ -179,9 +179,9 @@ def _in_life_table(meanings: list[Meaning], labels: list[str], request: Request)
 
 def of_no_use(name: str, labels: list[str]) -> ReadError:
     return ReadError(
-        f"{name} has no column of rates, counts or exposures, but {listed(labels, 12)}. Download "
-        "deaths, births, populations, rates or probabilities of death by age and year; or, if "
-        "it has them, say what its columns hold in a layout's values."
+        f"{name} has no column of rates, counts or exposures; it has {listed(labels, 12)}. "
+        "Download deaths, births, populations, rates or probabilities of death by age and year; "
+        "or, if it has them, say what its columns hold in a layout's values."
         + " To read its survivors, use holds='lx'."
         * any("lx" in x or "l(x" in x for x in labels)
     )

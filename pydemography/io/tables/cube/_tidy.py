@@ -52,7 +52,9 @@ def _observed(cube: Cube, conventions: Conventions, request: Request) -> Cube:
     keep, this_year = request.advice("projections=True"), datetime.date.today().year
     is_future = cube.years[-1] > this_year + 1
     if not conventions.is_un:
-        problem = f"runs to {cube.years[-1]:g}, so it has projections, and does not say from when."
+        problem = (
+            f"runs to {cube.years[-1]:g}, so it has projections, but does not say when they start."
+        )
         if is_future and request.caller == "read":
             past = cube.years[cube.years < this_year].astype(int)
             span = f"where={{'year': range({past[0]}, {past[-1] + 1})}}" if past.size else ""

@@ -49,7 +49,7 @@ def _check_ages(sheet: Sheet, axis: Axis, cube: Cube, request: Request, name: st
     units = [found[1] for x in headings if (found := _SHORTER_UNIT.search(_cells.folded(x)))]
     is_named = any(role_of(heading) in ("age", "age?") for heading in headings)
     starts = [span.start for span in cube.spans]
-    is_firm = True
+    is_certain = True
     if are_bare and units:
         problem = f"are in {units[0]}, not years"
     elif _has_children_as_parents(cube):
@@ -57,14 +57,14 @@ def _check_ages(sheet: Sheet, axis: Axis, cube: Cube, request: Request, name: st
     elif are_bare and not is_named and len(starts) > 2 and _count_from_one(starts):
         problem = f"count from 1 to {len(starts)}, as weeks, months or codes do"
         problem += ", and no heading calls them ages"
-        is_firm = len(starts) <= _MOST_WEEKS
+        is_certain = len(starts) <= _MOST_WEEKS
     else:
         return
     sentence = f"The {axis.noun} that would be its ages {problem}."
-    if is_firm and request.caller == "read":
+    if is_certain and request.caller == "read":
         raise ReadError(
-            f"{sheet.name} is not by age. {sentence} Download the table by years of age; if this "
-            f"is one, use read_table, or say so: {stating(age=name)}."
+            f"{sheet.name} is not by age. {sentence} Download the table by years of age. If these "
+            f"are years of age, use read_table, or say so: {stating(age=name)}."
         )
     request.account.caution(sheet.name, f"{sentence} They are read as years of age.")
 

@@ -145,13 +145,13 @@ class Evidence:
         if meaning.field == "amount" and (fields - set(_VAGUE) or field not in ("count", "pop")):
             return found._replace(meaning=Meaning("count", found.meaning.type))
         if request.is_pop and self.said.field in ("count", "rate", "qx"):
-            sentence = "It is read as exposures, but its title or name is not of those."
+            sentence = "It is read as exposures, but its title or name says something else."
             request.account.caution(self.name, sentence)
         if field in (*UNREAD, "ex") and not holds:
-            what = _NO_RATES.get(str(field), "shares or changes, or the like")
+            what = _NO_RATES.get(str(field), "shares or changes, or similar figures")
             raise ReadError(
-                f"{self.name} holds {what}, by its title or its name. Download counts or rates, or "
-                f"say what it holds with {request.holds_name}="
+                f"{self.name} holds {what}, according to its title or its name. Download counts "
+                f"or rates, or say what it holds with {request.holds_name}="
                 + "'lx'" * (field == "survivors")
                 + "."
             )
@@ -169,8 +169,8 @@ class Evidence:
         if not (agrees or (meaning.field == holds.field and holds.type in (None, meaning.type))):
             if request.is_pop and not request.people:
                 raise ReadError(
-                    f"{self.name} holds no exposures or populations, by its headings. If it does, "
-                    "say so: pop_layout={'holds': 'population'}."
+                    f"{self.name} holds no exposures or populations, according to its headings. "
+                    "If it does, say so: pop_layout={'holds': 'population'}."
                 )
             sentence = (
                 f"Its headings name {_noun(meaning)}, but it is read as {_noun(holds)}, as asked."
@@ -200,7 +200,9 @@ class Evidence:
     def _ask_for_a_quantity(self, key: Meaning, shapes: dict[str, bool | None]) -> None:
         request, cure = self.request, self._cure(shapes, "mx" if key.field == "unclear" else None)
         if key.field == "unclear":
-            raise ReadError(f"{self.name} could hold one of several things, by its words. {cure}")
+            raise ReadError(
+                f"{self.name} could hold one of several things, according to its text. {cure}"
+            )
         is_settled = {request.type, key.type} - {None, "mortality"}  # Only mortality has qx too.
         if request.caller == "read" and not (request.type or request.per or is_settled):
             raise ReadError(f"{self.name} does not say what its numbers are. {cure}")
@@ -219,12 +221,12 @@ class Evidence:
         if is_small:
             problem = "its numbers are below 1"
         elif is_weak and kind in _RATES_OF and may_be_rates(values, spans, clue.meaning.type):
-            problem, fits = "its numbers could as well be rates", False
+            problem, fits = "its numbers could also be rates", False
             shapes[_RATES_OF[kind]] = True
         elif fits is False:
             problem = f"its numbers do not have the shape of {noun} by age"
         elif is_weak and not fits:
-            problem = "nothing else does, and its ages are too few to tell"
+            problem = "nothing else says so, and its ages are too few to tell"
         else:
             if is_weak:
                 request.account.add(f"{says}, and its numbers have the shape of {noun} by age.")
@@ -265,13 +267,13 @@ class Evidence:
             if not (is_sum and key.field in ("count", "pop")):
                 other = "male" if named[0].series == "female" else "female"
                 raise ReadError(
-                    f"{self.name} has {named[0].series} numbers, and others of no stated sex. Say "
-                    f"whose those are: series={other!r}, or series='total'."
+                    f"{self.name} has {named[0].series} numbers, and others of no stated sex. "
+                    f"Name their series: series={other!r}, or series='total'."
                 )
 
 
 def as_rates(cube: Cube) -> Cube:
-    """What is left unnamed once the evidence is tested is taken for rates."""
+    """What is left unnamed once the evidence is tested is assumed to be rates."""
     layers = {key._replace(field=key.field or "rate"): x for key, x in cube.layers.items()}
     return replace(cube, layers=layers)
 

@@ -48,7 +48,8 @@ def check_shape_of_rates(name: str, data: DemogData, subjects: list[str], reques
         return
     if not _shapes.rise_with_age(rates, data.ages):
         problem = (
-            "The rates do not rise with age, as death rates do, and nothing says that they are."
+            "The rates do not rise with age, as death rates do, and nothing says that they are "
+            "death rates."
         )
     elif subjects:
         problem = f"The rates are of {listed(subjects, 4)}, and nothing says that those are deaths."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 BY_COHORT = (
     "is by birth cohort or Lexis triangle. Read the period file instead, such as Mx_1x1 or "
-    "asfrRR. If its years are calendar years after all, state them as a layout's year."
+    "asfrRR. If its years are really calendar years, state them as a layout's year."
 )
 NOT_ABOUT_THE_NUMBERS = re.compile(
     r"(?i)\W*(?:sources?|quelle|q:|notes?|kalla|kilde|fonte|contact|suggested|citation|copyright|"

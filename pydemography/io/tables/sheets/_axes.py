@@ -104,7 +104,8 @@ def _of_run(sheet: Sheet, layout: Layout, places: list[int], account: Account) -
             continue
         elif place > last and re.fullmatch(r"\D+", heading):
             account.caution(
-                sheet.name, f"The column {heading!r:.60} is no {across}: it is left out."
+                sheet.name,
+                f"The column {heading!r:.60} is not one of the {across}s: it is left out.",
             )
         else:
             raise ReadError(

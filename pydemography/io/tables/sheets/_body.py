@@ -96,7 +96,7 @@ def _with_sections(
             section = TextColumn([*names, first], np.where(heads < 0, len(names), codes[heads]))
             sheet = sheet.with_column(heading, section.take(np.arange(len(cells))))
             labels_seen = listed([x for x in sheet.columns[-1].labels if x], 6)
-            account.add(f"The rows {labels_seen} head sections.")
+            account.add(f"The rows {labels_seen} are headings of sections.")
     return sheet.where(~is_head)
 
 

@@ -118,7 +118,7 @@ def _assumed_mark(sheet: Sheet, column: int, others: set[str]) -> str:
                 sheet,
                 column,
                 cell,
-                "is ambiguous: its mark may set off decimals or thousands. Give the decimal mark: "
+                "is ambiguous: its mark may separate decimals or thousands. Give the decimal mark: "
                 f"{stating(decimal='.')} or {stating(decimal=',')}.",
             )
     return "."

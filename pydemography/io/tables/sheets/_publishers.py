@@ -148,7 +148,7 @@ def _soa_table(grid: Grid, request: Request) -> Grid:
         )
     if len(starts) > 1:
         request.account.caution(
-            grid.name, "It has several tables. The last, the ultimate, is read."
+            grid.name, "It has several tables. The last one, the ultimate table, is read."
         )
     title = " ".join([sex_in(name) or "", *re.findall(r"(?:18|19|20)\d\d", name)[:1]])
     above = [[title], *[[""]] * (lines[0] - 2)]

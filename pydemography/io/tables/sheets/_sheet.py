@@ -56,7 +56,7 @@ class Sheet:
         skip = odd[:20] if is_named else self.lines[rows[:50]].tolist()
         cure = "If a spreadsheet made it a date, give its text in the layout's replace. "
         cure = cure * bool(re.match(r"\d+[-/. ]\w|[A-Za-z]{3}[-/. ]\d", odd[0]))
-        cure += f"If it is no data, skip it: {stating(skip=skip)}."
+        cure += f"If it is not data, skip it: {stating(skip=skip)}."
         return self.fault(int(rows[0]), column, f"is not {what}. {cure}")
 
     def stack(self, place: int) -> list[str]:
@@ -332,7 +332,7 @@ def _check_length(grid: Grid, line: int, row: list[str], width: int, is_last: bo
 def _length_error(grid: Grid, line: int, cells: int, width: int, is_cut: bool) -> ReadError:
     return ReadError(
         f"{grid.name}, line {line}, has {cells} cells, but the header has {width}. "
-        f"{_TRUNCATED + ' ' if is_cut else ''}If it is no data, skip it: {stating(skip=[line])}."
+        f"{_TRUNCATED + ' ' if is_cut else ''}If it is not data, skip it: {stating(skip=[line])}."
     )
 
 

@@ -43,7 +43,8 @@ def densities_of(
             if not rows.any(axis=0).all():
                 raise DataError("A column is zero in every density. Leave it out.")
             warn(
-                f"{zeros} zeros have no log. Each is set to half its column's least positive value."
+                f"{zeros} zeros have no log. Each is set to half its column's smallest positive "
+                "value."
             )
             rows = np.where(rows > 0, rows, np.where(rows > 0, rows, np.inf).min(axis=0) / 2)
         return table.columns, rows, totals[0]

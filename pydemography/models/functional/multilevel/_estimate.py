@@ -26,7 +26,9 @@ def _components(rows: Array, wanted: float) -> tuple[Array, Array]:
     """As many as bring their share of the variance nearest to the one wanted."""
     _, singular, axes = np.linalg.svd(rows, full_matrices=False)
     if not singular[0] > 1e-12:
-        raise FitError("The curves must change over time, and not alike in all populations.")
+        raise FitError(
+            "The curves must change over time, and the change must differ between populations."
+        )
     shares = singular**2 / np.sum(singular**2)
     basis = axes[: np.argmin(np.abs(shares.cumsum() - wanted)) + 1].T
     return basis * component_signs(basis), shares[: basis.shape[1]]

@@ -171,7 +171,9 @@ def _check_alike(members: dict[str, DemogData]) -> None:
     if not others:
         raise DataError(f"{_NAME} needs two or more populations. For one, use fdm.")
     for other_name, other in others:
-        check_same_cells(first, other, (name, other_name), "Choose the same with ages=, max_age=.")
+        check_same_cells(
+            first, other, (name, other_name), "Choose the same ages with ages=, max_age=."
+        )
         if not np.array_equal(first.years, other.years):
             raise DataError(
                 f"{name} has the years {describe_runs(first.years)}, but {other_name} has "

@@ -77,7 +77,7 @@ def MFDM(
     fh : int
         The number of years ahead.
     level, alpha
-        Taken for R's sake. There too they do not change the result.
+        Accepted as in R. They do not change the result, in R or here.
     MCMCiter : int
         The number of draws.
     fmethod : {"auto_arima", "ets"}, or any forecaster of scores

@@ -198,7 +198,7 @@ def checked_scores(
 ) -> pd.DataFrame:
     check_choice("statistic", statistic, STATISTICS)
     if (check_choice("bootmethod", bootmethod, BOOTMETHODS) == "sm") != (smo is not None):
-        raise OptionError("bootmethod='sm' and its smo, such as 0.05, go together.")
+        raise OptionError("bootmethod='sm' and smo, such as 0.05, must be given together.")
     checked_number("smo", smo or 0, 0)
     table = complete_table(dat, "pcscorebootstrapdata", is_series=bootmethod == "meboot")
     check_paths(check_count("bootrep", bootrep, 2), *table.shape)
