@@ -39,7 +39,8 @@ def present(forecast: dm.Forecast, paths: tuple[Path, Path], shocks: str = "") -
     title, index = index_of(forecast)
     if index is not None:
         print(f"\n{title}, with its {forecast.level:g}% interval")
-        print(shown_years(index).reset_index().to_string(index=False, float_format="{:.2f}".format))
+        table = shown_years(index, forecast).reset_index()
+        print(table.to_string(index=False, float_format="{:.2f}".format))
     write_results(paths, forecast.to_frame(), dm.plots.plot_overview(forecast, index))
 
 
@@ -49,8 +50,16 @@ def shocks_of(fit: object) -> str:
     return describe_runs(np.asarray(years)) if len(years) else ""
 
 
-def shown_years(index: pd.DataFrame) -> pd.DataFrame:
-    return index.iloc[np.unique([0, *range(4, len(index), 5), len(index) - 1])]
+def period_name(year: float, forecast: dm.Forecast) -> str:
+    """The year, or all the years of the period that it starts."""
+    return f"{year:g}" + f"-{year + forecast.period - 1:g}" * (forecast.period > 1)
+
+
+def shown_years(index: pd.DataFrame, forecast: dm.Forecast) -> pd.DataFrame:
+    """The first row, the last, and one for every five years."""
+    every = max(int(5 // forecast.period), 1)
+    shown = index.iloc[np.unique([0, *range(every - 1, len(index), every), len(index) - 1])]
+    return shown.rename(index=lambda year: period_name(year, forecast))
 
 
 def index_of(forecast: dm.Forecast, nsim: int = 500) -> tuple[str, pd.DataFrame | None]:

@@ -65,7 +65,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     output: Any = _Output(sys.stdout)
     with redirect_stdout(output):
-        options = _parser().parse_args(argv)
+        parser = _parser()
+        options, unknown = parser.parse_known_args(argv)
+        if unknown:  # The command's own help lists its options.
+            parser.prog += f" {options.command}"
+            parser.error(f"unrecognized arguments: {' '.join(unknown)}")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A legacy code page lacks some of our characters.
             stream.reconfigure(errors="replace")
@@ -119,7 +123,11 @@ def _model_name(name: str) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="pydemography", description="Forecast mortality and fertility by age.")
+    parser = _Parser(
+        prog="pydemography",
+        description="Forecast mortality, fertility and populations by age.",
+        epilog="Start with `pydemography demo`. `pydemography COMMAND --help` lists the options.",
+    )
     parser.add_argument("--version", action="version", version=f"pydemography {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 

@@ -90,13 +90,17 @@ def _destination(options: Namespace) -> Path:
 
 def read_rows(path: str, heading: str, numbers: tuple[str, ...]) -> pd.DataFrame:
     """The table under a heading, labelled by the file's line numbers. Other columns stay text."""
-    tables = []
+    tables, what = [], "yearly pensions" if heading == "amount" else "years to payment"
     for grid in read_grids(file_source(path), as_text=True):
         rows = [*grid.rows, *map(list, zip(*grid.tail, strict=True)), *grid.closing]
         starts = (i for i, row in enumerate(grid.rows) if heading in map(plain_name, row))
         if (start := next(starts, None)) is not None:
             tables.append((grid, start, rows))
-    if len(tables) != 1:
+    if not tables:
+        raise ReadError(
+            f"{path} has no column {heading!r}. Name the column of the {what} {heading!r}."
+        )
+    if len(tables) > 1:
         raise ReadError(f"{path} must have one table with a column {heading!r}, not {len(tables)}.")
     grid, start, rows = tables[0]
     width = max(map(len, rows))

@@ -1,5 +1,6 @@
 """``pydemography project``: a workbook and one page."""
 
+import re
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -137,7 +138,11 @@ def _component(
     name: str, files: list[str], assumed: Any, people: list[str], options: Namespace
 ) -> Any:
     if files:
-        data = _read(files, options, type=name)
+        try:
+            data = _read(files, options, type=name)
+        except ReadError as error:  # This command has no --type to leave out.
+            cure = f"Give another file for --{name}."
+            raise ReadError(re.sub(r"Leave out type=.*", cure, str(error))) from None
     elif name == "migration":
         return assumed
     else:

@@ -12,7 +12,7 @@ import pydemography as dm
 from pydemography.cli._actuarial import closed
 from pydemography.cli._defaults import inputs_of, usual_closing
 from pydemography.cli._files import output_paths, read_populations, steps, write_results
-from pydemography.cli._forecast import index_of
+from pydemography.cli._forecast import index_of, period_name
 from pydemography.core._errors import warn
 from pydemography.core.data._populations import is_cause, name_of_key
 from pydemography.core.forecasts._joint import derive_each
@@ -40,8 +40,8 @@ def run(options: Namespace) -> int:
     forecast = found.forecast
     print(forecast)
     if found.indexes:
-        table, year = last_year(found), _first(forecast).years[-1]
-        print(f"\n{found.name} in {year:g}, with its {options.level:g}% interval")
+        table, year = last_year(found), period_name(_first(forecast).years[-1], _first(forecast))
+        print(f"\n{found.name} in {year}, with its {options.level:g}% interval")
         print(table.to_string(float_format="{:.2f}".format, max_rows=_MOST_PRINTED))
     axes = unshown_panel()
     if found.indexes:

@@ -10,6 +10,7 @@ import pandas as pd
 import pydemography as dm
 from pydemography.cli import _page as page
 from pydemography.cli._defaults import inputs_of
+from pydemography.cli._forecast import period_name
 from pydemography.cli._regions import WHOLE, Outlook, last_year, outlook_of, rates_table
 from pydemography.cli._report import (
     backtest_origins,
@@ -36,7 +37,8 @@ def _page(options: Namespace) -> tuple[str, str, list[str]]:
     found = outlook_of(options)
     data, forecast = found.data, found.forecast
     first, whole, kind = next(iter(forecast.values())), forecast.whole, " and ".join(data.by)
-    title = f"{first.series.capitalize()} {first.type} by {kind}, to {first.years[-1]:g}"
+    end = period_name(first.years[-1], first)
+    title = f"{first.series.capitalize()} {first.type} by {kind}, to {end}"
     sections = [*_index_sections(found), _method_section(found, options.model)]
     if whole is not None:
         sections.append(rates_section(whole, f"Rates by age: {WHOLE.lower()}", _download(found)))
@@ -57,9 +59,9 @@ def _headline(found: Outlook) -> str:
     if len(found.indexes) > 1:
         ends = pd.Series({name_of_key(k): x["mean"].iloc[-1] for k, x in found.indexes.items()})
         first = next(iter(found.forecast.values()))
-        digits = digits_of(first)
+        digits, end = digits_of(first), period_name(first.years[-1], first)
         text = (
-            f"{found.name} in {first.years[-1]:g} ranges from {ends.min():.{digits}f} in "
+            f"{found.name} in {end} ranges from {ends.min():.{digits}f} in "
             f"{ends.idxmin()} to {ends.max():.{digits}f} in {ends.idxmax()}."
         )
         parts.append(page.paragraph(text, "lead"))
@@ -73,12 +75,13 @@ def _index_sections(found: Outlook) -> list[str]:
     spread, ranking = page.panel(), page.panel(height=drawings.ranking_height(len(found.indexes)))
     drawings.plot_spread(found.forecast, ax=spread)
     drawings.draw_ranking(found.indexes, per=first.per, ax=ranking)
-    table, year, share = last_year(found), first.years[-1], f"{first.level:g}%"
-    table.columns = pd.Index([f"Forecast for {year:g}", f"Lower {share}", f"Upper {share}"])
+    table, year, share = last_year(found), period_name(first.years[-1], first), f"{first.level:g}%"
+    table.columns = pd.Index([f"Forecast for {year}", f"Lower {share}", f"Upper {share}"])
     starts = {name_of_key(key): x["mean"].iloc[0] for key, x in found.indexes.items()}
     starts |= {} if found.whole is None else {WHOLE: found.whole["mean"].iloc[0]}
     if len(first.years) > 1:
-        table.insert(0, f"Forecast for {first.years[0]:g}", table.index.map(starts))
+        start = period_name(first.years[0], first)
+        table.insert(0, f"Forecast for {start}", table.index.map(starts))
     table = table.map(f"{{:.{digits_of(first)}f}}".format)
     note = (
         "The intervals are for the figures that will be observed, so they are wider where there "
@@ -89,7 +92,7 @@ def _index_sections(found: Outlook) -> list[str]:
         page.section(found.name, page.image(spread, f"{found.name}, past and forecast")),
         page.section(
             f"By {' and '.join(found.data.by)}",
-            page.image(ranking, f"{found.name} in {year:g}, ranked, with intervals"),
+            page.image(ranking, f"{found.name} in {year}, ranked, with intervals"),
             page.paragraph(note),
             page.table(table.rename_axis(str(table.index.name).capitalize())),
         ),

@@ -13,7 +13,7 @@ import pydemography as dm
 from pydemography.cli import _page as page
 from pydemography.cli._defaults import inputs_of, usual_closing
 from pydemography.cli._files import steps
-from pydemography.cli._forecast import fitted, index_of, shocks_of, shown_years
+from pydemography.cli._forecast import fitted, index_of, period_name, shocks_of, shown_years
 from pydemography.cli._wording import for_the_command_line
 from pydemography.core._errors import OptionError
 from pydemography.core.display._describe import describe_runs
@@ -67,7 +67,8 @@ def _page_of_one(options: Namespace) -> tuple[str, str, list[str]]:
         _backtest_section(data, options),
         data_section([data.select(series=series)], inputs_of(options)),
     ]
-    title = f"{data.label or 'Forecast'}: {series} {data.type} to {forecast.years[-1]:g}"
+    end = period_name(forecast.years[-1], forecast)
+    title = f"{data.label or 'Forecast'}: {series} {data.type} to {end}"
     return title, headline, sections
 
 
@@ -110,9 +111,11 @@ def headline_of(forecast: dm.Forecast, fit: dm.Fit, name: str, index: pd.DataFra
     digits, (mean, lower, upper) = digits_of(forecast), index.iloc[-1]
     measure = dm.tfr if forecast.type == "fertility" else dm.flife_expectancy
     past = measure(forecast.history).dropna()
-    since = f", from {past.iloc[-1]:.{digits}f} in {past.index[-1]:g}" if len(past) else ""
+    since, end = "", period_name(index.index[-1], forecast)
+    if len(past):
+        since = f", from {past.iloc[-1]:.{digits}f} in {period_name(past.index[-1], forecast)}"
     return page.paragraph(
-        f"{name} is forecast to be {mean:.{digits}f} in {index.index[-1]:g}{since}. Its "
+        f"{name} is forecast to be {mean:.{digits}f} in {end}{since}. Its "
         f"{forecast.level:g}% interval is {lower:.{digits}f} to {upper:.{digits}f}. {basis}",
         "lead",
     )
@@ -136,7 +139,8 @@ def _index_section(forecast: dm.Forecast, name: str, index: pd.DataFrame | None)
     axes = page.panel()
     forecast.plot(kind, level=sorted({50, 95, *levels}), seed=1, ax=axes, **age)
     share = f"{forecast.level:g}%"
-    table = shown_years(index).set_axis(["Forecast", f"Lower {share}", f"Upper {share}"], axis=1)
+    table = shown_years(index, forecast)
+    table = table.set_axis(["Forecast", f"Lower {share}", f"Upper {share}"], axis=1)
     table = table.map(f"{{:.{digits_of(forecast)}f}}".format).rename_axis("Year")
     return [page.section(name, page.image(axes, f"{name}, past and forecast"), page.table(table))]
 
@@ -191,8 +195,8 @@ def _backtest_section(data: dm.DemogData, options: Namespace) -> str:
         f"up to {ahead:g} years ahead. By its error in log rates, {options.model} ranks {place} of "
         f"{len(league)}. A good interval covers about {options.level:g}% of the rates. These "
         "tests overlap and are of one population, so small differences mean little. The "
-        "ensemble's constants were tuned on HMD and HFD data, so it looks better than it is on "
-        "those data."
+        "ensemble's constants were tuned on HMD, HFD and UN data, so it looks better than it is "
+        "on those data."
     )
     figure = page.image(axes, "Each model's error against the horizon")
     return page.section(heading, page.paragraph(text), page.table(table), figure)

@@ -1,12 +1,13 @@
 """Restate the library's advice, which names Python arguments, in the command line's options."""
 
 import re
+from typing import Any
 
 from pydemography.cli._data_arguments import with_reading_options
 
 _OPTIONS = r"country|type|series|origins|per|sheet|ages"
 _TERMS = r"interest|term|deferment|frequency|quantiles|nsim|timing|age"
-_REWORDINGS = (
+_REWORDINGS: tuple[tuple[str, Any], ...] = (
     (r"\bto=(\d+)", r"--to \1"),
     (r"\bto is (a|the last) year", r"--to is \1 year"),
     (r"cut the population with select\(years=\.\.\.\)", "use --base"),
@@ -28,8 +29,14 @@ _REWORDINGS = (
     (r'lca\(adjust="none"\)', "--model lca"),
     (r" Read it with read_h[mf]d\.", " Leave out --type."),
     (r"; the result's warnings lists them\.", "."),
+    (r"(--[\w-]+ \w+)((?:(?:,| or) '\w+')+)", lambda x: x[1] + x[2].replace("'", "")),
+    (
+        r"Read a file of rates with them, or .*?\.",
+        "Name both files, as in: deaths.csv --pop people.csv",
+    ),
+    (r"The argument (\w+) was given (\w+)\. The order .*?\.", r"--\1 was given \2 data."),
 )
-_PYTHON_ARGUMENT = re.compile(r"(?<!--where )(?<!--where ')\b[a-z_]{3,}=")
+_PYTHON_ARGUMENT = re.compile(r"(?<!(?:--where|-layout) )(?<!(?:--where|-layout) ')\b[a-z_]{3,}=")
 
 
 def for_the_command_line(message: object) -> str:

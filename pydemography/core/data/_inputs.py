@@ -15,10 +15,10 @@ RATE_TYPES = ("mortality", "fertility")
 def check_data(data: object, method: str, types: Collection[str] = RATE_TYPES) -> DemogData:
     """Return ``data`` if it is ``DemogData`` of one of these types."""
     if not isinstance(data, DemogData):
-        raise DataError(
-            f"{method} takes DemogData, not {type(data).__name__}. "
-            "Make it with read_hmd, read_hfd, read_table or demogdata."
-        )
+        cure = "Make it with read, read_hmd, read_hfd, read_table or demogdata."
+        if hasattr(data, "forecast"):
+            cure = "This is a fit: did you mean its .forecast()?"
+        raise DataError(f"{method} takes DemogData, not {type(data).__name__}. {cure}")
     if data.type not in types:
         raise DataError(
             f"{method} needs {' or '.join(types)} data, but these are {data.type} data."
