@@ -98,7 +98,7 @@ def read_rows(path: str, heading: str, numbers: tuple[str, ...]) -> pd.DataFrame
             tables.append((grid, start, rows))
     if not tables:
         raise ReadError(
-            f"{path} has no column {heading!r}. Name the column of the {what} {heading!r}."
+            f"{path} lacks a column {heading!r}. Name the column of the {what} {heading!r}."
         )
     if len(tables) > 1:
         raise ReadError(f"{path} must have one table with a column {heading!r}, not {len(tables)}.")

@@ -1,4 +1,4 @@
-"""A cache that the first release filled is read with no login."""
+"""A cache that an earlier version filled is read with no login."""
 
 import pytest
 from numpy.testing import assert_allclose

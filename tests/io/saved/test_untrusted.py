@@ -161,7 +161,7 @@ def test_pickles_in_arrays_and_bombs_are_refused(sound, tmp_path):
 def test_every_missing_field_is_refused(sound, tmp_path):
     manifest = manifest_of(sound)
     for fields in (entry["fields"] for entry in manifest["objects"]):
-        # Data from the first release had no account, so format 1 need not hold one.
+        # The oldest saved data have no account, so format 1 need not hold one.
         for name in set(fields) - ({"account"} if sound == FORMAT_1 else set()):
             kept = fields.pop(name)
             with pytest.raises(dm.ReadError, match=f"damaged.*lacks its field '{name}'"):
