@@ -193,7 +193,8 @@ def numbers_of(result, depth=3):
     if hasattr(result, "forecast") and hasattr(result, "simulate"):
         ahead = result.forecast(2, 80)
         ahead = next(iter(ahead.values())) if isinstance(ahead, Mapping) else ahead
-        parts["next"] = ahead.rate if hasattr(ahead, "rate") else ahead.mean
+        point = next(name for name in ("rate", "mean", "forecast") if hasattr(ahead, name))
+        parts["next"] = getattr(ahead, point)
     return {
         f"{name}/{inner}": values
         for name, part in parts.items()
