@@ -40,7 +40,8 @@ def lowest_versions() -> list[str]:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = [project["optional-dependencies"][name] for name in ("bayes", "cluster", "xarray")]
-    return [x.replace(">=", "==") for group in (project["dependencies"], *extras) for x in group]
+    pins = [x.replace(">=", "==") for group in (project["dependencies"], *extras) for x in group]
+    return [*pins, "pyarrow<21"]  # The latest needs NumPy 2, and does not tell pip.
 
 
 def main(arguments: list[str]) -> int:

@@ -37,7 +37,7 @@ def test_a_short_contract_by_hand(men):
 @pytest.mark.parametrize("interest", [-0.01, 0.03])
 def test_the_textbook_identities_hold(men, interest):
     terms = {"age": [0, 65, 119, 120], "year": 2012, "interest": interest}
-    with pytest.warns(dm.DataWarning, match="outlast"):
+    with pytest.warns(dm.DataWarning, match="live beyond the last age"):
         due, assured = dm.annuity(men, **terms), dm.insurance(men, **terms)
         np.testing.assert_allclose(assured, 1 - interest / (1 + interest) * due)
         np.testing.assert_allclose(dm.annuity(men, **terms, timing="arrears"), due - 1)

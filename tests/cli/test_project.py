@@ -29,7 +29,7 @@ def test_the_workbook_adds_up_and_keeps_labels_as_text(folder, capsys):
     variant = ["--variant", "=SUM(A1)", "fertility=1"]
     assert main(["project", "people.csv", *options.split(), "--nsim", "20", *variant]) == 0
     assert "Its 80% interval" in capsys.readouterr().out
-    sheets = pd.read_excel("output/projection.xlsx", sheet_name=None, engine="calamine")
+    sheets = pd.read_excel("output/projection.xlsx", sheet_name=None)
     start, births, deaths, migrants, end = sheets["Components"].iloc[:, 2:7].to_numpy().T
     np.testing.assert_allclose(start + births - deaths + migrants, end)
     np.testing.assert_allclose(migrants[:4], -500)

@@ -55,7 +55,7 @@ def test_data_are_immutable_and_own_their_values():
         ({"data": RATES.iloc[::-1]}, "must rise"),
         ({"data": {"male": RATES}, "pop": {"female": POP}}, "same series"),
         ({"data": RATES, "type": "deaths"}, "type must be one of"),
-        ({"data": RATES, "per": 0}, "per is"),
+        ({"data": RATES, "per": 0}, "per must be"),
         ({"data": RATES.astype(object).replace(0.1, "x")}, "must hold numbers"),
     ],
 )

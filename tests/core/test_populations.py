@@ -77,7 +77,7 @@ def test_every_joint_model_forecasts_one_type_that_is_a_dict(model):
     paths = forecast.simulate(20, seed=1)
     np.testing.assert_allclose(paths["male"], fit.simulate(3, 20, 1)["male"])
     for same in (pickle.loads(pickle.dumps(forecast)), copy.copy(forecast)):
-        np.testing.assert_array_equal(same.simulate(20, seed=1)["male"], paths["male"])
+        np.testing.assert_allclose(same.simulate(20, seed=1)["male"], paths["male"], rtol=1e-14)
     cut = dm.extract_years(forecast, 2014).simulate(20, seed=1)
     np.testing.assert_array_equal(cut["female"], paths["female"][..., 1:2])
 

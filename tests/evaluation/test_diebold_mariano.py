@@ -26,7 +26,7 @@ def test_a_negative_variance_falls_back_to_one_step():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"e2": E2[1:]}, "pair up"),
+        ({"e2": E2[1:]}, "same length"),
         ({"e2": -E1}, "no variance"),
         ({"e2": E2 * np.nan}, "30 missing"),
         ({"e2": "errors"}, "must be numbers"),

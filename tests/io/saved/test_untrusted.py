@@ -145,7 +145,7 @@ def test_a_name_that_is_not_listed_is_not_imported(sound, tmp_path, name, role):
 def test_a_listed_class_is_not_handed_out_to_be_called(sound, tmp_path):
     manifest = manifest_of(sound)
     manifest["root"] = partial_of(manifest["objects"][1]["class"])
-    with pytest.raises(dm.ReadError, match="is no function"):
+    with pytest.raises(dm.ReadError, match="is not a function"):
         dm.load(rewritten(sound, tmp_path / "bad.dm", manifest))
 
 
