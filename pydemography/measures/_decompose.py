@@ -15,6 +15,7 @@ from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Populations, is_cause, warn_of_unnamed_causes
 from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import draw_of
 from pydemography.life._source import by_population, key_names
 from pydemography.life._survival import Survival, expectancies, survival, survivors
 from pydemography.measures._lifespans import at_next_age, checked_table
@@ -96,8 +97,7 @@ def decompose(
 
     def rates_of(one: Any, side: int, name: str | None) -> Rates:
         # Forecasts of one model share a seed, and so their paths; those of two are independent.
-        owner = given[side] if getattr(given[side], "_has_model", False) else one
-        own = seeds.setdefault(id(getattr(owner, "model", owner)), int(streams.integers(2**31)))
+        own = seeds.setdefault(draw_of(one), int(streams.integers(2**31)))
         simulated = PI and isinstance(one, Forecast)
         rates = rates_from(one, name, NAME, "mortality", simulated, level, nsim, own)
         return rates.select(years=dates[side]).for_life_table(age, max_age)

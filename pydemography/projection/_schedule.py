@@ -11,6 +11,7 @@ from pydemography.core._errors import DataError
 from pydemography.core.data._data import DemogData
 from pydemography.core.display._describe import describe_cells, describe_runs
 from pydemography.core.forecasts._forecast import Forecast
+from pydemography.core.forecasts._joint import draw_of
 from pydemography.projection._ages import overlaps
 from pydemography.projection._base import Base
 
@@ -172,7 +173,8 @@ def draw_paths(
         source, key = joint
         if id(source) not in drawn:
             model = source.model if one.joint is None else source
-            seed = seeds.setdefault(id(model), int(rng.integers(2**31)))
+            draw = draw_of(source) if one.joint is None else id(source)
+            seed = seeds.setdefault(draw, int(rng.integers(2**31)))
             models = [source.model, *(x.model for x in source.values())] if one.joint else [model]
             can = all("sampling_noise" in _options_of(each) for each in models)
             options = {"sampling_noise": False} if underlying and can else {}

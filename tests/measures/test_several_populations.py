@@ -101,3 +101,19 @@ def test_decompose_takes_two_keys_of_one_joint_forecast():
     joint = dm.ensemble(REGIONS, "male").forecast(2)
     parts = measures.decompose(joint, series=("south", "north"), years=2014)
     assert parts.sum() == pytest.approx((dm.e0(joint["north"]) - dm.e0(joint["south"]))[2014])
+
+
+@pytest.mark.filterwarnings("ignore::pydemography.DemographyWarning")
+@pytest.mark.parametrize("borrow", [False, True])
+def test_forecasts_taken_out_of_a_joint_one_keep_their_joint_paths(borrow):
+    data = dm.sample_mortality().select(ages=range(60, 100))
+    regions = {name: data.select(series=name) for name in ("female", "male")}
+    regions = {k: dm.demogdata(x.rate[k], x.pop[k]) for k, x in regions.items()}
+    joint = dm.ensemble(regions, borrow=borrow).forecast(20)
+    apart = [dm.ensemble(x).forecast(20) for x in regions.values()]
+
+    def width(a, b):
+        parts = dm.measures.decompose(a, b, years=2032, PI=True, nsim=300, seed=1)
+        return (parts["upper"] - parts["lower"]).sum()
+
+    assert width(joint["female"], joint["male"]) < 0.8 * width(*apart)

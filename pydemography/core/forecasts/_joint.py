@@ -168,6 +168,12 @@ class JointForecast(Plottable, dict[Any, Forecast]):
         dict.update(self, vars(self).pop("_items"))
 
 
+def draw_of(forecast: Any) -> int:
+    """One number for all forecasts of a joint fit. With one seed, their paths are joint."""
+    model = getattr(forecast, "model", forecast)
+    return id(getattr(model, "_draws_with", model))
+
+
 def derive_each(
     forecasts: Mapping[Any, Forecast], change: Callable[[Forecast], Forecast]
 ) -> JointForecast:

@@ -189,6 +189,10 @@ class Ensemble(Plottable):
             weights=", ".join(f"{name} {weight:.2f}" for name, weight in self.weights.items()),
         )
 
+    @property
+    def _draws_with(self) -> object:
+        return self if self._link is None else self._link.roots
+
     def _course(self, h: int) -> Course:
         years = future_years(self.data.years, h)
         horizons, ahead = years - self._origin, (years - self.data.years[-1]).astype(float)

@@ -123,6 +123,10 @@ class Part(Derived):
         return replace(self.group, _long_term=self._long_term) if self._long_term else self.group
 
     @property
+    def _draws_with(self) -> object:
+        return self.group._draws_with
+
+    @property
     def ratio(self) -> pd.Series:
         """The underlying rates over the group's, by age, in the last year of the data."""
         ratio = np.exp(self._family.log_ratio(self._place, 0)[0])
@@ -200,6 +204,10 @@ class Sum(Derived):
         own = self._alone.jump_off
         total = self._add(part.jump_off.to_numpy()[:, None] for part in self._parts)
         return pd.Series(total[:, 0], own.index, name=own.name)
+
+    @property
+    def _draws_with(self) -> object:
+        return self._parts[0]._draws_with
 
     def _add(self, rates: Iterable[Array]) -> Array:
         terms = zip(self._shares, self._parts, rates, strict=True)
