@@ -74,7 +74,7 @@ case_hdfpca <- function(data, h = 0, like_r = FALSE, B = 50, ...) {
 }
 
 compositions <- function(data, samples) {
-  if (samples) return(diff(t(log_rates(data)[[1]])))
+  if (samples) return(round(diff(t(log_rates(data)[[1]])) * 2^30) / 2^30)
   1e5 * prop.table(t(data$rate[[1]] * data$pop[[1]]), 1)
 }
 

@@ -81,7 +81,8 @@ def _compositions(run: Run, samples: bool) -> pd.DataFrame:
     """Each year's deaths by age, out of 100,000; or its changes in the log rates, as a sample."""
     (curves,) = _logs(run).values()
     if samples:
-        return curves.diff(axis=1).T.iloc[1:]
+        # The last digit of a log differs by machine, and decides whether R bins the largest value.
+        return (curves.diff(axis=1).T.iloc[1:] * 2**30).round() / 2**30
     deaths = (np.exp(curves) * run.data.pop[run.data.series[0]]).T
     return 1e5 * deaths.div(deaths.sum(axis=1), axis=0)
 
