@@ -14,7 +14,7 @@ from pydemography.cli._project_page import headline, page_of, summary_table
 from pydemography.cli._project_sheets import sheets_of
 from pydemography.cli._report import _collect_warnings
 from pydemography.cli._workbook import write_workbook
-from pydemography.core._errors import DataError, OptionError, ReadError
+from pydemography.core._errors import DataError, OptionError, ReadError, silenced
 from pydemography.core.data._extract import cap_ages
 from pydemography.io.files._write import atomic_path
 
@@ -117,6 +117,21 @@ def _read(paths: list[str], options: Namespace, **more: Any) -> Any:
     return cut(found)
 
 
+def _refuse_events(paths: list[str], options: Namespace) -> None:
+    """The reader believes that a file is a population if told so, even if the files are swapped."""
+    try:
+        with silenced():
+            found = _read(paths, options)
+    except ReadError:
+        return
+    first = next(iter(found.values())) if isinstance(found, Mapping) else found
+    if not first.pop and first.type != "population":
+        raise ReadError(
+            f"{paths[0]} holds {first.type} data, but the first file must be the population. Give "
+            f"this one to --{first.type}. If it does hold people, give their date with --as-of."
+        )
+
+
 def _population(paths: list[str], options: Namespace) -> Any:
     """Populations on a date if the files have them, and otherwise the exposures."""
     date = (
@@ -124,6 +139,8 @@ def _population(paths: list[str], options: Namespace) -> Any:
         if options.as_of
         else {}
     )
+    if not date:
+        _refuse_events(paths, options)
     counted = [str(x) for path in paths for x in Path(path).glob("*Population.txt")]
     try:
         return _read(counted or paths, options, type="population", **date)

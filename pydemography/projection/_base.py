@@ -13,8 +13,8 @@ from pydemography.core.data._cells import check_same_cells, is_open, with_last
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._inputs import check_data
 from pydemography.core.data._populations import name_of_key
+from pydemography.core.data._total import unnamed_whole
 from pydemography.core.display._describe import describe_runs
-from pydemography.core.forecasts._adding import unnamed_whole
 from pydemography.projection._components import SEXES, warn_of_person_years
 
 _DAYS = {"start": "1 January", "middle": "1 July", "end": "31 December"}

@@ -94,7 +94,7 @@ def test_members_get_a_workbook_of_the_librarys_own_numbers(fit, tmp_path):
     members = {"age": [70.5, 65], "amount": [1200.5, 800], "sex": ["F", "M"]}
     terms = {"interest": {1: 0.01, 10: 0.03}, "own_deaths": True, "nsim": 200, "seed": 1}
     expected = dm.value_portfolio(dm.close_ages(fit.forecast(56)), members, **terms)
-    book = pd.read_excel("output/portfolio.xlsx", None, dtype={"ID": str})
+    book = pd.read_excel("output/portfolio.xlsx", None, engine="openpyxl", dtype={"ID": str})
     assert book["Members"]["ID"].tolist() == ["007", "=1+1"]
     np.testing.assert_allclose(book["Members"]["value"], expected.members["value"])
     np.testing.assert_allclose(book["Cash flows"]["payments"], expected.cash_flows)

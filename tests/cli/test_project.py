@@ -29,7 +29,7 @@ def test_the_workbook_adds_up_and_keeps_labels_as_text(folder, capsys):
     variant = ["--variant", "=SUM(A1)", "fertility=1"]
     assert main(["project", "people.csv", *options.split(), "--nsim", "20", *variant]) == 0
     assert "Its 80% interval" in capsys.readouterr().out
-    sheets = pd.read_excel("output/projection.xlsx", sheet_name=None)
+    sheets = pd.read_excel("output/projection.xlsx", sheet_name=None, engine="openpyxl")
     start, births, deaths, migrants, end = sheets["Components"].iloc[:, 2:7].to_numpy().T
     np.testing.assert_allclose(start + births - deaths + migrants, end)
     np.testing.assert_allclose(migrants[:4], -500)
@@ -59,3 +59,10 @@ def test_mistakes_are_one_line(folder, capsys, options, message):
     assert main(["project", "people.csv", "--where", "region=North", *options.split()]) == 1
     assert message in capsys.readouterr().err
     assert not (folder / "output").exists()
+
+
+def test_deaths_are_not_projected_as_people(capsys):
+    table = pd.read_csv("people.csv").rename(columns={"population": "deaths"})
+    table.assign(deaths=table["deaths"].max() + 1 - table["deaths"]).to_csv("d.csv", index=False)
+    assert main(["project", "d.csv", "--by", "region", "--mortality", "80", "--fertility", "2"])
+    assert "must be the population" in capsys.readouterr().err

@@ -94,3 +94,11 @@ def test_a_forecast_put_into_the_dict_draws_its_own_paths():
 def test_a_fit_of_one_population_is_not_joint():
     for fit in (dm.lca(DENMARK), dm.surface_gp(DENMARK, years=range(2005, 2013))):
         assert isinstance(fit, dm.Fit) and not isinstance(fit, dm.JointFit)
+
+
+def test_a_nation_among_its_regions_is_not_counted_twice_in_silence():
+    data = dm.sample_mortality()
+    regions = {"a": data, "b": data}
+    regions["nation"] = dm.Populations(regions, by="region").total()
+    with pytest.warns(dm.DataWarning, match="nation has the people of all the other"):
+        dm.Populations(regions, by="region").total()

@@ -11,7 +11,7 @@ from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._data import DEFAULT_LAMBDA, DemogData, Labels
 from pydemography.core.data._inputs import RATE_TYPES, check_data, rates_of
 from pydemography.core.data._tables import MissingSeriesError
-from pydemography.core.data._total import total_of
+from pydemography.core.data._total import total_of, unnamed_whole
 from pydemography.core.display._describe import describe_fields, describe_runs
 from pydemography.core.display._plotting import Plottable
 
@@ -139,7 +139,16 @@ class Populations(Plottable, Mapping[Any, DemogData]):
         groups: dict[str, dict[str, DemogData]] = {}
         for key, place in places_of(self).items():
             groups.setdefault(name_of_key(place), {})[name_of_key(key)] = self[key]
-        total = total_of({key: total_of(group, causes=True) for key, group in groups.items()})
+        places = {key: total_of(group, causes=True) for key, group in groups.items()}
+        total = total_of(places)
+        if total.pop:
+            series = next(iter(total.pop))
+            people = {key: np.nan_to_num(x.pop.arrays[series]) for key, x in places.items()}
+            for key in unnamed_whole(people):
+                warn(
+                    f"{key} has the people of all the other populations, so the total counts them "
+                    "twice. Leave it out with select()."
+                )
         return total if label is None else total._replace(label=label)
 
     def to_frame(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Add populations, or causes of death, into one."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -63,3 +64,11 @@ def weighted_rate(rates: Array, pop: Array) -> Array:
     """The rate of the populations on the first axis, together. One with no people has no weight."""
     exposure = pop.sum(axis=0)
     return np.where(pop == 0, 0, rates * pop).sum(axis=0) / np.where(exposure > 0, exposure, np.nan)
+
+
+def unnamed_whole(exposures: Mapping[Any, Array]) -> dict[Any, list[Any]]:
+    """A nation under its own name among its regions: it has the people of all the others."""
+    largest = max(exposures, key=lambda key: exposures[key].sum())
+    others = [key for key in exposures if key != largest]
+    apart = np.abs(exposures[largest] - sum(exposures[key] for key in others)).sum()
+    return {largest: others} if len(others) > 1 and apart < 0.005 * exposures[largest].sum() else {}

@@ -57,14 +57,6 @@ def shares_of(exposures: Iterable[Array]) -> Array:
     return stacked / stacked.sum(axis=0)
 
 
-def unnamed_whole(exposures: Mapping[Any, Array]) -> dict[Any, list[Any]]:
-    """A nation under its own name among its regions: it has the people of all the others."""
-    largest = max(exposures, key=lambda key: exposures[key].sum())
-    others = [key for key in exposures if key != largest]
-    apart = np.abs(exposures[largest] - sum(exposures[key] for key in others)).sum()
-    return {largest: others} if len(others) > 1 and apart < 0.005 * exposures[largest].sum() else {}
-
-
 def total_past(by_people: list[list[DemogData]]) -> DemogData:
     """The sum of data sets of one series each, in the years that all have.
 

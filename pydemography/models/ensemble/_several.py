@@ -11,7 +11,8 @@ from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Population, Populations, name_of_key, places_of
-from pydemography.core.forecasts._adding import last_exposures, shares_of, total_past, unnamed_whole
+from pydemography.core.data._total import unnamed_whole
+from pydemography.core.forecasts._adding import last_exposures, shares_of, total_past
 from pydemography.models.ensemble._family import Family
 from pydemography.models.ensemble._fit import Ensemble
 from pydemography.models.ensemble._group import (

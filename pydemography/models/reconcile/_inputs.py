@@ -10,8 +10,9 @@ from pydemography.core._arrays import Array
 from pydemography.core._errors import DataError, OptionError, warn
 from pydemography.core.data._cells import check_same_cells
 from pydemography.core.data._populations import name_of_key
+from pydemography.core.data._total import unnamed_whole
 from pydemography.core.display._describe import describe_cells, describe_runs
-from pydemography.core.forecasts._adding import last_exposures, shares_of, unnamed_whole
+from pydemography.core.forecasts._adding import last_exposures, shares_of
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.models.reconcile._fit import WHOLE
 from pydemography.models.reconcile._hierarchy import totals_among
