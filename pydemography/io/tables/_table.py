@@ -37,6 +37,7 @@ from pydemography.io.tables.sheets._sheet import Sheet, listed
 
 _VARIANT = re.compile(r"variant|projection|scenario|constant|momentum|instant|zero|no change", re.I)
 _CHILD = re.compile("(?i)child|infant|baby|newborn|barn|kind")
+_FATHER = re.compile("(?i)father|paternal|père|vater|väter|padre")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Table:
     noted_per: float | None = None  # The unit of rates that its notes give.
     oldest: float = 0  # The last age among its labels, whether that was read or not.
     is_of_children: bool = False  # Whether its sexes are those of the newborn.
+    is_of_fathers: bool = False  # Whether its ages are theirs.
     subjects: list[str] = field(default_factory=list)  # Its measures that are not understood.
     key: Key = ()
     code: str = ""  # Of its place, which another file may call otherwise.
@@ -157,6 +159,7 @@ def _tables(
         keeps_order=sheet.find({"series"}) is not None,
         noted_per=stated_per(" ".join(sheet.notes)),
         oldest=oldest,
+        is_of_fathers=any(_FATHER.search(x.name(c)) for x in axes for c in x.with_role("age")),
         is_of_children=any(_CHILD.search(axes[0].name(c)) for c in axes[0].with_role("sex")),
         subjects=[
             x for x in axes[0].labels("measure")[:9] if x and not (request.holds or meaning_of(x))

@@ -1,6 +1,7 @@
 """Weak evidence never decides alone, and what the user states always wins."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -186,3 +187,11 @@ def test_several_years_of_deaths_over_one_population_warn(tmp_path):
     head = "Deaths 2010-2012\nAge,Deaths,Mid-year population"
     with pytest.warns(dm.DataWarning, match="3 times too high"):
         dm.read(in_groups(tmp_path, head, lambda x: f"{round(30 * 1.08**x)},100000"))
+
+
+def test_the_ages_of_fathers_are_not_taken_for_those_of_mothers():
+    births = [300, 9000, 30000, 42000, 25000, 10000, 3000, 900]
+    table = pd.DataFrame({"Year": 2019, "Age of father": range(15, 55, 5), "Births": births})
+    with pytest.raises(dm.ReadError, match="give series='male'"):
+        dm.read(table)
+    assert dm.read(table, series="male").count["male"][2019].tolist() == births

@@ -252,6 +252,11 @@ def _convert_probabilities(part: Part, per: float, request: Request) -> bool:
 
 def _of_mothers(part: Part, table: Table, request: Request) -> Part:
     """The sex beside births is the child's."""
+    if table.is_of_fathers and request.series is None:
+        raise ReadError(
+            f"{table.cube.name} has births by the age of the father, but fertility is taken for "
+            "that of women. For the fertility of men, give series='male'."
+        )
     is_named = request.series not in (None, "female") and not table.is_of_children
     for field in () if table.keeps_order or is_named or "pop" in part.fields else part.fields:
         tables = part.fields[field]
