@@ -37,8 +37,8 @@ def _optimise(search: Search, strength: float) -> Estimate:
     optimum = search.run(objective)
     if not optimum.converged:
         warn(
-            f"km stopped after {search.problem.control.maxit} iterations, short of the optimum. "
-            "Allow more with control={'maxit': ...}.",
+            f"km stopped after {search.problem.control.maxit} iterations, before it reached the "
+            "optimum. Allow more with control={'maxit': ...}.",
             FitWarning,
         )
     return Estimate(*objective.fitted(optimum.point), strength)

@@ -186,7 +186,7 @@ class KmFit(KmDiagnostics, Plottable):
         newdata : pandas.DataFrame, dict or array, optional
             Where to draw. By default these are new observations at the design, with any noise.
         cond : bool
-            Condition on the data. A nugget is drawn afresh, even at the design's points.
+            Condition on the data. A nugget is drawn again, even at the design's points.
         nugget_sim : float
             A further variance for each point. R needs it for stability; this does not.
         checkNames : bool

@@ -38,8 +38,8 @@ def _multiply_by_decay(values: Array, decay: Array) -> None:
         r, series = (k * _LOG_TWO[0] - decay[j]) + k * _LOG_TWO[1], 0.0
         for coefficient in _TAYLOR:
             series = series * r + coefficient
-        is_felt = decay[j] < _MOST_DECAY
-        values[j], decay[j] = values[j] * series if is_felt else 0.0, k if is_felt else 0.0
+        matters = decay[j] < _MOST_DECAY
+        values[j], decay[j] = values[j] * series if matters else 0.0, k if matters else 0.0
     for j in range(len(values)):
         values[j] *= _HALVINGS[np.uint32(decay[j])]
 

@@ -128,7 +128,7 @@ def _family(design: pd.DataFrame, options: KmOptions) -> Covariance:
         if not callable(options.kernel) or options.nugget_estim or options.scaling or options.iso:
             raise OptionError(
                 "kernel must be a function of two points. It has nothing to estimate, so it "
-                "does not go with nugget_estim, scaling or iso."
+                "cannot be used with nugget_estim, scaling or iso."
             )
         return UserCovariance(name="covUser", var_names=inputs, kernel=options.kernel)
     name = check_choice("covtype", options.covtype, KERNELS)
@@ -211,7 +211,7 @@ def _method(options: KmOptions, points: int) -> tuple[str, Array]:
     noisy = options.nugget is not None or options.nugget_estim or options.noise_var is not None
     if method == "LOO" and (noisy or options.penalty is not None):
         raise OptionError(
-            "estim_method='LOO' does not go with a nugget, noise_var or penalty. Use 'MLE'."
+            "estim_method='LOO' cannot be used with a nugget, noise_var or penalty. Use 'MLE'."
         )
     if (penalty := options.penalty) is None:
         return method, np.zeros(1)

@@ -94,7 +94,7 @@ def _descend(
     """BFGS with backtracking. It moves ``angles`` to the minimum, and returns the loss there."""
     count = len(angles)
     curvature, step, trial = np.zeros((count, count)), np.empty(count), np.empty(count)
-    loss, calm = _loss(code, angles, box, series, space, out), 0
+    loss, stalls = _loss(code, angles, box, series, space, out), 0
     for index in range(count):
         curvature[index, index] = 0.5
     for _ in range(_MOST_ITERATIONS):
@@ -115,8 +115,8 @@ def _descend(
         for index in range(count):
             angles[index], gradient[index] = trial[index], out[0, index] - gradient[index]
         _learn(curvature, step, gradient)
-        loss, calm = new, (calm + 1) * (loss - new < tolerance)
-        if calm == 2:
+        loss, stalls = new, (stalls + 1) * (loss - new < tolerance)
+        if stalls == 2:
             break
     return loss
 

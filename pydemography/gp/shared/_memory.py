@@ -5,6 +5,7 @@ from pathlib import Path
 import psutil
 
 from pydemography.core._errors import FitError
+from pydemography.core._limits import gigabytes
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ALWAYS_FITS = 2**27
@@ -27,8 +28,8 @@ def check_size(numbers: float, work: str, cure: str) -> None:
     needed = 8 * numbers
     if needed > _ALWAYS_FITS and needed > (available := available_memory()):
         raise FitError(
-            f"{work} would take about {needed / 1e9:,.1f} GB of memory, but "
-            f"{available / 1e9:,.1f} GB is free. {cure}"
+            f"{work} would take about {gigabytes(int(needed))} of memory, but only "
+            f"{available // 10**8 / 10:,.1f} GB is free. {cure}"
         )
 
 

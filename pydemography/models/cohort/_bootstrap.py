@@ -95,8 +95,8 @@ class CohortBootstrap(Plottable):
     def forecast(self, h: int = 50, level: Levels = 80, **options: Any) -> CohortForecast:
         """The fit's forecast, with an interval of the rates that allows for its parameters.
 
-        The bounds are the quantiles that endless paths would have. ``kt_f`` and ``gc_f`` are
-        the fit's own.
+        The bounds are the quantiles that infinitely many paths would have. ``kt_f`` and ``gc_f``
+        are the fit's own.
 
         Parameters
         ----------

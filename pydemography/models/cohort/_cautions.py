@@ -31,15 +31,15 @@ def warn_of_parting(
     if own > _CANCELLING**2 * whole:
         warn(
             f"The cohort term of {name} moves {np.sqrt(own / whole):.1f} times as much as the "
-            "rates: it and the period term cancel in the data, but need not in a forecast. Use "
-            "plat or apc, or rh with approx_const=True.",
+            "rates: it and the period term cancel in the data, but may not cancel in a forecast. "
+            "Use plat or apc, or rh with approx_const=True.",
             FitWarning,
         )
     elif abs(after - before) > _CHANGE_OF_PACE:
         warn(
             f"{name} forecasts a change of {after:+.1%} a year at ages "
-            f"{describe_runs(data.ages[-_OLDEST:])}, against {before:+.1%} lately, as younger "
-            "cohorts reach them. Compare it with plat or apc before relying on it.",
+            f"{describe_runs(data.ages[-_OLDEST:])}, against {before:+.1%} in recent years, as "
+            "younger cohorts reach them. Compare it with plat or apc before relying on it.",
             FitWarning,
         )
 

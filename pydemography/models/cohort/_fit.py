@@ -381,8 +381,8 @@ class CohortFit(Plottable):
         n_boot : int
             The number of samples: StMoMo's ``nBoot``. Intervals need some hundreds.
         type : {"semiparametric", "residual"}
-            Draw deaths from the model's law, or resample the deviance residuals. Only the second
-            carries the variation that the law does not explain.
+            Draw deaths from the model's distribution, or resample the deviance residuals. Only the
+            second includes the variation that the distribution does not explain.
         death_type : {"observed", "fitted"}
             The mean of semiparametric draws.
         seed : int or numpy.random.Generator, optional
@@ -420,7 +420,7 @@ class CohortFit(Plottable):
         if (lacking := np.isnan(fitted)).any():
             warn(
                 f"The fit has no rate in {describe_cells(lacking, self.ages, self.years)}. "
-                "The observed rates stand in for them."
+                "The observed rates are used instead."
             )
         rate = {self.series: np.where(lacking, observed, fitted)}
         return self.data._replace(rate=rate, count={}, obs_var={}, serate={}, _made_by="stmomo")

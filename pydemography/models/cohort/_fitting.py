@@ -74,7 +74,7 @@ def fit_form(
     if not found.converged:
         warn(
             f"{form.name} did not converge; its deviance stopped at {found.deviance:.2f}. Leave "
-            "out thin ages and cohorts with ages_fit and clip, or raise iter_max.",
+            "out ages and cohorts that have few deaths with ages_fit and clip, or raise iter_max.",
             FitWarning,
         )
     best = _links.saturated_logliks(terms.link, cells.deaths, cells.exposures)
@@ -104,7 +104,7 @@ def setting_of(
     data, counts = _source(form, data, series, options)
     years, ages = options.get("years_fit"), options.get("ages_fit")
     data = training_data(data, series, form.name, years=years, ages=ages, types=("mortality",))
-    exposures_of(data, None, form.name, "use lca, which can do without")
+    exposures_of(data, None, form.name, "use lca, which does not need them")
     _cells.check_grid(data, form.name, form.cohort is not None)
     terms = form.at(data.ages)
     given = options.get("wxt"), options.get("oxt"), options.get("clip", 0), counts
@@ -129,8 +129,8 @@ def setting_of(
         terms, table = form.at(data.ages), _cells.Table(*(part[rows] for part in table))
     if not terms.static and has_cells[-1] and is_open(data):
         warn(
-            f"Age {data.ages[-1]:g} is an open group, but {form.name} puts it on its curve "
-            "as one age, which bends the rates of the others. Leave it out with ages_fit."
+            f"Age {data.ages[-1]:g} is an open group, but {form.name} treats it as a single age, "
+            "which distorts the rates of the other ages. Leave it out with ages_fit."
         )
     deaths = table.cells().deaths.sum(axis=1)
     if terms.has_free_terms and (thin := (deaths > 0) & (deaths < _FEWEST_DEATHS)).any():
@@ -188,9 +188,9 @@ def _warn_of_unidentified(setting: Setting, npar: int) -> None:
 def _warn_of_empty_ages(ages: Array, has_cells: Array, kept: slice) -> None:
     within = ages[kept][~has_cells[kept]]
     outside = np.setdiff1d(ages, ages[kept])
-    fates = [f"ages {describe_runs(outside)} are dropped"] * bool(outside.size)
-    fates += [f"forecasts interpolate ages {describe_runs(within)}"] * bool(within.size)
-    warn(f"Some ages have no cell to fit: {', and '.join(fates)}.")
+    effects = [f"ages {describe_runs(outside)} are dropped"] * bool(outside.size)
+    effects += [f"forecasts interpolate ages {describe_runs(within)}"] * bool(within.size)
+    warn(f"Some ages have no cell to fit: {', and '.join(effects)}.")
 
 
 def _given_start(

@@ -54,7 +54,8 @@ class Options:
         if unknown := search.keys() - (_search_options() if searches and search else set()):
             raise OptionError(
                 f"There is no option {min(unknown)!r}; choose from {', '.join(names)}. "
-                "Those of auto_arima go with gc_order=None, or kt_method='iarima' and no kt_order."
+                "The options of auto_arima need gc_order=None, or kt_method='iarima' and no "
+                "kt_order."
             )
         if options.kt_method == "mrwd" and (
             options.kt_order is not None or not np.all(options.kt_include_constant)

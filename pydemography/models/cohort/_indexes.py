@@ -249,7 +249,7 @@ def orders_of(order: Any, constant: Any, count: int, prefix: str = "") -> list[t
     except ValueError:
         raise OptionError(
             f"{prefix}order is one (p, d, q), or one for each of the {count} period indexes; "
-            f"{prefix}include_constant is likewise one or one for each."
+            f"{prefix}include_constant is also one value, or one for each index."
         ) from None
 
 
@@ -257,7 +257,9 @@ def each_fitted(
     fitter: Callable[..., SeriesFit], x: Any, order: Any, constant: Any, search: Any
 ) -> IarimaFit:
     if search and order is not None:
-        raise OptionError(f"{min(search)} is an option of auto_arima. Leave out it, or order.")
+        raise OptionError(
+            f"{min(search)} is an option of auto_arima. Leave it out, or leave out order."
+        )
     table = index_table(x)
     rows = zip(table.iterrows(), orders_of(order, constant, len(table)), strict=True)
     return IarimaFit(table, {term: fitter(row, *form, search) for (term, row), form in rows})

@@ -67,7 +67,7 @@ def stmomo(
     start_bx, start_b0x : array, optional
         One more place to start the search for estimated age functions.
     start_ax, start_kt, start_gc : array, optional
-        Taken, as in R, but not needed: given the age functions, they have one best value.
+        Accepted, as in R, but not needed: given the age functions, they have one best value.
     iter_max : int, optional
         The most steps in that search. By default 200.
 
@@ -290,7 +290,7 @@ def rh(
     cohort_age_fun : {"1", "NP"}
         ``b0x`` is 1, or is estimated.
     approx_const : bool
-        Hold ``gc`` to no linear trend, as Hunt and Villegas propose. It costs one parameter.
+        Force ``gc`` to have no linear trend, as Hunt and Villegas propose. It costs one parameter.
     **options
         ``ages_fit``, ``years_fit``, ``clip``, ``wxt`` and the others of ``stmomo``.
 

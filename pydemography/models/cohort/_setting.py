@@ -84,7 +84,7 @@ class Setting:
         if jumps and not (observed > 0).all():
             warn(
                 f"The last year's rate is zero or missing at ages "
-                f"{describe_runs(ages[~(observed > 0)])}, which jump off from the fit."
+                f"{describe_runs(ages[~(observed > 0)])}, so those ages jump off from the fit."
             )
         warn_of_weights(self.terms, self.data, self.table.weights, options.jumpchoice, observed)
         for turn, values in enumerate(samples):

@@ -50,7 +50,7 @@ class Plan:
         if not self.by_horizon and self.strategy != "recursive":
             raise OptionError(
                 f"The strategy {self.strategy!r} has a model for each horizon. "
-                "by_horizon=False goes with strategy='recursive'."
+                "by_horizon=False needs strategy='recursive'."
             )
         if self.differences not in (None, 0, 1):
             raise OptionError(f"differences is 0, 1 or None, not {self.differences!r}.")
@@ -145,6 +145,7 @@ def _checked_learner(learner: Any, strategy: str) -> Any:
     if not (is_named or can_learn) or isinstance(learner, type):
         raise OptionError(
             "learner must be 'nnet', 'linear', or an object (not a class) with fit(X, y) and "
-            f"predict(X); not {learner!r:.60}. For ARIMA and the like, use forecast(method=...)."
+            f"predict(X); not {learner!r:.60}. For ARIMA and similar models, use "
+            "forecast(method=...)."
         )
     return learner

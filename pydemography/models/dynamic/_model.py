@@ -135,5 +135,7 @@ def _checked_curves(train: DemogData, max_lags: int) -> Array:
             f"but the data have {len(train.years)}. Use more years, or lower max_lags."
         )
     if not np.ptp(curves, axis=1).any():
-        raise DataError("dynamic_fdm needs rates that change over time, but all years are alike.")
+        raise DataError(
+            "dynamic_fdm needs rates that change over time, but all years are the same."
+        )
     return read_only(curves)

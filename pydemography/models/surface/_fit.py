@@ -116,7 +116,7 @@ class SurfaceFit(
             Any rising numbers, within the data or beyond. By default those of the data.
         level : float
         type : {"UK", "SK"}
-            Universal kriging, or simple kriging, which takes the parameters of the mean for known.
+            Universal kriging, or simple kriging, which treats the parameters of the mean as known.
 
         Returns
         -------

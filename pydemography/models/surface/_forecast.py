@@ -28,9 +28,10 @@ Forecasts = TypeVar("Forecasts")
 Draws = TypeVar("Draws")
 
 _ADVICE = (
-    "A surface returns to its mean within about theta_year years, and the paper's suits only a few "
-    "years at old ages. Give mean a trend, with covtype='exp', params={'theta_year': 1000}, "
-    "noise='by_age' and zeros='count', as the command line does; or use ensemble."
+    "A surface returns to its mean within about theta_year years, and the paper's mean suits "
+    "only a few years at old ages. Give mean a trend, with covtype='exp', "
+    "params={'theta_year': 1000}, noise='by_age' and zeros='count', as the command line does; "
+    "or use ensemble."
 )
 
 
@@ -198,7 +199,8 @@ class SurfaceForecaster(Plottable, Generic[Table, Forecasts, Draws]):
         known_rates : pandas.Series or a mapping of them, optional
             Rates by age that replace the model's, such as a life table's from age 90.
         formula : {"lifetable", "paper"}
-            The paper's takes each rate for a probability of death, which gives less.
+            The paper's formula treats each rate as a probability of death, which gives a lower
+            value.
         nsim : int
         seed : int or numpy.random.Generator, optional
 

@@ -52,7 +52,9 @@ class ParameterNames:
                 "The correlations in params cannot all hold: their matrix has the eigenvalue "
                 f"{least:.3g}. Bring them nearer to each other, or leave them to be estimated."
             )
-        natural = _all_or_none(numbers, self.coefficients, " To fix the year's, use improvement.")
+        natural = _all_or_none(
+            numbers, self.coefficients, " To fix the coefficient of year, use improvement."
+        )
         return Parameters(
             np.array([numbers.get(name, np.nan) for name in self.scales]),
             correlation,

@@ -19,7 +19,7 @@ _MOST_MIXED = 500
 class Moments(NamedTuple):
     """Populations × ages × years: the surface's mean, variance and prior mean; the noise.
 
-    ``simple_variance`` takes the mean's coefficients for known.
+    ``simple_variance`` treats the mean's coefficients as known.
     """
 
     mean: Array

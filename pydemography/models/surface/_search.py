@@ -14,7 +14,7 @@ from pydemography.models.surface._scan import SMALLEST_NOISE, extent, starting_p
 _STEPS_PER_ROUND = 40
 _ROUNDS = 100
 _NEGLIGIBLE_GAIN = 1e-5
-_SAME_HILL = 0.02
+_SAME_BASIN = 0.02
 _SAME_SUMMIT = 0.5  # In a chart's units, which are about standard errors.
 _MANY = 10
 _GAINS_LEFT = 3  # A start is dropped once this many more rounds like its last would not lead.
@@ -186,7 +186,7 @@ def _may_overtake(peak: Peak, best: Peak) -> bool:
     """Whether a search is still gaining on the best one, and is not on the same hill."""
     gaps = np.abs(np.log(peak.parameters.scales / best.parameters.scales))
     # With many populations the variance settles last, and the lengths tell the hills apart.
-    apart = gaps[:2].max() > 2 * _SAME_HILL if len(gaps) > 3 + _MANY else gaps.max() > _SAME_HILL
+    apart = gaps[:2].max() > 2 * _SAME_BASIN if len(gaps) > 3 + _MANY else gaps.max() > _SAME_BASIN
     return bool(apart and peak.loglik + _GAINS_LEFT * peak.gain > best.loglik)
 
 

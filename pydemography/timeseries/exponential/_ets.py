@@ -212,6 +212,6 @@ def _limits(lower: Any, upper: Any) -> tuple[list[float], list[float]]:
     except (TypeError, ValueError):
         pass
     raise OptionError(
-        "lower and upper must be four numbers each, for alpha, beta, gamma and phi, with none of "
-        f"lower above upper; not {lower!r} and {upper!r}."
+        "lower and upper must be four numbers each, for alpha, beta, gamma and phi, with each "
+        f"lower limit at most its upper limit; not {lower!r} and {upper!r}."
     )

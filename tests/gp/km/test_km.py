@@ -165,7 +165,7 @@ def test_a_fit_pickles_prints_and_ignores_later_changes_to_its_input():
 def test_a_problem_too_large_for_memory_is_refused_before_it_starts(monkeypatch):
     monkeypatch.setattr(_memory, "available_memory", lambda: 10**9)
     x = np.arange(100_000.0)
-    with pytest.raises(dm.FitError, match=r"100,000 points.*320.0 GB.*surface_gp"):
+    with pytest.raises(dm.FitError, match=r"100,000 points.*320 GB.*surface_gp"):
         dm.km("~1", x, np.sin(x))
     fit = dm.km("~1", x[:5], np.sin(x[:5]), coef_cov=1, coef_var=1)
     with pytest.raises(dm.FitError, match="fewer points at a time"):
@@ -188,7 +188,7 @@ def test_a_problem_too_large_for_memory_is_refused_before_it_starts(monkeypatch)
         ({"nugget": -1}, "cannot be negative"),
         ({"nugget": np.ones(24)}, "use noise_var"),
         ({"lower": 2, "upper": 1}, "lower cannot exceed upper"),
-        ({"estim_method": "LOO", "nugget": 0.1}, "does not go with"),
+        ({"estim_method": "LOO", "nugget": 0.1}, "cannot be used with"),
         ({"control": {"popsize": 3}}, "pop_size"),
     ],
 )

@@ -62,7 +62,7 @@ def test_only_unknown_cohorts_add_to_the_interval(old):
 
 
 def test_the_actual_jump_off_starts_from_the_data_where_it_can(old, changed):
-    with pytest.warns(dm.DataWarning, match="at ages 63, which jump off from the fit"):
+    with pytest.warns(dm.DataWarning, match="at ages 63, so those ages jump off from the fit"):
         fit = dm.lc(changed((3, -1), 0))
         ratio = fit.forecast(3, jumpchoice="actual").rate / fit.forecast(3).rate
     expected = (fit.data.rate["male"] / fit.fitted_rates)[2012].replace(0, 1)

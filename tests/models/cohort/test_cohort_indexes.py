@@ -149,7 +149,7 @@ def test_the_life_table_of_a_fit(men, m7):
     table = dm.lifetable(fit)
     np.testing.assert_allclose(table.qx.loc[:78], fit.predict(type="q").loc[:78])
     np.testing.assert_allclose(dm.life_expectancy(fit, age=60), table.ex.loc[60])
-    with pytest.warns(dm.DataWarning, match="no rate in 12 cells.*observed rates stand in"):
+    with pytest.warns(dm.DataWarning, match="no rate in 12 cells.*observed rates are used"):
         assert dm.lifetable(m7).mx.loc[60, 2012] == men.rate["male"].loc[60, 2012]
 
 

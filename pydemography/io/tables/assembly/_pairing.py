@@ -88,9 +88,10 @@ def paired(
     elif day != _cells.LIVED and events.length > 1 and "count" in events.fields:
         account.caution(
             exposed.name,
-            f"The counts are divided by the populations as they stand. If they are those of all "
-            f"{events.length} years, and the populations of one day, the rates are {events.length} "
-            "times too high: multiply the populations by that, and give them as exposures.",
+            f"The counts are divided by the populations as given. If the counts cover all "
+            f"{events.length} years, and the populations are of one day, the rates are "
+            f"{events.length} times too high: multiply the populations by that, and give them as "
+            "exposures.",
         )
     elif day is None:
         sentence = "The populations are used as exposures, as if they were counted at mid-year."
