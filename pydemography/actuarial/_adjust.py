@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from pydemography.core.data._data import DemogData
 from pydemography.core.data._populations import Populations
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import derive_each
+from pydemography.core.forecasts._late import LateInterval
 from pydemography.core.forecasts._paths import Paths
 from pydemography.life._table import LifeTable
 
@@ -28,7 +28,7 @@ _FURTHEST_SHIFT = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AdjustedForecast(Forecast):
+class AdjustedForecast(LateInterval):
     """A forecast whose rates, interval and paths are another's last ages, times some factors."""
 
     _source: Forecast
@@ -41,22 +41,12 @@ class AdjustedForecast(Forecast):
     def _derive(self, paths: Paths) -> Paths:
         return _adjusted_paths(paths, self.ages, self._factors)
 
-    # The source's interval may take paths to make, so it waits until it is read.
-    @cached_property  # type: ignore[misc]
-    def lower(self) -> pd.DataFrame:  # type: ignore[override]
-        return self._with_interval()["lower"]
-
-    @cached_property  # type: ignore[misc]
-    def upper(self) -> pd.DataFrame:  # type: ignore[override]
-        return self._with_interval()["upper"]
-
-    def _with_interval(self) -> dict[str, Any]:
-        for name in sorted({"lower", "upper"} - vars(self).keys()):
-            bound = getattr(self._source, name).to_numpy()[-len(self.ages) :] * self._factors
-            vars(self)[name] = age_year_frame(bound, self.ages, self.years)
-        return vars(self)
-
-    __getstate__ = _with_interval
+    def _interval(self) -> dict[str, pd.DataFrame]:
+        bounds = {name: getattr(self._source, name).to_numpy() for name in ("lower", "upper")}
+        return {
+            name: age_year_frame(bound[-len(self.ages) :] * self._factors, self.ages, self.years)
+            for name, bound in bounds.items()
+        }
 
 
 def adjust_rates(

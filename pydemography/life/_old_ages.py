@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -20,6 +20,7 @@ from pydemography.core.data._populations import Populations
 from pydemography.core.display._describe import describe_runs
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._joint import derive_each
+from pydemography.core.forecasts._late import LateInterval
 from pydemography.core.forecasts._paths import Paths
 from pydemography.life._closing import NAME, Closing, closing_of
 from pydemography.life._laws import Line, straight_trend
@@ -31,7 +32,7 @@ _FEW_PATHS = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ClosedForecast(Forecast):
+class ClosedForecast(LateInterval):
     """A forecast whose oldest ages follow a law of mortality, as do those of its paths."""
 
     _open: Forecast
@@ -45,21 +46,8 @@ class ClosedForecast(Forecast):
     def _derive(self, paths: Paths) -> Paths:
         return _closed_paths(paths, self._closing, self.series)
 
-    # The interval takes 1,000 paths, and valuations never read it, so it waits until it is read.
-    @cached_property  # type: ignore[misc]
-    def lower(self) -> pd.DataFrame:  # type: ignore[override]
-        return self._with_interval()["lower"]
-
-    @cached_property  # type: ignore[misc]
-    def upper(self) -> pd.DataFrame:  # type: ignore[override]
-        return self._with_interval()["upper"]
-
-    def _with_interval(self) -> dict[str, Any]:
-        if "lower" not in vars(self):
-            vars(self).update(_interval(self._open, self._closing, self._stored("rate")))
-        return vars(self)
-
-    __getstate__ = _with_interval
+    def _interval(self) -> dict[str, pd.DataFrame]:
+        return _closed_interval(self._open, self._closing, self._stored("rate"))
 
 
 @overload
@@ -265,7 +253,9 @@ def _closed_forecast(
     return closed
 
 
-def _interval(forecast: Forecast, closing: Closing, closed: Array) -> dict[str, pd.DataFrame]:
+def _closed_interval(
+    forecast: Forecast, closing: Closing, closed: Array
+) -> dict[str, pd.DataFrame]:
     """The new ages' is from closed paths; without a model, in the proportion of the last fitted."""
     new, bounds = closed[closing.kept :], (forecast.lower.to_numpy(), forecast.upper.to_numpy())
     if hasattr(forecast.model, "simulate"):

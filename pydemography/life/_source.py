@@ -21,6 +21,7 @@ from pydemography.core.data._populations import (
 )
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._plausibility import unchecked
+from pydemography.core.forecasts._protocol import Fit
 from pydemography.life._cohort import with_history
 
 Source = DemogData | Forecast | Mapping[str, Forecast]
@@ -29,7 +30,7 @@ _SEXES = {"female", "male", "total"}
 
 
 def resolve(
-    source: Source, series: str | None, method: str, type: str, cohort: bool = False
+    source: Source | Fit, series: str | None, method: str, type: str, cohort: bool = False
 ) -> tuple[DemogData, Forecast | None]:
     """The rates of one series as data, and the forecast that they come from, if any."""
     if isinstance(source, Mapping):

@@ -20,6 +20,7 @@ from pydemography.core.display._plotting import Plottable
 from pydemography.core.display._view import thinned
 from pydemography.core.forecasts._forecast import Forecast
 from pydemography.core.forecasts._plausibility import unchecked
+from pydemography.core.forecasts._protocol import Fit
 from pydemography.life._cohort import are_followed, cohort_rates, keep_followed
 from pydemography.life._plausibility import check_table
 from pydemography.life._source import Source, resolve
@@ -102,7 +103,7 @@ class LifeTable(Plottable):
 
 @remembers
 def lifetable(
-    data: Source,
+    data: Source | Fit,
     series: str | None = None,
     *,
     years: Labels = None,

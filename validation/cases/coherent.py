@@ -41,7 +41,8 @@ def _rounding_decides(ours: ArfimaFit, theirs: ArfimaFit) -> bool:
 
 def coherentfdm(run: Run, **options: Any) -> dict[str, Quantity]:
     future = dm.coherentfdm(run.data, **options).forecast(H)
-    given, replaced = _models_of_r(run.given("models")), {}
+    given = _models_of_r(run.given("models"))
+    replaced: dict[str, dict[str, Any]] = {}
     for group, part in future.ratio.items():
         for (name, ours), model in zip(part.models().items(), given, strict=False):
             if isinstance(ours, ArfimaFit):

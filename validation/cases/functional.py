@@ -144,7 +144,7 @@ def coherentfdm(
 ) -> dict[str, Quantity]:
     data = _split(run, options)
     with run.timed():
-        future = dm.coherentfdm(data, **options).forecast(10, **forecast or {})
+        future: Any = dm.coherentfdm(data, **options).forecast(10, **forecast or {})
     power = future.model.data[next(iter(future))].lambda_
     mean, lower, upper = (
         np.hstack([box_cox(getattr(x, name).to_numpy(), power) for x in future.values()])

@@ -15,7 +15,7 @@ def MFDM(run: Run, **options: Any) -> Any:
 
 def multilevel_fdm(run: Run, **options: Any) -> dict[str, Quantity]:
     """Our fitted log rates against their posterior mean by JAGS."""
-    fits = dm.multilevel_fdm(run.data, ["female", "male"], **options)
+    fits: Any = dm.multilevel_fdm(run.data, ["female", "male"], **options)
     found = {}
     for sex, fit in fits.items():
         error = run.given(f"{sex} sd")[0] / _EFFECTIVE_DRAWS**0.5

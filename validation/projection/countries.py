@@ -31,7 +31,7 @@ class Country(NamedTuple):
 
     def people(self, year: int) -> Array:
         """Both sexes, by age."""
-        return sum(self.population.pop[sex][year].to_numpy() for sex in SEXES)
+        return np.sum([self.population.pop[sex][year] for sex in SEXES], axis=0)
 
 
 def _table(revision: int, *names: str) -> Any:

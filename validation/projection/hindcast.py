@@ -32,17 +32,17 @@ def _held_out(code: int, inputs: tuple[dm.DemogData, ...], nsim: int) -> dm.Proj
     fold, ensemble = tuple(codes[codes.index(code) % _FOLDS :: _FOLDS]), HeldOut(str(code))
     fits = ensemble(deaths, list(SEXES)), ensemble(births)
     with migration_tuned_as(tuned(int(population.years[-1]), fold)):
-        return dm.project(population, *fits, to=LAST_YEAR, nsim=nsim, seed=code)
+        return dm.project(population, fits[0], fits[1], to=LAST_YEAR, nsim=nsim, seed=code)
 
 
 def _plain(population: dm.DemogData, *rates: dm.DemogData, to: int) -> dm.Projection:
     """The last period's death rates, birth rates and net migrants, all held constant."""
-    last = [x.select(years=x.years[-1]) for x in rates]
+    deaths, births = (x.select(years=x.years[-1]) for x in rates)
     year = population.years[-1]
-    closed = dm.project(population.select(years=year - 5), *last, 0, to=year, nsim=0)
+    closed = dm.project(population.select(years=year - 5), deaths, births, 0, to=year, nsim=0)
     total = sum(x[year].sum() for x in population.pop.values())
     migrants = (total - closed.indicator()["mean"][year]) / 5
-    return dm.project(population.select(years=year), *last, migrants, to=to, nsim=0)
+    return dm.project(population.select(years=year), deaths, births, migrants, to=to, nsim=0)
 
 
 def of_countries(origin: int, revision: int, nsim: int, in_sample: bool = False) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def of_counties(origin: int, nsim: int, in_sample: bool = False) -> pd.DataFrame
     gap = np.abs(sum(x.paths() for x in ours.regions.values()) - ours.paths()).max(axis=None)
 
     def logs(name: str, one: dm.Projection, band: str) -> tuple[Any, ...]:
-        ages, people = BANDS[band], sum(truth[name].pop[sex] for sex in SEXES)
+        ages, people = BANDS[band], truth[name].pop["female"] + truth[name].pop["male"]
         observed = people.iloc[5 * (ages.start or 0) : ages.stop and 5 * ages.stop].sum()
         return tuple(map(np.log, (observed, one.indicator(band)["mean"], one.paths(band))))
 

@@ -1,6 +1,6 @@
 """Tune the constants of the model of migration on the UN's countries, and on Sweden's counties."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -39,7 +39,7 @@ PATTERN = {"pattern_doubt": 1, "pattern_size": 1, "pattern_memory": 10, "pattern
 REGIONS = {"drift": 2, "drift_years": 100, "waves": 1}
 # These are set by judgement, from all of Sweden's years: one country cannot tell them for others.
 # A region's age pattern, such as a university town's, lasts far longer than a nation's.
-_SET_FOR_REGIONS = {
+_SET_FOR_REGIONS: dict[str, Any] = {
     "limit": 2.5, "width": 0.85, "pattern_doubt": 0.2, "pattern_size": 0.2, "pattern_years": 150,
 }  # fmt: skip
 _PULL = 0.003  # Towards the start, on the log of each constant.
@@ -72,7 +72,7 @@ def origin(year: int) -> Origin:
 
 
 def search(
-    start: dict[str, float],
+    start: Mapping[str, float],
     pool: Constants,
     loss: Callable[[Constants], float],
     pull: float = _PULL,
@@ -81,9 +81,8 @@ def search(
 
     def changed(logs: Array) -> Any:
         values = np.array(list(start.values())) * np.exp(logs)
-        return replace(
-            pool, **{name: float(f"{x:.6g}") for name, x in zip(start, values, strict=True)}
-        )
+        rounded: dict[str, Any] = {k: float(f"{x:.6g}") for k, x in zip(start, values, strict=True)}
+        return replace(pool, **rounded)
 
     first = loss(changed(np.zeros(len(start))))
     found = minimize(
