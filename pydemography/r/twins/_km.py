@@ -1,5 +1,6 @@
 """The twin of ``km``, and the converters of its fits."""
 
+import inspect
 import re
 from dataclasses import asdict, replace
 from typing import Any
@@ -274,7 +275,7 @@ def _fit_from_r(value: RValue, per: float | None) -> KmFit:
     if known in ("All", "CovAndVar"):
         given |= {"coef_cov": slots["param"].array, "coef_var": slots["sd2"].scalar}
     design = pd.DataFrame(slots["X"].array, columns=slots["inputs"].texts)
-    options = KmOptions(**native.km.__kwdefaults__ | given)  # type: ignore[operator]
+    options = KmOptions(**inspect.unwrap(native.km).__kwdefaults__ | given)
     problem = pose_problem(slots["formula"].scalar, design, slots["y"].array, options)
     if problem.trend.names != slots["terms"].texts:
         raise DataError(f"The trend's terms in R, {slots['terms'].texts}, cannot be converted.")
