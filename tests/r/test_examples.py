@@ -76,7 +76,8 @@ def test_example(examples, require_r, assert_agree):
     if any("available(" in source for source in sources):
         require_r(*re.findall(r'"(\w+)"', "".join(sources)))
     try:
-        results = _results(sources)
+        with dm.like_r():  # Outside it, some twins give R the data that our own way needs.
+            results = _results(sources)
     except dm.BridgeError as error:
         require_r(*re.findall(r"R lacks the packages? (\w+)", str(error)))
         raise
