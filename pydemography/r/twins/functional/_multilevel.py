@@ -113,7 +113,7 @@ def MFDM(mort_female: Any, mort_male: Any, mort_ave: Any, **options: Any) -> Mul
     """``dm.MFDM``, computed by ftsa, which needs JAGS and R's package R2jags.
 
     >>> rates = dm.sample_mortality().select(ages=range(60, 66), years=range(2000, 2013)).rate
-    >>> dm.r.MFDM(*rates.values(), fh=2, MCMCiter=2, BC=True, lambda_=0)
+    >>> dm.r.MFDM(*rates.values(), fh=2, MCMCiter=2, BC=True, lambda_=0).first_percent
     """
     given = {"mort_female": mort_female, "mort_male": mort_male, "mort_ave": mort_ave}
     check_choice("R's fmethod", options["fmethod"], ("auto_arima", "ets"))

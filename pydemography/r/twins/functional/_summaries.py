@@ -85,7 +85,7 @@ def quantile_fts(x: Any, probs: Any) -> pd.DataFrame:
 def depth_fts(x: Any, method: str, nproj: int, seed: Seed) -> pd.Series:
     """``dm.depth_fts``, computed by ftsa's unexported ``depth.FM`` and the like.
 
-    >>> dm.r.depth_fts(dm.sample_fertility().rate["female"], method="RP", seed=1)
+    >>> dm.r.depth_fts(dm.sample_fertility().rate["female"], method="FM")
     """
     table, name = finite_table(x, "depth_fts"), check_choice("method", method, DEPTHS)
     options = {"nproj": nproj} if name.startswith("RP") else {"trim": 0.25}
