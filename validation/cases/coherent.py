@@ -34,6 +34,8 @@ def _differ(one: ArfimaFit, other: ArfimaFit) -> bool:
 
 def _rounding_decides(ours: ArfimaFit, theirs: ArfimaFit) -> bool:
     """Whether noise in the eighth digit moves our own fit, to one that has R's orders."""
+    if _differ(ours, dm.timeseries.arfima(ours.x)):  # Then the noise is not what moves it.
+        return False
     noise = 1e-8 * ours.x.std() * np.random.default_rng(1).normal(size=(_NUDGES, len(ours.x)))
     refits = (dm.timeseries.arfima(ours.x + row) for row in noise)
     return any(fit.order[::2] == theirs.order[::2] and _differ(ours, fit) for fit in refits)
